@@ -1,0 +1,1 @@
+"""The bayes-mpc command, one file per subcommand."""

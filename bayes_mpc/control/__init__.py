@@ -1,0 +1,1 @@
+"""The MPC and its solvers."""

@@ -1,0 +1,1 @@
+"""Posteriors over a problem's parameters."""

@@ -1,0 +1,26 @@
+"""A posterior, summarised."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_mpc.arrays import Array
+
+INTERVAL_PROBABILITY = 0.9
+
+
+@dataclass(frozen=True)
+class Belief:
+    """Mean, covariance and central 90 % interval of the physical parameters."""
+
+    names: tuple[str, ...]
+    mean: Array
+    covariance: Array
+    lower: Array
+    upper: Array
+    process_noise: Array  # standard deviations: as configured, or as learned
+    feedback_noise: float
+
+    @property
+    def std(self) -> Array:
+        return np.sqrt(np.diag(self.covariance))

@@ -1,0 +1,48 @@
+"""What is kept of an episode."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayes_mpc.arrays import Array
+from bayes_mpc.inference.belief import Belief
+from bayes_mpc.model.trajectory import Trajectory
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How an episode went. It is for people: the learner never sees it.
+
+    What only a simulator can know is NaN on a car.
+    """
+
+    violation: float  # the furthest that a state went past a real limit
+    penalty: float  # the slack penalty of those excesses
+    cost: float = math.nan  # the task cost, under the true parameters
+    regret: float = math.nan
+    regret_with_penalty: float = math.nan
+    truth: Array | None = None
+    solve_times: Array = field(default_factory=lambda: np.zeros(0))
+    fallbacks: int = 0
+    failures: int = 0
+    stop_reason: str = ""  # why the episode ended early, if it did
+
+
+@dataclass(frozen=True)
+class Episode:
+    index: int
+    strategy: str
+    theta: Array  # what the MPC took as true
+    trajectory: Trajectory
+    feedback: Array | None  # one value, or one for each state; None until it comes
+    outcome: Outcome
+    belief: Belief  # the posterior after this episode
+
+
+@dataclass(frozen=True)
+class Observation:
+    """Data without an episode around it, as from a recording or an earlier run."""
+
+    trajectory: Trajectory
+    feedback: Array | None = None

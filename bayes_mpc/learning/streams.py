@@ -1,0 +1,15 @@
+"""Random streams that depend on what they are for, never on what was drawn before."""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Purpose(IntEnum):
+    TRUTH = 0
+    PLANT = 1  # the start state, then process noise, then feedback noise
+    DRAW = 2
+
+
+def stream(seed: int, system: int, episode: int, purpose: Purpose) -> np.random.Generator:
+    return np.random.default_rng([seed, system, episode, int(purpose)])

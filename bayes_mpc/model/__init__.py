@@ -1,0 +1,1 @@
+"""What a problem is: dynamics, cost, limits and named parameters with priors."""

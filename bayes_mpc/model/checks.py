@@ -1,0 +1,59 @@
+"""Refuses problems that are malformed, too large or impossible, by name."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from bayes_mpc.errors import ModelError
+from bayes_mpc.model.prior import Prior
+from bayes_mpc.model.problem import Problem
+from bayes_mpc.model.scenario import Scenario
+
+MAX_SIZES = {"states": 64, "inputs": 32, "parameters": 128}
+
+
+def check_statement(problem: Problem) -> None:
+    """What can be checked before anything is traced."""
+    if not isinstance(problem.parameters, Mapping):
+        raise ModelError("parameters must be a dict such as {'mass': Prior(1.0, 0.2)}")
+    for field, limit in MAX_SIZES.items():
+        _check_names(field, getattr(problem, field), limit)
+    for name, prior in problem.parameters.items():
+        if not isinstance(prior, Prior):
+            raise ModelError(f"parameter {name} needs a Prior(mean, std), not {prior!r}")
+    if (problem.dynamics is None) == (problem.ode is None):
+        raise ModelError("give exactly one of dynamics (discrete time) and ode (continuous time)")
+    if problem.stage_cost is None and problem.terminal_cost is None:
+        raise ModelError("give a stage_cost, a terminal_cost or both")
+    if not (isinstance(problem.substeps, int) and 1 <= problem.substeps <= 100):
+        raise ModelError(f"substeps must be a whole number from 1 to 100, not {problem.substeps}")
+
+
+def check_first_step(scenario: Scenario) -> None:
+    """A model that is not finite where every episode begins could never be solved."""
+    x, theta = scenario.draw_start(np.random.default_rng(0)), scenario.parameters()
+    u = scenario.brake(x)
+    values = {
+        "dynamics": scenario.dynamics(x, u, theta),
+        "stage_cost": scenario.stage_cost(0, x, u, theta),
+        "terminal_cost": scenario.terminal_cost(x, theta),
+        "state_limits": scenario.limit_excess(x),
+    }
+    for name, value in values.items():
+        if not value.is_regular():
+            raise ModelError(
+                f"{name} is not finite at the start state {np.round(x, 3).tolist()} with the "
+                "priors' means: look for a division by 0, or a root or logarithm of a negative"
+            )
+
+
+def _check_names(field: str, names: object, limit: int) -> None:
+    if not isinstance(names, (list, tuple, Mapping)) or not names:
+        raise ModelError(f"{field} must name at least one entry, in a list, not {names!r}")
+    if len(names) > limit:
+        raise ModelError(f"{field} has {len(names)} entries, more than the limit of {limit}")
+    for name in names:
+        if not (isinstance(name, str) and name.isidentifier() and not name.startswith("_")):
+            raise ModelError(f"{field} has the name {name!r}; use letters, digits and underscores")
+        if list(names).count(name) > 1:
+            raise ModelError(f"{field} has the name '{name}' twice")

@@ -1,0 +1,126 @@
+"""The configuration keys that a problem brings with it."""
+
+import inspect
+import math
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any, NamedTuple, get_args, get_origin
+
+import numpy as np
+
+from bayes_mpc.errors import ConfigError, ModelError
+from bayes_mpc.model.prior import FAMILIES, Prior
+from bayes_mpc.model.problem import Problem
+from bayes_mpc.settings.key import Key, Kind
+
+MAX_HORIZON = 2_000
+MAX_EPISODE_LENGTH = 10_000
+
+_KINDS: dict[type, Kind] = {bool: "bool", int: "int", float: "float", str: "str"}
+
+
+class About(NamedTuple):
+    """Annotates an argument of a problem's function, for its `model.*` key."""
+
+    description: str
+    unit: str = ""
+    positive: bool = False
+    lower: float = -math.inf
+    upper: float = math.inf
+
+
+def argument_keys(make_problem: Callable[..., Problem]) -> dict[str, Key]:
+    """For each argument of a problem's function, the key that sets it."""
+    keys = {}
+    for name, argument in inspect.signature(make_problem).parameters.items():
+        default, annotation = argument.default, argument.annotation
+        annotated = get_args(annotation) if get_origin(annotation) is Annotated else (annotation,)
+        about = next((a for a in annotated if isinstance(a, About)), About("Set by the problem."))
+        if default is inspect.Parameter.empty:
+            raise ModelError(f"the problem's argument '{name}' needs a default value")
+        if name == "dt":
+            keys[name] = _dt_key(default)
+        elif name == "horizon":
+            keys[name] = _horizon_key(default)
+        elif isinstance(default, (tuple, list)):
+            keys[name] = _key(
+                f"model.{name}", "floats", default, length=len(default), **about._asdict()
+            )
+        elif type(default) in _KINDS:
+            kind = "float" if annotated[0] is float else _KINDS[type(default)]
+            keys[name] = _key(f"model.{name}", kind, default, **about._asdict())
+    return keys
+
+
+def problem_keys(problem: Problem) -> Iterator[Key]:
+    """The keys whose defaults the problem gives."""
+    yield _dt_key(problem.dt)
+    yield _horizon_key(problem.horizon)
+    yield _key(
+        "episode_length",
+        "int",
+        problem.episode_length,
+        "States in one episode; unset, it is `horizon`. If it is longer, the horizon recedes.",
+        lower=2,
+        upper=MAX_EPISODE_LENGTH,
+    )
+    noise, n = problem.process_noise, len(problem.states)
+    yield _key(
+        "process_noise",
+        "floats",
+        [noise] * n if np.ndim(noise) == 0 else noise,
+        "Standard deviation of the noise on each state in one step.",
+        lower=0,
+        length=n,
+    )
+    yield _key(
+        "feedback_noise",
+        "float",
+        problem.feedback_noise,
+        "Standard deviation of the noise on each cost feedback.",
+        positive=True,
+    )
+    yield _key(
+        "feedback",
+        "str",
+        problem.feedback,
+        "Whether the simulator reports one cost for each episode or for each step.",
+        choices=("episode", "step"),
+    )
+    yield _key(
+        "input_weight",
+        "float",
+        problem.input_weight,
+        "Weight of the squared inputs in the MPC; it makes the optimum unique.",
+        lower=0,
+    )
+    for name, prior in problem.parameters.items():
+        yield from _parameter_keys(name, prior)
+
+
+def _parameter_keys(name: str, prior: Prior) -> Iterator[Key]:
+    lower, upper = (bound if math.isfinite(bound) else None for bound in (prior.lower, prior.upper))
+    stem, unit = f"prior.{name}", prior.unit
+    yield _key(f"{stem}.mean", "float", prior.mean, "Mean, before any cut-off.", unit)
+    yield _key(f"{stem}.std", "float", prior.std, "Spread; 0 means known.", unit, lower=0)
+    yield _key(f"{stem}.lower", "float", lower, "Lower cut-off.", unit)
+    yield _key(f"{stem}.upper", "float", upper, "Upper cut-off.", unit)
+    yield _key(f"{stem}.family", "str", prior.family, "Shape of the prior.", choices=FAMILIES)
+    yield _key(f"truth.{name}", "float", None, "Simulated true value; unset, it is drawn.", unit)
+
+
+def _dt_key(default: float) -> Key:
+    return _key("dt", "float", default, "The control period.", "s", positive=True)
+
+
+def _horizon_key(default: int) -> Key:
+    return _key("horizon", "int", default, "States in one plan.", lower=2, upper=MAX_HORIZON)
+
+
+def _key(name: str, kind: Kind, default: Any, description: str, unit: str = "", **more: Any) -> Key:
+    """A key whose default, being the problem author's, is checked like any other value."""
+    try:
+        if default is not None:
+            default = Key(name, kind, None, description, **more).check(default)
+    except ConfigError as error:
+        raise ModelError(f"in the problem, {error}") from None
+    return Key(name, kind, default, description, unit, defines_run=True, **more)

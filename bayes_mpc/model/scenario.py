@@ -1,0 +1,91 @@
+"""A problem and its configuration, compiled for the solvers and posteriors."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayes_mpc.arrays import Array, as_floats, as_vector
+from bayes_mpc.errors import DataError, nearest
+from bayes_mpc.model.prior import Prior
+from bayes_mpc.model.trajectory import Trajectory
+from bayes_mpc.settings.resolved import Settings
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """Made by `load_scenario`. A parameter vector `theta` follows `parameter_names`."""
+
+    settings: Settings
+    state_names: tuple[str, ...]
+    input_names: tuple[str, ...]
+    priors: Mapping[str, Prior]
+
+    dynamics: ca.Function  # (x, u, theta) -> next x
+    stage_cost: ca.Function  # (k, x, u, theta) -> task cost
+    terminal_cost: ca.Function  # (x, theta) -> task cost
+    limit_excess: ca.Function  # (x) -> g, with g <= 0 inside the real state limits
+    limit_names: tuple[str, ...]
+    input_lower: Array  # may be infinite
+    input_upper: Array
+    brake: ca.Function  # (x) -> an input within its limits
+
+    dt: float
+    horizon: int
+    episode_length: int
+    process_noise: Array
+    draw_start: Callable[[np.random.Generator], Array]
+    vehicle: object = field(default=None)
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return tuple(self.priors)
+
+    @property
+    def steps(self) -> int:
+        """Inputs in a whole episode."""
+        return self.episode_length - 1
+
+    def parameters(self, /, **values: float) -> Array:
+        """A parameter vector; those left out take their prior's mean."""
+        for name in values.keys() - self.priors.keys():
+            raise DataError(f"there is no parameter '{name}'. {nearest(name, self.priors)}")
+        theta = [values.get(name, prior.mean) for name, prior in self.priors.items()]
+        return as_vector("the parameter vector", theta, self.parameter_names)
+
+    def checked_trajectory(
+        self, states: ArrayLike, inputs: ArrayLike, measured: ArrayLike | None = None
+    ) -> Trajectory:
+        """Data from outside, refused unless it is finite and fits this scenario."""
+        x, u = as_floats("states", states), as_floats("inputs", inputs)
+        n, m = len(self.state_names), len(self.input_names)
+        if u.ndim == 1 and (m == 1 or u.size == 0):
+            u = u.reshape(-1, m)
+        if x.ndim == 1 and n == 1:
+            x = x.reshape(-1, 1)
+        if u.ndim != 2 or u.shape[1] != m or x.shape != (len(u) + 1, n):
+            raise DataError(
+                f"states and inputs must have the shapes (steps + 1, {n}) and (steps, {m}), "
+                f"but have {x.shape} and {u.shape}"
+            )
+        if not (np.isfinite(x).all() and np.isfinite(u).all()):
+            raise DataError("states and inputs must be finite")
+        try:
+            mask = np.broadcast_to(True if measured is None else measured, (len(u), n))
+        except ValueError:
+            raise DataError(f"measured must have the shape ({len(u)}, {n}) or ({n},)") from None
+        return Trajectory(x, u, mask.astype(np.bool_))
+
+    def checked_feedback(self, trajectory: Trajectory, feedback: ArrayLike) -> Array:
+        """One value for the whole episode, or one for each state of it, the last included."""
+        values = as_floats("feedback", feedback).reshape(-1)
+        if values.size not in (1, trajectory.steps + 1):
+            raise DataError(
+                f"feedback must be 1 value or {trajectory.steps + 1} (each stage, then the last "
+                f"state), but is {values.size}"
+            )
+        if not np.isfinite(values).all():
+            raise DataError("feedback must be finite")
+        return values

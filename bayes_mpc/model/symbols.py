@@ -1,0 +1,65 @@
+"""The named vectors that a problem's functions are called with."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import casadi as ca
+
+from bayes_mpc.errors import nearest
+
+
+class Symbols:
+    """A CasADi column whose entries also go by name."""
+
+    __array_ufunc__ = None  # so that NumPy leaves `A @ x` to __rmatmul__
+
+    def __init__(self, kind: str, names: Sequence[str], column: ca.SX) -> None:
+        self._kind, self._names, self._column = kind, list(names), column
+
+    def __SX__(self) -> ca.SX:  # noqa: N802 - CasADi's conversion hook
+        return self._column
+
+    def __getattr__(self, name: str) -> ca.SX:
+        if name not in self._names:
+            raise AttributeError(f"there is no {self._kind} '{name}'. {nearest(name, self._names)}")
+        return self._column[self._names.index(name)]
+
+    def __getitem__(self, index: str | int | slice) -> ca.SX:
+        if isinstance(index, str):
+            return self.__getattr__(index)
+        if isinstance(index, int) and not -len(self) <= index < len(self):
+            raise IndexError(f"there is no {self._kind} {index}: there are {len(self)} of them")
+        return self._column[index]
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __iter__(self) -> Iterator[ca.SX]:
+        return iter(ca.vertsplit(self._column))
+
+    def __neg__(self) -> ca.SX:
+        return -self._column
+
+    def __add__(self, other: Any) -> ca.SX:
+        return self._column + ca.SX(other)
+
+    def __sub__(self, other: Any) -> ca.SX:
+        return self._column - ca.SX(other)
+
+    def __rsub__(self, other: Any) -> ca.SX:
+        return ca.SX(other) - self._column
+
+    def __mul__(self, other: Any) -> ca.SX:
+        return self._column * ca.SX(other)
+
+    def __truediv__(self, other: Any) -> ca.SX:
+        return self._column / ca.SX(other)
+
+    def __pow__(self, exponent: float) -> ca.SX:
+        return self._column**exponent
+
+    def __rmatmul__(self, matrix: Any) -> ca.SX:
+        return ca.mtimes(ca.sparsify(ca.SX(matrix)), self._column)
+
+    __radd__ = __add__
+    __rmul__ = __mul__

@@ -1,0 +1,89 @@
+"""Calls a problem's Python functions on symbols, and explains what goes wrong in them."""
+
+import math
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from bayes_mpc.errors import ModelError
+from bayes_mpc.model.symbols import Symbols
+
+_USE_CASADI = (
+    "A symbol went into a function that needs a number. Use CasADi's functions in place of "
+    "those of math or NumPy: casadi.sin, casadi.sqrt, casadi.fabs, casadi.fmin, casadi.sumsqr."
+)
+_USE_IF_ELSE = (
+    "A symbol went into if, min, max, a comparison or numpy.clip. "
+    "Use casadi.if_else, casadi.fmin or casadi.fmax."
+)
+_HINTS = {
+    "truth value": _USE_IF_ELSE,
+    "ufunc": _USE_CASADI,
+    "numpy": _USE_CASADI,
+    "setting an array element": _USE_CASADI,
+    "real number": _USE_CASADI,
+    "float": _USE_CASADI,
+}
+_LIBRARY_FOLDERS = tuple(str(Path(file).parent) for file in (__file__, ca.__file__, np.__file__))
+
+
+def call(name: str, function: Callable[..., Any], *arguments: object) -> Any:
+    """`function(*arguments)`, with any exception turned into a message about the user's line."""
+    try:
+        return function(*arguments)
+    except Exception as error:
+        raise ModelError(f"{name} {failure(error)}") from None
+
+
+def failure(error: BaseException) -> str:
+    """Where the user's code raised `error`, and what to change."""
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if not frame.filename.startswith((*_LIBRARY_FOLDERS, "<fr"))]
+    where = f" in {own[-1].filename}, line {own[-1].lineno}" if own else ""
+    text = str(error).strip() or type(error).__name__
+    symbolic = any(word in text for word in ("SX", "Symbols", "CasADi", "casadi", "array element"))
+    hint = next((hint for sign, hint in _HINTS.items() if symbolic and sign in text), None)
+    return f"failed{where}: {hint or text[:400]}"
+
+
+def column(name: str, value: Any, entries: Sequence[str]) -> ca.SX:
+    """What the function `name` returned, as one expression for each of `entries`."""
+    if isinstance(value, Mapping):
+        if set(value) != set(entries):
+            raise ModelError(f"{name} gives {', '.join(value)}, but must give {', '.join(entries)}")
+        value = [value[entry] for entry in entries]
+    parts = value if isinstance(value, (list, tuple)) else [value]
+    try:
+        expression = ca.densify(ca.vertcat(*(ca.vec(ca.SX(part)) for part in parts)))
+    except (NotImplementedError, TypeError, RuntimeError):
+        raise ModelError(
+            f"{name} must return numbers or CasADi SX expressions, not {repr(value)[:80]}"
+        ) from None
+    if expression.numel() != len(entries):
+        raise ModelError(
+            f"{name} returns {expression.numel()} values, "
+            f"but must return {len(entries)}: {', '.join(entries)}"
+        )
+    return expression
+
+
+def as_function(name: str, arguments: Sequence[ca.SX | Symbols], result: ca.SX) -> ca.Function:
+    inputs = [ca.SX(argument) for argument in arguments]
+    stray = [s.name() for s in ca.symvar(result) if not ca.depends_on(ca.vertcat(*inputs), s)]
+    if stray:
+        raise ModelError(
+            f"{name} uses the free symbol '{stray[0]}'. Give it a number, "
+            f"or declare it under `parameters` and write p.{stray[0]}."
+        )
+    function = ca.Function(name, inputs, [result])
+    # math.sin(symbol) does not raise: CasADi hands it NaN, which stays behind as a constant.
+    if any(
+        function.instruction_id(i) == ca.OP_CONST and math.isnan(function.instruction_constant(i))
+        for i in range(function.n_instructions())
+    ):
+        raise ModelError(f"{name} gives NaN. {_USE_CASADI}")
+    return function

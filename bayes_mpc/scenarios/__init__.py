@@ -1,0 +1,1 @@
+"""The shipped problems, and the geometry of their vehicles."""

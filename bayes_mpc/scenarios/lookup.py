@@ -1,0 +1,95 @@
+"""Finds the function that states a problem, from the value of the `scenario` key."""
+
+import importlib
+import importlib.util
+import inspect
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+
+from bayes_mpc.errors import ConfigError, ModelError, nearest
+from bayes_mpc.model.problem import Problem
+from bayes_mpc.model.tracing import failure
+
+SHIPPED = ("car_trailer", "car", "mass_chain", "reactor")
+
+
+def find_problem(reference: str) -> tuple[str, Callable[..., Problem]]:
+    """The function, and a reference that finds it again from any working folder."""
+    if reference in SHIPPED:
+        module = importlib.import_module(f"bayes_mpc.scenarios.{reference}")
+        return reference, getattr(module, reference)
+    source, _, name = reference.partition(":")
+    local = Path(*source.split(".")).with_suffix(".py") if source.strip("./") else Path()
+    if source.endswith(".py") or (name and "." not in source and local.is_file()):
+        path = Path(source if source.endswith(".py") else local).expanduser().resolve()
+        source, module = str(path), _import_file(path)
+    elif name:
+        module = _import_module(source)
+    else:
+        raise ConfigError(
+            f"there is no scenario '{reference}'. {nearest(reference, SHIPPED)} "
+            "Name your own as module:function or file.py:function."
+        )
+    name = name or _only_candidate(module, source)
+    found = getattr(module, name, None)
+    if isinstance(found, Problem):
+        return f"{source}:{name}", lambda: found
+    if not callable(found):
+        raise ConfigError(f"{source} has no '{name}'. {nearest(name, _candidates(module))}")
+    return f"{source}:{name}", found
+
+
+def _import_file(path: Path) -> ModuleType:
+    if not path.is_file():
+        raise ConfigError(f"the scenario file {path} does not exist")
+    spec = importlib.util.spec_from_file_location(f"bayes_mpc_scenario_{path.stem}", path)
+    assert spec and spec.loader
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    _search_in(str(path.parent))
+    try:
+        spec.loader.exec_module(module)
+    except Exception as error:
+        raise ModelError(f"importing {path.name} {failure(error)}") from None
+    return module
+
+
+def _import_module(name: str) -> ModuleType:
+    _search_in(os.getcwd())
+    try:
+        return importlib.import_module(name)
+    except Exception as error:
+        if isinstance(error, ModuleNotFoundError) and name.startswith(error.name or ""):
+            raise ConfigError(
+                f"the scenario's module '{name}' is neither in this folder nor on PYTHONPATH"
+            ) from None
+        raise ModelError(f"importing {name} {failure(error)}") from None
+
+
+def _search_in(folder: str) -> None:
+    """Lets a problem import the files beside it, as a script could."""
+    if folder not in sys.path:
+        sys.path.append(folder)
+
+
+def _candidates(module: ModuleType) -> list[str]:
+    return [
+        name
+        for name, value in vars(module).items()
+        if isinstance(value, Problem)
+        or (
+            inspect.isfunction(value)
+            and value.__module__ == module.__name__
+            and "Problem" in value.__code__.co_names
+        )
+    ]
+
+
+def _only_candidate(module: ModuleType, source: str) -> str:
+    names = _candidates(module)
+    if len(names) != 1:
+        found = f"the problems {', '.join(names)}" if names else "no function that makes a Problem"
+        raise ConfigError(f"{source} has {found}; name one, as in {Path(source).name}:function")
+    return names[0]

@@ -1,0 +1,32 @@
+"""The dimensions of a car, with or without a trailer."""
+
+from dataclasses import dataclass
+
+from bayes_mpc.model.scenario import Scenario
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    """What drawing and driving need to know beyond the problem itself.
+
+    A vehicle's scenario has the states x, y (rear axle), phi (heading), delta (steering angle) and
+    v, the inputs omega and accel, and the parameters steering_gain, goal_x and goal_y. A trailer
+    adds the state kappa (its absolute heading) and the parameter trailer_length (hitch to axle).
+    """
+
+    wheelbase: float
+    max_steering: float
+    wall_x: float  # the rear axle stays at or above this x
+    start_x: Interval
+    start_y: Interval
+    start_heading: Interval
+    has_trailer: bool = False
+    hitch_offset: float = 0.0  # behind the rear axle
+    max_hitch_angle: float = 0.0
+    start_hitch_angle: Interval = (0.0, 0.0)
+
+
+def vehicle_of(scenario: Scenario) -> Vehicle | None:
+    return scenario.vehicle if isinstance(scenario.vehicle, Vehicle) else None

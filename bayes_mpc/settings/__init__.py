@@ -1,0 +1,1 @@
+"""Configuration keys, and the reading and checking of their values."""
