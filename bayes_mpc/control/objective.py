@@ -1,0 +1,31 @@
+"""The terms of the MPC's objective, which every solver shares."""
+
+import casadi as ca
+
+from bayes_mpc.model.scenario import Scenario
+
+
+class Objective:
+    """Over a window of states: the sum of `stage`, the terminal cost, and each state's penalty.
+
+    A state's slack e is the least number with e >= 0 and `excess` <= e in every row.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        settings = scenario.settings
+        k, x, u, theta = scenario.stage_cost.sx_in()
+        e = ca.SX.sym("e")
+        effort = settings["input_weight"] * ca.sumsqr(u)
+        excess = scenario.limit_excess(x) + settings["safety_margin"]
+        penalty = settings["slack_linear"] * e + settings["slack_quadratic"] * e**2
+        self.stage = ca.Function(
+            "stage", [k, x, u, theta], [scenario.stage_cost(k, x, u, theta) + effort]
+        )
+        self.excess = ca.Function("excess", [x], [excess])
+        self.slack = ca.Function("slack", [x], [ca.mmax(ca.vertcat(0, excess))])
+        self.penalty = ca.Function("penalty", [e], [penalty])
+
+
+def window_steps(scenario: Scenario, k: int) -> int:
+    """Inputs in the plan that starts at step k."""
+    return min(scenario.horizon, scenario.episode_length - k) - 1

@@ -1,0 +1,29 @@
+"""What the MPC returns."""
+
+from dataclasses import dataclass
+
+from bayes_mpc.arrays import Array
+
+
+@dataclass(slots=True, eq=False)
+class Plan:
+    """One solve. If it is not `ok`, the inputs brake, and every number is still finite."""
+
+    inputs: Array  # (window - 1, inputs), within their limits
+    states: Array  # (window, states), from the given state on
+    cost: float  # the whole objective: task cost, input weight and slack penalty
+    ok: bool
+    fallback: bool  # whether a library solver had to stand in for the fast one
+    solve_time: float  # s
+    iterations: int
+
+
+@dataclass(slots=True, eq=False)
+class Rollout:
+    """One simulated episode in closed loop."""
+
+    states: Array  # (steps + 1, states)
+    inputs: Array  # (steps, inputs)
+    solve_times: Array  # (steps,), in s
+    fallbacks: int  # solves in which a library solver stood in
+    failures: int  # solves that ended in a braking input
