@@ -1,8 +1,34 @@
 """Bayesian model predictive control: draw a model, control with it, learn from the result."""
 
-from bayes_mpc.errors import BayesMpcError
-from bayes_mpc.loading import load_scenario
-from bayes_mpc.model.prior import Prior
-from bayes_mpc.model.problem import Problem
+import importlib
+from typing import TYPE_CHECKING
 
-__all__ = ["BayesMpcError", "Prior", "Problem", "load_scenario"]
+if TYPE_CHECKING:
+    from bayes_mpc.control.mpc import Mpc
+    from bayes_mpc.errors import BayesMpcError
+    from bayes_mpc.learning.learner import Learner
+    from bayes_mpc.loading import load_scenario
+    from bayes_mpc.model.prior import Prior
+    from bayes_mpc.model.problem import Problem
+
+__all__ = ["BayesMpcError", "Learner", "Mpc", "Prior", "Problem", "load_scenario"]
+
+_HOMES = {
+    "BayesMpcError": "errors",
+    "Learner": "learning.learner",
+    "Mpc": "control.mpc",
+    "Prior": "model.prior",
+    "Problem": "model.problem",
+    "load_scenario": "loading",
+}
+
+
+def __getattr__(name: str) -> object:
+    # On demand, so that a command has its signal handlers in place before NumPy and CasADi load.
+    if name not in _HOMES:
+        raise AttributeError(f"module 'bayes_mpc' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"bayes_mpc.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -11,6 +11,10 @@ from bayes_mpc.errors import DataError
 Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = NDArray[np.bool_]
 
+# Squares of larger numbers would swamp every other datum in a posterior.
+MAX_MAGNITUDE = 1e15
+UNUSABLE = f"must be finite and smaller than {MAX_MAGNITUDE:g}"
+
 
 def as_floats(what: str, values: ArrayLike) -> Array:
     """A contiguous copy of `values`."""
@@ -25,8 +29,11 @@ def as_vector(what: str, values: ArrayLike, names: Sequence[str]) -> Array:
     vector = as_floats(what, values).reshape(-1)
     if vector.size != len(names):
         raise DataError(f"{what} has {vector.size} entries, not {len(names)} ({', '.join(names)})")
-    finite = np.isfinite(vector)
-    if not finite.all():
-        first = int(np.argmin(finite))
-        raise DataError(f"{what} is not finite: {names[first]} = {vector[first]}")
+    if not is_usable(vector):
+        first = int(np.argmin(np.abs(vector) < MAX_MAGNITUDE))
+        raise DataError(f"{what} {UNUSABLE}: {names[first]} = {vector[first]}")
     return vector
+
+
+def is_usable(values: Array) -> bool:
+    return bool((np.abs(values) < MAX_MAGNITUDE).all())

@@ -12,7 +12,7 @@ from bayes_mpc.model.problem_keys import argument_keys, problem_keys
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.tracing import call
 from bayes_mpc.scenarios.lookup import SHIPPED, find_problem
-from bayes_mpc.settings.keys import FIXED_KEYS, SCENARIO
+from bayes_mpc.settings.keys import DEVICE_KEYS, GENERAL_KEYS, SCENARIO
 from bayes_mpc.settings.parameter_file import find_config, read_parameter_file
 from bayes_mpc.settings.resolved import Settings
 from bayes_mpc.share import config_folder
@@ -50,7 +50,7 @@ def _configure(make_problem: Callable[..., Problem], given: Mapping[str, object]
     if not isinstance(problem, Problem):
         raise ModelError(f"{given['scenario']} must return a Problem, not {type(problem).__name__}")
     check_statement(problem)
-    settings = Settings([*FIXED_KEYS, *keys.values(), *problem_keys(problem)], given)
+    settings = Settings([*GENERAL_KEYS, *keys.values(), *problem_keys(problem), *DEVICE_KEYS], given)
     if problem.dynamics and settings["dt"] != problem.dt:
         raise ConfigError(
             f"dt cannot change, because the problem's dynamics are written for {problem.dt:g} s. "

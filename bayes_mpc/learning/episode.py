@@ -1,13 +1,26 @@
 """What is kept of an episode."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.model.trajectory import Trajectory
+
+
+class Solve(Protocol):
+    """How one solve went: a plan, or the control message made from it."""
+
+    @property
+    def ok(self) -> bool: ...
+    @property
+    def fallback(self) -> bool: ...
+    @property
+    def solve_time(self) -> float: ...
 
 
 @dataclass(frozen=True)
@@ -27,6 +40,14 @@ class Outcome:
     fallbacks: int = 0
     failures: int = 0
     stop_reason: str = ""  # why the episode ended early, if it did
+
+    def with_solves(self, solves: Sequence[Solve]) -> "Outcome":
+        return replace(
+            self,
+            solve_times=np.array([solve.solve_time for solve in solves]),
+            fallbacks=sum(solve.fallback for solve in solves),
+            failures=sum(not solve.ok for solve in solves),
+        )
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_mpc.arrays import Array, as_floats, as_vector
+from bayes_mpc.arrays import UNUSABLE, Array, as_floats, as_vector, is_usable
 from bayes_mpc.errors import DataError, nearest
 from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.trajectory import Trajectory
@@ -70,8 +70,8 @@ class Scenario:
                 f"states and inputs must have the shapes (steps + 1, {n}) and (steps, {m}), "
                 f"but have {x.shape} and {u.shape}"
             )
-        if not (np.isfinite(x).all() and np.isfinite(u).all()):
-            raise DataError("states and inputs must be finite")
+        if not (is_usable(x) and is_usable(u)):
+            raise DataError(f"states and inputs {UNUSABLE}")
         try:
             mask = np.broadcast_to(True if measured is None else measured, (len(u), n))
         except ValueError:
@@ -86,6 +86,6 @@ class Scenario:
                 f"feedback must be 1 value or {trajectory.steps + 1} (each stage, then the last "
                 f"state), but is {values.size}"
             )
-        if not np.isfinite(values).all():
-            raise DataError("feedback must be finite")
+        if not is_usable(values):
+            raise DataError(f"feedback {UNUSABLE}")
         return values

@@ -1,7 +1,8 @@
-# The input for one state, whose header, episode and step it repeats.
+# The input for one state, whose header, episode, step and attempt it repeats.
 std_msgs/Header header
 uint32 episode
 uint32 step
+uint64 attempt
 string[] names
 float64[] values
 bool ok             # false: the solve failed, and values is a braking input

@@ -1,7 +1,7 @@
 # The plant's word that an episode is over. What only a simulator can know is NaN on a car.
 std_msgs/Header header
 uint32 episode
-uint64 attempt         # as in this episode's transitions
+uint64 attempt         # as in State
 uint32 steps           # how many transitions there were; at least 1
 bool feedback_follows  # the episode is whole only with its cost feedback
 string stop_reason     # why it ended early, if it did

@@ -3,5 +3,6 @@
 std_msgs/Header header
 uint32 episode
 uint32 step
+uint64 attempt  # chosen by the plant when it starts, so that a restarted episode is told apart
 string[] names
 float64[] values

@@ -2,7 +2,7 @@
 std_msgs/Header header
 uint32 episode
 uint32 step
-uint64 attempt  # grows if a restarted plant begins the episode again; otherwise constant
+uint64 attempt  # as in State
 float64[] state
 float64[] input
 float64[] next_state

@@ -1,0 +1,32 @@
+"""`bayes-mpc learn`: a run with no ROS."""
+
+import argparse
+
+from bayes_mpc.cli.flags import add_run_flags, given_keys
+from bayes_mpc.cli.progress import episode_bar
+from bayes_mpc.control.mpc import Mpc
+from bayes_mpc.learning.loop import run_episodes
+from bayes_mpc.learning.plant import SimulatedPlant
+from bayes_mpc.report.finishing import finish_run
+from bayes_mpc.stopping import StopRequest
+from bayes_mpc.storage.resuming import scenario_to_run
+from bayes_mpc.storage.run import Run
+
+add_arguments = add_run_flags
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with StopRequest() as stop:
+        scenario = scenario_to_run(given_keys(arguments))
+        total = scenario.settings["episodes"]
+        with Run(scenario) as stored:
+            mpc = Mpc(scenario)
+            plant = SimulatedPlant(scenario, mpc)
+            with episode_bar(stored.episodes, total) as bar:
+                for episode in run_episodes(stored.agent, mpc, plant, range(stored.episodes, total)):
+                    stored.commit(episode)
+                    bar.update()
+                    if stop:
+                        break
+        finish_run(stored.folder, complete=stored.episodes >= total)
+    return stop.exit_code

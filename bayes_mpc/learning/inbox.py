@@ -1,0 +1,108 @@
+"""Puts whole episodes together from pieces that come in any order."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_mpc.arrays import Array, Mask
+from bayes_mpc.errors import DataError
+from bayes_mpc.learning.episode import Outcome
+from bayes_mpc.model.trajectory import Trajectory
+
+EPISODES_AHEAD = 3  # pieces from further ahead are refused, which bounds the memory held
+
+
+class Step(NamedTuple):
+    state: Array
+    input: Array
+    next_state: Array
+    measured: Mask
+
+
+class Ending(NamedTuple):
+    attempt: int
+    steps: int
+    feedback_follows: bool
+    outcome: Outcome
+
+
+class Whole(NamedTuple):
+    trajectory: Trajectory
+    feedback: Array | None
+    outcome: Outcome
+    breaks: int  # places where one step did not begin where the last one ended
+
+
+@dataclass
+class _Pieces:
+    steps: dict[tuple[int, int], Step] = field(default_factory=dict)  # by attempt and step
+    ending: Ending | None = None
+    feedback: Array | None = None
+
+
+class Inbox:
+    """Raises DataError for a piece that is a duplicate, late, or too far ahead."""
+
+    def __init__(self, episode: int, max_steps: int) -> None:
+        self.episode, self._max_steps = episode, max_steps
+        self._pieces: defaultdict[int, _Pieces] = defaultdict(_Pieces)
+
+    def add_step(self, episode: int, attempt: int, k: int, step: Step) -> None:
+        steps = self._pieces_of(episode).steps
+        if k >= self._max_steps:
+            raise DataError(f"step {k} is past the episode's {self._max_steps} steps")
+        if (attempt, k) in steps:
+            raise DataError(f"step {k} of episode {episode} is a duplicate")
+        steps[attempt, k] = step
+
+    def add_ending(self, episode: int, ending: Ending) -> None:
+        pieces = self._pieces_of(episode)
+        if not 1 <= ending.steps <= self._max_steps:
+            raise DataError(f"an episode has 1 to {self._max_steps} steps, not {ending.steps}")
+        if pieces.ending and pieces.ending.attempt == ending.attempt:
+            raise DataError(f"the result of episode {episode} is a duplicate")
+        pieces.ending = ending
+
+    def add_feedback(self, episode: int, feedback: Array) -> None:
+        pieces = self._pieces_of(episode)
+        if pieces.feedback is not None:
+            raise DataError(f"the feedback for episode {episode} is a duplicate")
+        pieces.feedback = feedback
+
+    def missing(self) -> str:
+        """What the current episode still lacks; empty once it is whole."""
+        pieces = self._pieces[self.episode]
+        if (ending := pieces.ending) is None:
+            return "its result"
+        for k in range(ending.steps):
+            if (ending.attempt, k) not in pieces.steps:
+                return f"transition {k}"
+        return "its cost feedback" if ending.feedback_follows and pieces.feedback is None else ""
+
+    def take(self) -> Whole | None:
+        """The current episode, if it is whole; the next one then becomes current."""
+        if self.missing():
+            return None
+        pieces = self._pieces.pop(self.episode)
+        assert pieces.ending
+        self.episode += 1
+        steps = [pieces.steps[pieces.ending.attempt, k] for k in range(pieces.ending.steps)]
+        trajectory, breaks = _chain(steps)
+        return Whole(trajectory, pieces.feedback, pieces.ending.outcome, breaks)
+
+    def _pieces_of(self, episode: int) -> _Pieces:
+        if episode < self.episode:
+            raise DataError(f"it is late: episode {episode} is already stored")
+        if episode > self.episode + EPISODES_AHEAD:
+            raise DataError(f"episode {episode} has not begun; this is episode {self.episode}")
+        return self._pieces[episode]
+
+
+def _chain(steps: list[Step]) -> tuple[Trajectory, int]:
+    """The steps joined up. Where two disagree either may be wrong, so neither is learned from."""
+    x, u, x_next, measured = (np.array(column) for column in zip(*steps, strict=True))
+    broken = (x_next[:-1] != x[1:]).any(axis=1)
+    measured[:-1][broken] = measured[1:][broken] = False
+    return Trajectory(np.vstack((x, x_next[-1])), u, measured), int(broken.sum())

@@ -1,0 +1,21 @@
+"""What every way of running does last."""
+
+import logging
+from pathlib import Path
+
+from bayes_mpc.errors import StorageError
+from bayes_mpc.report.summary import run_summary
+
+
+def finish_run(folder: Path, complete: bool) -> None:
+    """Writes the report, and prints the summary."""
+    from bayes_mpc.report.writer import write_report  # Matplotlib is slow to import
+
+    log = logging.getLogger("bayes_mpc")
+    try:
+        write_report(folder)
+    except StorageError as error:
+        log.warning(f"The episodes are stored, but the report is not: {error}")
+    print(run_summary(folder), flush=True)
+    if not complete:
+        log.warning(f"Stopped early. To carry on: --resume --out {folder}")

@@ -1,0 +1,66 @@
+"""episodes.csv, a view of the journal. It holds no timings, so equal runs give equal files."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from bayes_mpc.learning.episode import Episode
+from bayes_mpc.storage.files import write_atomically, writing
+
+_COLUMNS = ("episode", "cost", "feedback", "regret", "violation", "penalty", "regret_with_penalty")
+_MORE = ("strategy", "steps", "fallbacks", "failures", "stop_reason")
+_PER_PARAMETER = ("draw", "mean", "lower", "upper")
+
+
+class EpisodesCsv:
+    def __init__(self, folder: Path, parameter_names: Iterable[str]) -> None:
+        self._path = folder / "episodes.csv"
+        per_parameter = [f"{name}_{part}" for name in parameter_names for part in _PER_PARAMETER]
+        self._header = _line([*_COLUMNS, *_MORE, *per_parameter])
+
+    def rewrite(self, episodes: Iterable[Episode]) -> None:
+        def lines() -> Iterator[str]:
+            yield self._header
+            yield from map(_row, episodes)
+
+        write_atomically(self._path, lines())
+
+    def append(self, episode: Episode) -> None:
+        with writing(self._path), self._path.open("a", encoding="utf-8", newline="") as file:
+            file.write(_row(episode))
+
+
+def _row(episode: Episode) -> str:
+    outcome, belief = episode.outcome, episode.belief
+    per_parameter = zip(episode.theta, belief.mean, belief.lower, belief.upper, strict=True)
+    return _line(
+        [
+            episode.index,
+            outcome.cost,
+            math.nan if episode.feedback is None else episode.feedback.sum(),
+            outcome.regret,
+            outcome.violation,
+            outcome.penalty,
+            outcome.regret_with_penalty,
+            episode.strategy,
+            episode.trajectory.steps,
+            outcome.fallbacks,
+            outcome.failures,
+            outcome.stop_reason,
+            *(value for values in per_parameter for value in values),
+        ]
+    )
+
+
+def _line(cells: Iterable[object]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerow(map(_cell, cells))
+    return text.getvalue()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.12g}"
+    return value

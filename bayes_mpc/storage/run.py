@@ -1,0 +1,154 @@
+"""An open run folder, and the agent that is rebuilt from it."""
+
+import contextlib
+import itertools
+import logging
+import uuid
+from collections.abc import Iterable
+from pathlib import Path
+
+from bayes_mpc.arrays import Array
+from bayes_mpc.errors import DataError, StorageError
+from bayes_mpc.learning.agent import Agent
+from bayes_mpc.learning.episode import Episode, Observation
+from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.model.trajectory import Trajectory
+from bayes_mpc.settings.parameter_file import parameter_file_text
+from bayes_mpc.storage.episodes_csv import EpisodesCsv
+from bayes_mpc.storage.files import Claim, write_atomically, writing
+from bayes_mpc.storage.journal import Journal
+from bayes_mpc.storage.reading import read_episodes, read_observations, require_same_plant
+from bayes_mpc.storage.records import (
+    FORMAT_VERSION,
+    ConfigChange,
+    Header,
+    LateFeedback,
+    Record,
+    encode,
+)
+from bayes_mpc.storage.rescue import Rescue
+from bayes_mpc.storage.resuming import lasting_config
+
+_BYTES_PER_NUMBER = 32
+
+
+class Run:
+    """Creates or resumes the folder that the scenario's `out` and `resume` name.
+
+    A new run begins with the data of `start_from`, and then `observations`.
+    """
+
+    def __init__(self, scenario: Scenario, observations: Iterable[Observation] = ()) -> None:
+        self._scenario, self.agent = scenario, Agent(scenario)
+        self._config = lasting_config(scenario.settings)
+        self.episodes = 0
+        self.unscored: set[int] = set()  # episodes that have had no feedback
+        if start_from := scenario.settings["start_from"]:
+            earlier = read_observations(Journal(Path(start_from)), scenario)
+            observations = itertools.chain(earlier, observations)
+        with contextlib.ExitStack() as cleanup:
+            claim = Claim(scenario.settings["out"])
+            cleanup.callback(claim.release)
+            self.folder, self._journal = claim.folder, Journal(claim.folder)
+            self._csv = EpisodesCsv(self.folder, scenario.parameter_names)
+            if not (scenario.settings["resume"] and self._journal.exists()):
+                claim.require_unused()
+                self._create(observations)
+            self._open()
+            cleanup.callback(self._rescue.release)
+            self._cleanup = cleanup.pop_all()
+
+    def __enter__(self) -> "Run":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def commit(self, episode: Episode) -> None:
+        """Stores the next episode, which the agent has learned from."""
+        self._append(episode)
+        self._count(episode)
+        self._csv.append(episode)
+
+    def add_late_feedback(self, index: int, feedback: Array) -> None:
+        if index not in self.unscored:
+            raise DataError(f"it is a duplicate: episode {index} already has its feedback")
+        episode = next(e for e in self._journal.records_of(Episode) if e.index == index)
+        feedback = self._scenario.checked_feedback(episode.trajectory, feedback)
+        self.agent.posterior.add_feedback(episode.trajectory, feedback)
+        self._append(LateFeedback(index, feedback, self.agent.posterior.belief()))
+        self.unscored.remove(index)
+        self._csv.rewrite(read_episodes(self._journal))
+
+    def change_strategy(self, strategy: str) -> None:
+        self.agent.strategy = self._config["strategy"] = strategy
+        self._store_config()
+
+    def _create(self, observations: Iterable[Observation]) -> None:
+        scenario = self._scenario
+        if scenario.settings["resume"]:
+            logging.getLogger("bayes_mpc").warning(f"{self.folder} holds no run, so one begins.")
+        header = Header(
+            FORMAT_VERSION,
+            uuid.uuid4().hex,
+            self._config,
+            scenario.state_names,
+            scenario.input_names,
+            tuple(prior.unit for prior in scenario.priors.values()),
+            self.agent.posterior.belief(),
+        )
+        records: Iterable[Record] = itertools.chain([header], observations)
+        write_atomically(self._journal.path, map(encode, records))
+
+    def _open(self) -> None:
+        scenario, header = self._scenario, self._journal.header()
+        require_same_plant(self._journal, scenario)
+        if header.prior.names != scenario.parameter_names:
+            raise StorageError(f"{self.folder} has other parameters: {header.prior.names}")
+        with writing(self._journal.path):
+            self._journal.drop_torn_tail()
+        self._rescue = Rescue(self._journal, header.run_id)
+        self._rescue.recover()
+        self._replay()
+        self._store_config()
+        self._csv.rewrite(read_episodes(self._journal))
+        per_step = len(scenario.state_names) + len(scenario.input_names) + 2
+        numbers = scenario.episode_length * per_step + len(scenario.priors) ** 2
+        self._rescue.reserve(numbers * _BYTES_PER_NUMBER)
+
+    def _replay(self) -> None:
+        """Repeats the agent's updates in their first order, which gives the same bits."""
+        scored_late = {late.episode for late in self._journal.records_of(LateFeedback)}
+        waiting: dict[int, Trajectory] = {}
+        for record in self._journal.records():
+            if isinstance(record, (Observation, Episode)):
+                self.agent.learn(record.trajectory, record.feedback)
+            if isinstance(record, Episode):
+                self._count(record)
+                if record.index in scored_late:
+                    waiting[record.index] = record.trajectory
+            elif isinstance(record, LateFeedback):
+                self.agent.posterior.add_feedback(waiting.pop(record.episode), record.feedback)
+                self.unscored.remove(record.episode)
+
+    def _count(self, episode: Episode) -> None:
+        if episode.index != self.episodes:
+            raise StorageError(f"{self._journal.path} lacks episode {self.episodes}")
+        self.episodes += 1
+        if episode.feedback is None:
+            self.unscored.add(episode.index)
+
+    def _store_config(self) -> None:
+        if self._config != self._journal.config():
+            self._append(ConfigChange(self._config))
+        write_atomically(self.folder / "config.yaml", [parameter_file_text(self._config)])
+
+    def _append(self, record: Record) -> None:
+        text = encode(record)
+        try:
+            self._journal.append(text)
+        except OSError as error:
+            self._rescue.save(text, error)
