@@ -35,6 +35,7 @@ class InterfacePackage:
         options = {
             "BUILD_TESTING": "OFF",
             "CMAKE_INSTALL_PREFIX": prefix,
+            f"CMAKE_PROJECT_{self.name}_INCLUDE": Path(__file__).with_name("unity.cmake"),
             "PYTHON_INSTALL_DIR": python_folder(prefix).relative_to(prefix),
             "Python3_EXECUTABLE": self.workspace.python,
             "PYTHON_EXECUTABLE": self.workspace.python,
