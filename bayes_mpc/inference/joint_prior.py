@@ -1,0 +1,117 @@
+"""Independent priors, seen as a map from standard normal coordinates z to the parameters.
+
+In z every prior is the same and has no bounds, so no method needs to know families or supports.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from bayes_mpc.arrays import Array
+from bayes_mpc.inference.summary import TAILS, Cloud, Spread, normal_points
+from bayes_mpc.model.prior import Prior
+
+FAR = 30.0  # past this z, tail probabilities underflow and the map carries on as a line
+QUADRATURE_POINTS = 4096
+
+
+class JointPrior:
+    def __init__(self, priors: Sequence[Prior]) -> None:
+        self.priors = tuple(priors)
+        self.size = len(priors)
+        self.lower, self.upper = np.array([prior.support() for prior in priors]).reshape(-1, 2).T
+
+    def theta(self, z: Array) -> Array:
+        """The parameters at z, whose last axis runs over them."""
+        theta = np.empty(z.shape)
+        for i, prior in enumerate(self.priors):
+            theta[..., i] = from_normal(prior, z[..., i])
+        return theta
+
+    def slope(self, z: Array) -> Array:
+        """The derivative of each parameter by its own z."""
+        step = 1e-3
+        below, above = self.theta(np.array([z - step, z + step]))
+        return np.asarray((above - below) / (2 * step))
+
+    def clip(self, theta: Array) -> Array:
+        return np.asarray(np.minimum(np.maximum(theta, self.lower), self.upper))
+
+    def quadrature(self) -> Cloud:
+        """A Gauss-Hermite product rule for a few parameters, and fixed draws for more."""
+        order = min(64, int(QUADRATURE_POINTS ** (1 / self.size) + 1e-9))
+        if order < 4:
+            z = normal_points(QUADRATURE_POINTS, self.size)
+            return Cloud(self.theta(z), np.full(len(z), 1 / len(z)))
+        nodes, weights = _hermite_rule(order)
+        index = np.indices((order,) * self.size).reshape(self.size, -1).T
+        return Cloud(self.theta(nodes[index]), weights[index].prod(axis=1))
+
+    def probes(self, count: int) -> Array:
+        """Fixed parameter vectors, most from the prior and some from far out in its tails."""
+        rng = np.random.default_rng(0)
+        return self.theta(
+            rng.standard_normal((count, self.size)) * rng.choice([1, 1, 3], (count, 1))
+        )
+
+    def sample(self, rng: np.random.Generator) -> Array:
+        return self.theta(rng.standard_normal(self.size))
+
+    def mean(self) -> Array:
+        return self._moments[0].copy()
+
+    def std(self) -> Array:
+        return self._moments[1].copy()
+
+    def spread(self) -> Spread:
+        return Spread(np.diag(self.std() ** 2), self.theta(np.outer(ndtri(TAILS), [1] * self.size)))
+
+    @functools.cached_property
+    def _moments(self) -> Array:
+        return np.array([_mean_and_std(prior) for prior in self.priors]).T
+
+
+def from_normal(prior: Prior, z: Array) -> Array:
+    """The value that has as much of the prior below it as z has of the standard normal."""
+    low, high = prior.support()
+    if prior.family == "uniform":
+        return np.asarray(np.minimum(low + (high - low) * ndtr(z), high))
+    centre, scale, below, above = _cut_normal(prior)
+    if below or above:
+        near = np.minimum(np.maximum(z, -FAR), FAR)
+        # Each half is worked from its own tail, where probabilities keep their digits.
+        tail = np.where(near < 0, below, above) + (1 - below - above) * ndtr(-np.abs(near))
+        z = np.where(near < 0, 1.0, -1.0) * ndtri(tail) + (z - near)
+    value = centre + scale * z
+    if prior.family == "lognormal":
+        value = np.exp(np.minimum(np.maximum(value, -300.0), 300.0))
+    return np.asarray(np.minimum(np.maximum(value, low), high))
+
+
+@functools.lru_cache(maxsize=1024)
+def _cut_normal(prior: Prior) -> tuple[float, float, float, float]:
+    """Centre and scale of the underlying normal, and its mass below and above the support."""
+    centre, scale, (low, high) = prior.mean, prior.std, prior.support()
+    if prior.family == "lognormal":
+        scale = math.sqrt(math.log1p((prior.std / prior.mean) ** 2))
+        centre = math.log(prior.mean) - scale**2 / 2
+        low, high = math.log(low) if low > 0 else -math.inf, math.log(high)
+    return centre, scale, float(ndtr((low - centre) / scale)), float(ndtr((centre - high) / scale))
+
+
+def _mean_and_std(prior: Prior) -> tuple[float, float]:
+    if prior.support() == Prior(prior.mean, prior.std, family=prior.family).support():
+        return prior.mean, prior.std
+    nodes, weights = _hermite_rule(64)
+    values = from_normal(prior, nodes)
+    mean = weights @ values
+    return mean, math.sqrt(weights @ (values - mean) ** 2)
+
+
+@functools.cache
+def _hermite_rule(order: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.hermite_e.hermegauss(order)
+    return nodes, weights / weights.sum()

@@ -1,0 +1,62 @@
+"""Levenberg-Marquardt from many starts at once, under a standard normal prior."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_mpc.arrays import Array
+
+MAX_ITERATIONS = 100
+# Stopping well above rounding error keeps the result a smooth function of the data.
+TOLERANCE = 1e-6
+
+
+class Linearized(NamedTuple):
+    """For each point: minus the log-likelihood, and residuals whose half square is its model."""
+
+    energy: Array
+    residuals: Array
+    jacobian: Array
+
+
+class Minima(NamedTuple):
+    z: Array
+    energy: Array  # with the prior's; infinite where the start could not be evaluated
+    axes: Array  # each row is a principal direction of the Gauss-Newton Hessian
+    stiffness: Array  # the square root of the curvature along each
+
+
+def minimize(linearize: Callable[[Array, Array], Linearized], starts: Array) -> Minima:
+    """Minimises |z|^2 / 2 + energy. `linearize` takes points, and the starts that they are from."""
+    z, active = starts.copy(), np.arange(len(starts))
+    energy, axes, stiffness, pull = _local_model(z, linearize(z, active))
+    damping = np.zeros(len(z))
+    for _ in range(MAX_ITERATIONS):
+        softest = stiffness[:, -1:] ** 2
+        step = pull * stiffness / (stiffness**2 + damping[:, None] * softest)
+        promise = (step * stiffness * pull).sum(axis=1)
+        active = np.flatnonzero(promise > TOLERANCE + 1e-13 * np.abs(energy))
+        if not len(active):
+            break
+        trial = z[active] - np.einsum("nij,ni->nj", axes[active], step[active])
+        model = _local_model(trial, linearize(trial, active))
+        gain = (energy[active] - model[0]) / promise[active]
+        better = gain > 0
+        for current, new in zip((z, energy, axes, stiffness, pull), (trial, *model), strict=True):
+            current[active[better]] = new[better]
+        old = damping[active]
+        damping[active] = np.where(gain > 0.1, old / 4, np.maximum(4 * old, 1.0))
+    return Minima(z, energy, axes, stiffness)
+
+
+def _local_model(z: Array, data: Linearized) -> tuple[Array, Array, Array, Array]:
+    count, size = z.shape
+    residuals = np.concatenate((z, data.residuals), axis=1)
+    identity = np.broadcast_to(np.eye(size), (count, size, size))
+    jacobian = np.concatenate((identity, data.jacobian), axis=1)
+    usable = np.isfinite(data.energy) & (np.abs(jacobian).max(axis=(1, 2)) < 1e100)
+    residuals[~usable], jacobian[~usable, size:] = 0.0, 0.0
+    left, stiffness, axes = np.linalg.svd(jacobian, full_matrices=False)
+    energy = np.where(usable, data.energy + (z**2).sum(axis=1) / 2, np.inf)
+    return energy, axes, np.maximum(stiffness, 1.0), np.einsum("nmi,nm->ni", left, residuals)

@@ -1,0 +1,48 @@
+"""How squared residuals become an energy (minus a log-likelihood), with known or unknown noise.
+
+Squares are in units of the configured noise, with one row for each channel.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import wrightomega
+
+from bayes_mpc.arrays import Array
+
+# An unknown noise level is lognormal about its first guess; ten times off is two of these.
+LOG_SPREAD = math.log(10) / 2
+
+
+class KnownNoise:
+    def energy(self, squares: Array) -> Array:
+        return np.asarray((squares[0] if len(squares) == 1 else squares.sum(axis=0)) * 0.5)
+
+    def log_level(self, squares: Array) -> Array:
+        return np.zeros(squares.shape)
+
+
+class UnknownNoise:
+    """Integrates each channel's log noise level s out, by Laplace's method.
+
+    With n measurements the energy is n s + squares exp(-2 s) / 2 + s^2 / (2 LOG_SPREAD^2), which is
+    convex in s, and its minimum is given by Wright's omega function.
+    """
+
+    def __init__(self, counts: Array) -> None:
+        self._counts = counts[:, None]
+
+    def energy(self, squares: Array) -> Array:
+        omega = self._omega(squares)
+        s, variance = omega / 2 - self._counts * LOG_SPREAD**2, LOG_SPREAD**2
+        at_minimum = self._counts * s + (omega / 2 + s**2) / (2 * variance)
+        return np.asarray((at_minimum + np.log1p(omega) / 2).sum(axis=0))
+
+    def log_level(self, squares: Array) -> Array:
+        """The most probable s."""
+        return self._omega(squares) / 2 - self._counts * LOG_SPREAD**2
+
+    def _omega(self, squares: Array) -> Array:
+        # The small term keeps data without any noise from making the energy a bottomless pit.
+        scaled = 2 * LOG_SPREAD**2 * (squares + 1e-8 * self._counts + 1e-300)
+        return np.asarray(wrightomega(np.log(scaled) + 2 * LOG_SPREAD**2 * self._counts).real)

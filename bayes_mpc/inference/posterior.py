@@ -1,0 +1,134 @@
+"""The posterior over a scenario's physical parameters."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayes_mpc.arrays import Array
+from bayes_mpc.inference.belief import Belief
+from bayes_mpc.inference.block import Block
+from bayes_mpc.inference.channels import NOISE_FLOOR
+from bayes_mpc.inference.evidence import Evidence
+from bayes_mpc.inference.noise import UnknownNoise
+from bayes_mpc.inference.structure import structure_of
+from bayes_mpc.inference.summary import Distribution
+from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.model.trajectory import Trajectory
+
+NOISE_DRAWS = 16  # of the parameters, over which a learned noise level is averaged
+
+
+class Posterior:
+    """Every answer depends on the data added so far, and on no earlier question.
+
+    Parameter vectors follow `scenario.parameter_names` and lie within the priors' support.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._structure = scenario, structure_of(scenario)
+        self._learn_noise: bool = scenario.settings["learn_noise"]
+        wanted = [c for c in self._structure.channels if c.parameters or self._learn_noise]
+        self._evidence = Evidence(self._structure.states, self._structure.cost, wanted)
+        self._stated = scenario.parameters()
+        self._fitted: dict[Block, Distribution] = {}
+
+    def add_transitions(self, trajectory: Trajectory) -> None:
+        """Learns from the measured entries. Absurd data raises DataError and changes nothing."""
+        self._evidence.add_transitions(trajectory)
+        self._fitted.clear()
+
+    def add_feedback(self, trajectory: Trajectory, feedback: ArrayLike) -> None:
+        """Learns from the trajectory's whole cost, or from each stage's and then the terminal's."""
+        values = self._scenario.checked_feedback(trajectory, feedback)
+        self._evidence.add_feedback(trajectory, values)
+        self._fitted.clear()
+
+    def sample(self, rng: np.random.Generator) -> Array:
+        theta = self._stated.copy()
+        for block, distribution in self._distributions():
+            theta[block.positions] = distribution.sample(rng)
+        return theta
+
+    def mean(self) -> Array:
+        theta = self._stated.copy()
+        for block, distribution in self._distributions():
+            theta[block.positions] = block.prior.clip(distribution.mean())
+        return theta
+
+    def belief(self) -> Belief:
+        covariance = np.zeros((len(self._stated),) * 2)
+        interval = np.array([self._stated, self._stated])
+        for block, distribution in self._distributions():
+            spread = distribution.spread()
+            covariance[np.ix_(block.positions, block.positions)] = spread.covariance
+            interval[:, block.positions] = spread.interval
+        scenario = self._scenario
+        noise = np.append(scenario.process_noise, scenario.settings["feedback_noise"])
+        if self._learn_noise:
+            noise = np.where(self._evidence.counts > 0, self._learned_noise(), noise)
+        lower, upper = interval
+        return Belief(
+            scenario.parameter_names,
+            self.mean(),
+            covariance,
+            lower,
+            upper,
+            noise[:-1],
+            float(noise[-1]),
+        )
+
+    def describe(self) -> str:
+        """Which parameters are updated how."""
+        scenario = self._scenario
+        groups: dict[str, list[str]] = {}
+        for block in self._structure.blocks:
+            groups.setdefault(block.method, []).extend(block.names)
+        groups["known"] = [name for name, prior in scenario.priors.items() if prior.known]
+        sentences = [f"{_listed(names)}: {how}." for how, names in groups.items() if names]
+        floored = [
+            name
+            for name, noise, channel in zip(
+                scenario.state_names, scenario.process_noise, self._structure.channels, strict=False
+            )
+            if noise == 0 and channel.parameters
+        ]
+        if floored:
+            sentences.append(f"The noise of 0 on {_listed(floored)} is taken as {NOISE_FLOOR:g}.")
+        if self._learn_noise:
+            sentences.append("The noise levels are learned too.")
+        return " ".join(sentences)
+
+    def _distributions(self) -> Iterator[tuple[Block, Distribution]]:
+        for block in self._structure.blocks:
+            if block not in self._fitted:
+                self._fitted[block] = block.posterior(self._evidence)
+            yield block, self._fitted[block]
+
+    def _learned_noise(self) -> Array:
+        squares = np.zeros((len(self._structure.channels), 1))
+        for channel, factor in self._evidence.factors.items():
+            squares[channel] = factor[-1, -1] ** 2  # all there is, if no parameter is involved
+        rng = np.random.default_rng(0)
+        for block, distribution in self._distributions():
+            if block.model.channels:
+                theta = np.array([distribution.sample(rng) for _ in range(NOISE_DRAWS)])
+                drawn = block.likelihood(self._evidence).squares(theta)
+                squares[block.model.channels, 0] = np.median(drawn, axis=1)
+        ratio = np.exp(UnknownNoise(self._evidence.counts).log_level(squares)[:, 0])
+        return np.asarray(ratio * [channel.noise for channel in self._structure.channels])
+
+
+def make_posterior(scenario: Scenario) -> Posterior:
+    """An empty posterior, of the kind that the scenario's `posterior` key names."""
+    return Posterior(scenario)
+
+
+def prior_mean(scenario: Scenario) -> Array:
+    """The mean of the priors, after their cut-offs."""
+    return Posterior(scenario).mean()
+
+
+def _listed(names: Iterable[str], most: int = 8) -> str:
+    names = list(names)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

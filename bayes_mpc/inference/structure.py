@@ -1,0 +1,50 @@
+"""How a scenario's parameters can be learned, worked out once from its expressions."""
+
+import weakref
+from collections.abc import Sequence
+
+import casadi as ca
+
+from bayes_mpc.inference.block import Block
+from bayes_mpc.inference.channels import Channel, find_channels
+from bayes_mpc.inference.evidence import Source
+from bayes_mpc.inference.joint_prior import JointPrior
+from bayes_mpc.model.scenario import Scenario
+
+
+class Structure:
+    def __init__(self, scenario: Scenario) -> None:
+        names = [name for name, prior in scenario.priors.items() if not prior.known]
+        theta = ca.SX.sym("theta", len(names))
+        prior = JointPrior([scenario.priors[name] for name in names])
+        self.channels = find_channels(scenario, theta, prior)
+        self.states = Source("transitions", self.channels[:-1], scenario.state_names)
+        self.cost = Source("feedback", self.channels[-1:], ["the cost"])
+        self.blocks = [
+            Block(
+                scenario,
+                [names[i] for i in group],
+                theta[group],
+                [channel for channel in self.channels if channel.parameters.intersection(group)],
+                (self.states, self.cost),
+            )
+            for group in _linked_groups(len(names), self.channels)
+        ]
+
+
+_STRUCTURES: "weakref.WeakKeyDictionary[Scenario, Structure]" = weakref.WeakKeyDictionary()
+
+
+def structure_of(scenario: Scenario) -> Structure:
+    if scenario not in _STRUCTURES:
+        _STRUCTURES[scenario] = Structure(scenario)
+    return _STRUCTURES[scenario]
+
+
+def _linked_groups(count: int, channels: Sequence[Channel]) -> list[list[int]]:
+    """Splits the parameters so that no channel depends on two groups."""
+    groups = [{i} for i in range(count)]
+    for linked in (channel.parameters for channel in channels if channel.parameters):
+        merged = set().union(*(group for group in groups if group & linked))
+        groups = [group for group in groups if not group & linked] + [merged]
+    return sorted(sorted(group) for group in groups)

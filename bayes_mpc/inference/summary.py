@@ -1,0 +1,58 @@
+"""What every posterior over one block of parameters can be asked."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from bayes_mpc.arrays import Array
+from bayes_mpc.inference.belief import INTERVAL_PROBABILITY
+
+TAILS = np.array([1 - INTERVAL_PROBABILITY, 1 + INTERVAL_PROBABILITY]) / 2
+
+
+class Spread(NamedTuple):
+    covariance: Array
+    interval: Array  # the lower ends, then the upper ends
+
+
+class Cloud(NamedTuple):
+    """Parameter vectors, one a row, with probabilities that sum to 1."""
+
+    theta: Array
+    probability: Array
+
+    def mean(self) -> Array:
+        return self.probability @ self.theta
+
+    def spread(self) -> Spread:
+        deviation = self.theta - self.mean()
+        interval = np.array([self._interval(column) for column in self.theta.T])
+        return Spread((deviation.T * self.probability) @ deviation, interval.T)
+
+    def _interval(self, column: Array) -> Array:
+        values, owner = np.unique(column, return_inverse=True)
+        mass = np.bincount(owner, self.probability)
+        return np.asarray(np.interp(TAILS, np.cumsum(mass) - mass / 2, values))
+
+
+class Distribution(Protocol):
+    def sample(self, rng: np.random.Generator) -> Array: ...
+
+    def mean(self) -> Array: ...
+
+    def spread(self) -> Spread: ...
+
+
+def normal_points(count: int, size: int) -> Array:
+    """Fixed standard normal points whose mean and, if they are enough, covariance are exact."""
+    half = np.random.default_rng(0).standard_normal((count // 2, size))
+    if len(half) >= 2 * size:
+        half = np.linalg.solve(np.linalg.cholesky(half.T @ half / len(half)), half.T).T
+    return np.concatenate([half, -half])
+
+
+def systematic_picks(probability: Array, count: int, offset: float) -> Array:
+    """Indices in proportion to `probability`, as evenly as can be; `offset` is in [0, 1)."""
+    cumulative = np.cumsum(probability)
+    levels = (np.arange(count) + offset) * (cumulative[-1] / count)
+    return np.minimum(cumulative.searchsorted(levels, "right"), len(probability) - 1)
