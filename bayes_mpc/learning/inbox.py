@@ -9,6 +9,7 @@ import numpy as np
 from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.errors import DataError
 from bayes_mpc.learning.episode import Outcome
+from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
 
 EPISODES_AHEAD = 3  # pieces from further ahead are refused, which bounds the memory held
@@ -32,21 +33,25 @@ class Whole(NamedTuple):
     trajectory: Trajectory
     feedback: Array | None
     outcome: Outcome
-    breaks: int  # places where one step did not begin where the last one ended
+    flaws: list[str]  # what was left out, and why
 
 
 @dataclass
 class _Pieces:
     steps: dict[tuple[int, int], Step] = field(default_factory=dict)  # by attempt and step
     ending: Ending | None = None
-    feedback: Array | None = None
+    # By size, since only the ending tells which size is right.
+    feedback: dict[int, Array] = field(default_factory=dict)
+
+    def feedback_for(self, steps: int) -> Array | None:
+        return self.feedback.get(steps + 1, self.feedback.get(1))
 
 
 class Inbox:
     """Raises DataError for a piece that is a duplicate, late, or too far ahead."""
 
-    def __init__(self, episode: int, max_steps: int) -> None:
-        self.episode, self._max_steps = episode, max_steps
+    def __init__(self, episode: int, scenario: Scenario) -> None:
+        self.episode, self._max_steps = episode, scenario.steps
         self._pieces: defaultdict[int, _Pieces] = defaultdict(_Pieces)
 
     def add_step(self, episode: int, attempt: int, k: int, step: Step) -> None:
@@ -67,9 +72,11 @@ class Inbox:
 
     def add_feedback(self, episode: int, feedback: Array) -> None:
         pieces = self._pieces_of(episode)
-        if pieces.feedback is not None:
+        if feedback.size > self._max_steps + 1:
+            raise DataError(f"{feedback.size} values are more than an episode has states")
+        if pieces.feedback_for(feedback.size - 1) is not None:
             raise DataError(f"the feedback for episode {episode} is a duplicate")
-        pieces.feedback = feedback
+        pieces.feedback[feedback.size] = feedback
 
     def missing(self) -> str:
         """What the current episode still lacks; empty once it is whole."""
@@ -79,7 +86,8 @@ class Inbox:
         for k in range(ending.steps):
             if (ending.attempt, k) not in pieces.steps:
                 return f"transition {k}"
-        return "its cost feedback" if ending.feedback_follows and pieces.feedback is None else ""
+        unscored = ending.feedback_follows and pieces.feedback_for(ending.steps) is None
+        return "its cost feedback" if unscored else ""
 
     def take(self) -> Whole | None:
         """The current episode, if it is whole; the next one then becomes current."""
@@ -89,8 +97,10 @@ class Inbox:
         assert pieces.ending
         self.episode += 1
         steps = [pieces.steps[pieces.ending.attempt, k] for k in range(pieces.ending.steps)]
-        trajectory, breaks = _chain(steps)
-        return Whole(trajectory, pieces.feedback, pieces.ending.outcome, breaks)
+        trajectory, flaws = _chain(steps)
+        wrong_sizes = pieces.feedback.keys() - {1, len(steps) + 1}
+        flaws += [f"feedback has {size} values, not 1 or {len(steps) + 1}" for size in wrong_sizes]
+        return Whole(trajectory, pieces.feedback_for(len(steps)), pieces.ending.outcome, flaws)
 
     def _pieces_of(self, episode: int) -> _Pieces:
         if episode < self.episode:
@@ -100,9 +110,10 @@ class Inbox:
         return self._pieces[episode]
 
 
-def _chain(steps: list[Step]) -> tuple[Trajectory, int]:
+def _chain(steps: list[Step]) -> tuple[Trajectory, list[str]]:
     """The steps joined up. Where two disagree either may be wrong, so neither is learned from."""
     x, u, x_next, measured = (np.array(column) for column in zip(*steps, strict=True))
     broken = (x_next[:-1] != x[1:]).any(axis=1)
     measured[:-1][broken] = measured[1:][broken] = False
-    return Trajectory(np.vstack((x, x_next[-1])), u, measured), int(broken.sum())
+    flaws = [f"step {k + 1} does not begin where step {k} ended" for k in np.flatnonzero(broken)]
+    return Trajectory(np.vstack((x, x_next[-1])), u, measured), flaws

@@ -1,5 +1,6 @@
 """Reads and writes ROS parameter files."""
 
+import difflib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -44,6 +45,15 @@ def read_parameter_file(path: Path, namespace: str = "") -> dict[str, object]:
             raise ConfigError(f"{where}: {name} has another value in line {earlier.line}")
     entries = {**sections.pop("", {}), **_own_section(sections, namespace.strip("/"), path)}
     return {name: _anchored(name, entry.value, path.parent) for name, entry in entries.items()}
+
+
+def refuse_misspelt_nodes(path: Path) -> None:
+    """For a file that ROS itself reads, and that may also have sections for other packages."""
+    for entry in read_entries(read_text(path, MAX_BYTES), str(path)):
+        if _MARKER in entry.path:
+            node = "/".join(entry.path[: entry.path.index(_MARKER)]).rpartition("/")[2]
+            if difflib.get_close_matches(node, NODE_NAMES, cutoff=0.85):
+                _split(entry.path, f"{path}, line {entry.line}")
 
 
 def read_assignments(assignments: Iterable[str]) -> dict[str, object]:

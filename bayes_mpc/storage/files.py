@@ -15,6 +15,7 @@ OUTPUTS = (
     "journal.jsonl",
     "config.yaml",
     "episodes.csv",
+    "study.json",
     "regret.csv",
     "report.html",
     "bag",

@@ -35,18 +35,26 @@ class ConfigChange:
 
 
 @dataclass(frozen=True)
+class StartingBelief:
+    """The posterior after the observations that the run began with."""
+
+    belief: Belief
+
+
+@dataclass(frozen=True)
 class LateFeedback:
     episode: int
     feedback: Array
     belief: Belief
 
 
-Record: TypeAlias = Header | ConfigChange | Observation | Episode | LateFeedback
+Record: TypeAlias = Header | ConfigChange | Observation | StartingBelief | Episode | LateFeedback
 
 KINDS: dict[type, str] = {
     Header: "header",
     ConfigChange: "config",
     Observation: "observation",
+    StartingBelief: "belief",
     Episode: "episode",
     LateFeedback: "feedback",
 }

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import logging
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from bayes_mpc.arrays import Array
@@ -24,6 +24,7 @@ from bayes_mpc.storage.records import (
     Header,
     LateFeedback,
     Record,
+    StartingBelief,
     encode,
 )
 from bayes_mpc.storage.rescue import Rescue
@@ -100,8 +101,17 @@ class Run:
             tuple(prior.unit for prior in scenario.priors.values()),
             self.agent.posterior.belief(),
         )
-        records: Iterable[Record] = itertools.chain([header], observations)
+        records = itertools.chain([header], self._with_belief(observations))
         write_atomically(self._journal.path, map(encode, records))
+
+    def _with_belief(self, observations: Iterable[Observation]) -> Iterator[Record]:
+        """Learning first means that data which the posterior refuses leaves no run behind."""
+        agent, observation = Agent(self._scenario), None
+        for observation in observations:
+            agent.learn(observation.trajectory, observation.feedback)
+            yield observation
+        if observation:
+            yield StartingBelief(agent.posterior.belief())
 
     def _open(self) -> None:
         scenario, header = self._scenario, self._journal.header()

@@ -1,0 +1,28 @@
+"""The executable behind every `ros2 run bayes_mpc NODE`; its own file name says which node."""
+
+import importlib
+import sys
+from pathlib import Path
+
+from bayes_mpc.cli.guard import guarded
+from bayes_mpc.stopping import StopRequest
+
+
+def main() -> int:
+    name = Path(sys.argv[0]).name
+    return guarded(name, lambda: _run(name))
+
+
+def _run(name: str) -> int:
+    with StopRequest() as stop:
+        from bayes_mpc.ros.spinning import ros_context, running, spin
+
+        node_type = importlib.import_module(f"bayes_mpc.ros.{name}").NODE
+        with ros_context(sys.argv), running(node_type()) as node:
+            spin([node], stop)
+    return 0  # also after a signal, which is how launch ends its nodes
+
+
+if __name__ == "__main__":
+    del sys.argv[0]  # python -m bayes_mpc.cli.node NODE
+    raise SystemExit(main())

@@ -1,0 +1,115 @@
+"""Between messages and the objects of the ROS-free core. Bad messages raise DataError."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from bayes_mpc_msgs import msg
+from builtin_interfaces.msg import Time
+from std_msgs.msg import Header
+
+from bayes_mpc.arrays import Array, as_vector
+from bayes_mpc.errors import DataError, nearest
+from bayes_mpc.inference.belief import Belief
+from bayes_mpc.learning.episode import Outcome
+from bayes_mpc.learning.inbox import Ending, Step
+from bayes_mpc.model.scenario import Scenario
+
+FRAME = "map"
+_OUTCOME_NUMBERS = ("cost", "regret", "regret_with_penalty", "violation", "penalty")
+
+
+def header_at(nanoseconds: int) -> Header:
+    sec, nanosec = divmod(nanoseconds, 10**9)
+    return Header(stamp=Time(sec=sec, nanosec=nanosec), frame_id=FRAME)
+
+
+def named_vector(what: str, message: Any, names: Sequence[str]) -> Array:
+    """The `values` of a state or control in the order of `names`; with no names, as they are."""
+    given = list(message.names)
+    if not given or given == list(names):
+        return as_vector(what, message.values, names)
+    if sorted(given) != sorted(names):
+        raise DataError(f"{what} has the names {', '.join(given)}, not {', '.join(names)}")
+    return as_vector(what, message.values, given)[[given.index(name) for name in names]]
+
+
+def theta_from(message: msg.ModelParameters, scenario: Scenario) -> Array:
+    names = list(message.names)
+    values = dict(zip(names, as_vector("values", message.values, names), strict=True))
+    if len(values) != len(names):
+        raise DataError("a parameter is named twice")
+    for name in values.keys() - scenario.priors.keys():
+        raise DataError(f"there is no parameter '{name}'. {nearest(name, scenario.priors)}")
+    for name, prior in scenario.priors.items():
+        if name not in values and not prior.known:
+            raise DataError(f"the parameter {name} is missing")
+    return scenario.parameters(**values)
+
+
+def step_from(message: msg.Transition, scenario: Scenario) -> Step:
+    states = scenario.state_names
+    return Step(
+        as_vector("state", message.state, states),
+        as_vector("input", message.input, scenario.input_names),
+        as_vector("next_state", message.next_state, states),
+        as_vector("measured", message.measured or [True] * len(states), states).astype(np.bool_),
+    )
+
+
+def feedback_from(message: msg.CostFeedback) -> Array:
+    values = message.step_values or [message.value]
+    return as_vector("feedback", values, [f"value {i}" for i in range(len(values))])
+
+
+def feedback_message(header: Header, episode: int, feedback: Array) -> msg.CostFeedback:
+    return msg.CostFeedback(
+        header=header,
+        episode=episode,
+        value=float(feedback.sum()),
+        step_values=feedback.tolist() if feedback.size > 1 else [],
+    )
+
+
+def ending_from(message: msg.EpisodeResult, scenario: Scenario) -> Ending:
+    truth = message.truth
+    outcome = Outcome(
+        **{name: getattr(message, name) for name in _OUTCOME_NUMBERS},
+        truth=as_vector("truth", truth, scenario.parameter_names) if truth else None,
+        solve_times=np.array(message.solve_times),
+        fallbacks=message.fallbacks,
+        failures=message.failures,
+        stop_reason=message.stop_reason,
+    )
+    return Ending(message.attempt, message.steps, message.feedback_follows, outcome)
+
+
+def result_message(header: Header, episode: int, ending: Ending) -> msg.EpisodeResult:
+    outcome = ending.outcome
+    return msg.EpisodeResult(
+        header=header,
+        episode=episode,
+        attempt=ending.attempt,
+        steps=ending.steps,
+        feedback_follows=ending.feedback_follows,
+        stop_reason=outcome.stop_reason,
+        **{name: float(getattr(outcome, name)) for name in _OUTCOME_NUMBERS},
+        truth=[] if outcome.truth is None else outcome.truth.tolist(),
+        solve_times=outcome.solve_times.tolist(),
+        fallbacks=outcome.fallbacks,
+        failures=outcome.failures,
+    )
+
+
+def posterior_message(belief: Belief, **fields: Any) -> msg.Posterior:
+    return msg.Posterior(
+        names=belief.names,
+        mean=belief.mean.tolist(),
+        stddev=belief.std.tolist(),
+        lower=belief.lower.tolist(),
+        upper=belief.upper.tolist(),
+        covariance=belief.covariance.reshape(-1).tolist(),
+        process_noise=belief.process_noise.tolist(),
+        feedback_noise=float(belief.feedback_noise),
+        **fields,
+    )

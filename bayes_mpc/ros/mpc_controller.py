@@ -1,0 +1,114 @@
+"""Answers each state with the MPC of that episode's parameters."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+from bayes_mpc_msgs import msg
+
+from bayes_mpc.arrays import Array
+from bayes_mpc.control.mpc import Mpc
+from bayes_mpc.control.plan import Plan
+from bayes_mpc.errors import DataError
+from bayes_mpc.learning.inbox import EPISODES_AHEAD
+from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.ros import conversions, topics
+from bayes_mpc.ros.run_node import RunNode
+
+
+class MpcController(RunNode):
+    ROLE = "mpc_controller"
+
+    def __init__(self, scenario: Scenario | None = None, **options: Any) -> None:
+        super().__init__(scenario, **options)
+        self._mpc = Mpc(self.scenario)
+        if self.settings["solve_time_limit"]:
+            self._mpc.prepare_fallback()
+        self._draws: dict[int, Array] = {}  # by episode
+        self._waiting: deque[msg.State] = deque(maxlen=2 * self.scenario.episode_length)
+        self._episode, self._step = -1, -1  # of the last state answered
+        self._answered: set[tuple[int, int]] = set()  # attempts and steps of that episode
+        self._solve_times: deque[float] = deque([0.0], maxlen=100)
+        self._fallbacks, self._failures, self._fault = 0, 0, ""
+        self._control = self.advertise(topics.CONTROL)
+        self._plan = self.advertise(topics.PLAN)
+        self.listen(topics.MODEL_PARAMETERS, self._on_parameters)
+        self.listen(topics.STATE, self._on_state)
+
+    def diagnose(self) -> tuple[str, dict[str, object]]:
+        fault, self._fault = self._fault, ""
+        return fault, {
+            "solver": self._mpc.solver_name,
+            "solve_time_median": float(np.median(self._solve_times)),
+            "solve_time_max": max(self._solve_times),
+            "fallbacks": self._fallbacks,
+            "failures": self._failures,
+        }
+
+    def _on_parameters(self, message: msg.ModelParameters) -> None:
+        theta = conversions.theta_from(message, self.scenario)
+        if message.episode <= self._episode:
+            raise DataError(f"they are late or repeated: episode {self._episode} has begun")
+        self._draws[message.episode] = theta
+        if len(self._draws) > EPISODES_AHEAD + 1:
+            del self._draws[max(self._draws)]
+        waiting = list(self._waiting)
+        self._waiting.clear()
+        for state in waiting:
+            try:
+                self._on_state(state)
+            except DataError as error:
+                self.reject(topics.STATE.name, error)
+
+    def _on_state(self, state: msg.State) -> None:
+        x = conversions.named_vector("the state", state, self.scenario.state_names)
+        if state.step > self.scenario.steps:
+            raise DataError(f"step {state.step} is past the episode's {self.scenario.steps} steps")
+        if state.step == self.scenario.steps:
+            return
+        if state.episode < self._episode:
+            raise DataError(f"it is late: episode {self._episode} has begun")
+        if state.episode not in self._draws:
+            self._waiting.append(state)
+            return
+        if state.episode > self._episode:
+            self._begin(state.episode)
+        # The step after the last is always answered, so that a stray message cannot block it.
+        if (state.attempt, state.step) in self._answered and state.step != self._step + 1:
+            raise DataError(f"step {state.step} of episode {state.episode} is a duplicate")
+        self._answered.add((state.attempt, state.step))
+        self._step = state.step
+        self._answer(state, x, self._mpc.solve(state.step, x, self._draws[state.episode]))
+
+    def _begin(self, episode: int) -> None:
+        self._episode, self._step, self._answered = episode, -1, set()
+        self._draws = {e: theta for e, theta in self._draws.items() if e >= episode}
+        ahead = (state for state in self._waiting if state.episode > episode)
+        self._waiting = deque(ahead, self._waiting.maxlen)
+
+    def _answer(self, state: msg.State, x: Array, plan: Plan) -> None:
+        place = {"header": state.header, "episode": state.episode, "step": state.step}
+        self._control.publish(
+            msg.Control(
+                **place,
+                attempt=state.attempt,
+                names=self.scenario.input_names,
+                values=plan.inputs[0].tolist(),
+                ok=plan.ok,
+                fallback=plan.fallback,
+                solve_time=plan.solve_time,
+            )
+        )
+        states = plan.states.reshape(-1).tolist() if plan.ok else []
+        names = self.scenario.state_names
+        self._plan.publish(msg.Plan(**place, names=names, states=states, cost=float(plan.cost)))
+        self._solve_times.append(plan.solve_time)
+        self._fallbacks += plan.fallback
+        if not plan.ok:
+            self._failures += 1
+            self._fault = f"the solve failed at step {state.step}, state {np.round(x, 3).tolist()}"
+            self.get_logger().error(f"{self._fault}; braking", throttle_duration_sec=1.0)
+            self.publish_diagnostics()
+
+
+NODE = MpcController

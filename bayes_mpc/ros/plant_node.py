@@ -1,0 +1,82 @@
+"""The side of the graph that a plant shows, be it simulated or a car."""
+
+import time
+from typing import Any
+
+from bayes_mpc_msgs import msg
+from bayes_mpc_msgs.srv import ResetPlant
+from std_msgs.msg import Header
+
+from bayes_mpc.arrays import Array
+from bayes_mpc.errors import DataError
+from bayes_mpc.learning.episode import Outcome
+from bayes_mpc.learning.inbox import Ending, Step
+from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.ros import conversions, topics
+from bayes_mpc.ros.run_node import RunNode
+
+
+class PlantNode(RunNode):
+    """A subclass gives `begin` and `apply`, and publishes each episode through this class."""
+
+    def __init__(self, scenario: Scenario | None = None, **options: Any) -> None:
+        super().__init__(scenario, **options)
+        self.episode = -1  # the last one begun
+        self.attempt = time.time_ns()
+        self.awaited_step: int | None = None  # the state that has had no control yet
+        self.controls: list[msg.Control] = []
+        self._state = self.advertise(topics.STATE)
+        self._transition = self.advertise(topics.TRANSITION)
+        self._feedback = self.advertise(topics.COST_FEEDBACK)
+        self._result = self.advertise(topics.EPISODE_RESULT)
+        self.listen(topics.CONTROL, self._on_control)
+        self.create_service(ResetPlant, topics.RESET_PLANT, self._on_reset)
+
+    def begin(self, episode: int) -> str:
+        """Publishes the episode's state 0; or returns what it waits for, and is asked again."""
+        raise NotImplementedError
+
+    def apply(self, control: msg.Control, u: Array) -> None:
+        """Takes the answer to the last state published."""
+        raise NotImplementedError
+
+    def publish_state(self, header: Header, episode: int, k: int, x: Array) -> None:
+        if k == 0:
+            self.episode, self.controls = episode, []
+        self.awaited_step = k if k < self.scenario.steps else None
+        names = self.scenario.state_names
+        self._state.publish(msg.State(**self._place(header, k), names=names, values=x.tolist()))
+
+    def publish_transition(self, header: Header, k: int, step: Step) -> None:
+        vectors = {name: vector.tolist() for name, vector in step._asdict().items()}
+        self._transition.publish(msg.Transition(**self._place(header, k), **vectors))
+
+    def publish_end(
+        self, header: Header, steps: int, outcome: Outcome, feedback: Array | None
+    ) -> None:
+        self.awaited_step = None
+        if feedback is not None:
+            self._feedback.publish(conversions.feedback_message(header, self.episode, feedback))
+        ending = Ending(self.attempt, steps, feedback is not None, outcome)
+        self._result.publish(conversions.result_message(header, self.episode, ending))
+
+    def _place(self, header: Header, k: int) -> dict[str, object]:
+        return {"header": header, "episode": self.episode, "step": k, "attempt": self.attempt}
+
+    def _on_control(self, control: msg.Control) -> None:
+        if (control.episode, control.step) != (self.episode, self.awaited_step):
+            raise DataError(f"step {control.step} of episode {control.episode} is late or repeated")
+        if control.attempt != self.attempt:
+            raise DataError("it answers another plant's state: its attempt differs")
+        u = conversions.named_vector("the input", control, self.scenario.input_names)
+        self.awaited_step = None
+        self.controls.append(control)
+        self.apply(control, u)
+
+    def _on_reset(self, request: Any, response: Any) -> Any:
+        if request.episode < self.episode:
+            response.message = f"{self.ROLE} is already at episode {self.episode}"
+        elif request.episode > self.episode:
+            response.message = self.begin(request.episode)
+        response.success = not response.message
+        return response

@@ -1,0 +1,64 @@
+"""Runs nodes in this process until they are done, one fails, or a signal comes."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator, Sequence
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+from bayes_mpc.errors import ConfigError
+from bayes_mpc.ros.run_node import RunNode
+from bayes_mpc.stopping import StopRequest
+
+# Launch files set this to their own process id, so that no node outlives a killed launch.
+LAUNCHER_VARIABLE = "BAYES_MPC_LAUNCHER"
+_WAKE_PERIOD = 0.02  # s: how soon a signal is noticed
+
+
+@contextlib.contextmanager
+def ros_context(ros_arguments: Sequence[str]) -> Iterator[None]:
+    """Signals are left to us: rclpy's own handler would close the publishers before a last stop."""
+    try:
+        rclpy.init(args=list(ros_arguments), signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise ConfigError(
+            f"ROS refused its arguments: {str(error).split(', at ')[0]}. "
+            "A parameter file that ROS cannot read may still work as -p config:=FILE."
+        ) from None
+    try:
+        yield
+    finally:
+        rclpy.shutdown()
+
+
+@contextlib.contextmanager
+def running(node: RunNode) -> Iterator[RunNode]:
+    """The node counts as present from here on, and is closed afterwards."""
+    with contextlib.ExitStack() as cleanup:
+        cleanup.callback(node.destroy_node)
+        cleanup.callback(node.close)
+        cleanup.callback(node.pulse.stop)
+        node.pulse.start()
+        yield node
+
+
+def spin(
+    nodes: Sequence[RunNode], stop: StopRequest, between: Callable[[], object] = lambda: None
+) -> None:
+    executor = SingleThreadedExecutor()
+    for node in nodes:
+        executor.add_node(node)
+    try:
+        while not (stop or _orphaned() or all(node.finished for node in nodes)):
+            executor.spin_once(timeout_sec=_WAKE_PERIOD)
+            between()
+    finally:
+        for node in nodes:
+            executor.remove_node(node)
+        executor.shutdown()
+
+
+def _orphaned() -> bool:
+    return os.environ.get(LAUNCHER_VARIABLE, "") not in ("", str(os.getppid()))
