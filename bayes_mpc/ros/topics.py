@@ -22,12 +22,12 @@ class Topic:
     kept: int = 1
 
     def publisher_qos(self, scenario: Scenario) -> QoSProfile:
-        return self._qos(scenario.episode_length + 1 if self.per_step else self.kept)
+        return self.qos(scenario.episode_length + 1 if self.per_step else self.kept)
 
     def subscriber_qos(self, scenario: Scenario) -> QoSProfile:
-        return self._qos(2 * scenario.episode_length + 100 if self.per_step else 100)
+        return self.qos(2 * scenario.episode_length + 100 if self.per_step else 100)
 
-    def _qos(self, depth: int) -> QoSProfile:
+    def qos(self, depth: int) -> QoSProfile:
         durability = DurabilityPolicy.TRANSIENT_LOCAL if self.latched else DurabilityPolicy.VOLATILE
         return QoSProfile(depth=depth, durability=durability)
 
