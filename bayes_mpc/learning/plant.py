@@ -47,7 +47,7 @@ class SimulatedPlant:
         self._identity = settings["seed"], settings["system"] if system is None else system
         self._feedback_size = scenario.episode_length if settings["feedback"] == "step" else 1
         self._all_measured = np.ones((scenario.steps, len(scenario.state_names)), dtype=np.bool_)
-        self.truth = self._draw_truth()
+        self.truth = draw_truth(scenario, system)
 
     def trial(self, episode: int) -> Trial:
         scenario, rng = self._scenario, stream(*self._identity, episode, Purpose.PLANT)
@@ -88,12 +88,16 @@ class SimulatedPlant:
         )
         return self.feedback(trial, own), outcome.with_solves(solves)
 
-    def _draw_truth(self) -> Array:
-        rng, truth = stream(*self._identity, 0, Purpose.TRUTH), []
-        for name, prior in self._scenario.priors.items():
-            drawn, pinned = prior.quantile(rng.random()), self._scenario.settings[f"truth.{name}"]
-            truth.append(drawn if pinned is None else pinned)
-        return np.array(truth, dtype=np.float64)
+
+def draw_truth(scenario: Scenario, system: int | None = None) -> Array:
+    """A system's true parameters: drawn from the prior, unless a `truth` key pins them."""
+    settings, truth = scenario.settings, []
+    system = settings["system"] if system is None else system
+    rng = stream(settings["seed"], system, 0, Purpose.TRUTH)
+    for name, prior in scenario.priors.items():
+        drawn, pinned = prior.quantile(rng.random()), settings[f"truth.{name}"]
+        truth.append(drawn if pinned is None else pinned)
+    return np.array(truth, dtype=np.float64)
 
 
 def _bounded(states: Array) -> Array:

@@ -1,0 +1,16 @@
+"""Writes report.html and its figures, for whatever a folder holds."""
+
+from pathlib import Path
+
+from bayes_mpc.report.figures import house_style
+from bayes_mpc.report.run_page import run_page
+from bayes_mpc.storage.files import write_atomically
+
+
+def write_report(folder: Path) -> Path:
+    """The page of a run, a fit or a study. Raises StorageError."""
+    with house_style():
+        page = run_page(folder)
+    path = folder / "report.html"
+    write_atomically(path, [page])
+    return path
