@@ -1,0 +1,66 @@
+"""What passes between the driver and a car. Units are SI, and left and forward are positive."""
+
+import bisect
+import math
+from typing import Literal, NamedTuple
+
+AngleKind = Literal["steering", "hitch", "trailer"]
+
+
+class PoseSample(NamedTuple):
+    """The rear axle in the scenario's frame. The heading may wrap."""
+
+    time: float
+    x: float
+    y: float
+    heading: float
+    speed: float | None = None  # signed, where the car reports one that can be trusted
+
+
+class AngleSample(NamedTuple):
+    """`steering` is delta, `hitch` is kappa - phi, and `trailer` is kappa, which may wrap."""
+
+    time: float
+    kind: AngleKind
+    angle: float
+
+
+Sample = PoseSample | AngleSample
+
+
+class Command(NamedTuple):
+    speed: float
+    steering: float
+
+
+class CommandLog:
+    """The commands that really went to the car, as far back as `memory` seconds."""
+
+    def __init__(self, memory: float) -> None:
+        self._memory = memory
+        self._times, self._commands = [-math.inf], [Command(0.0, 0.0)]
+
+    @property
+    def last(self) -> Command:
+        return self._commands[-1]
+
+    def record(self, time: float, command: Command) -> None:
+        if command != self.last:
+            self._times.append(time)
+            self._commands.append(command)
+            forgotten = self._index(time - self._memory)
+            del self._times[:forgotten], self._commands[:forgotten]
+
+    def at(self, time: float) -> Command:
+        return self._commands[self._index(time)]
+
+    def between(self, start: float, end: float) -> list[Command]:
+        """Every command that was in force at some time in the interval."""
+        return self._commands[self._index(start) : self._index(end) + 1]
+
+    def _index(self, time: float) -> int:
+        return max(bisect.bisect_right(self._times, time) - 1, 0)
+
+
+def wrapped(angle: float) -> float:
+    return math.remainder(angle, math.tau)
