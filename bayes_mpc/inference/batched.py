@@ -1,4 +1,4 @@
-"""A CasADi function over any number of points."""
+"""CasADi expressions over any number of points."""
 
 import functools
 import threading
@@ -25,3 +25,17 @@ class Batched:
     def __call__(self, *arguments: Array) -> Array:
         """The first argument sets the number of rows."""
         return self._evaluator(len(arguments[0]), threading.get_ident())(*arguments)
+
+
+class Differentiable:
+    """Expressions in theta, which is the last argument, with or without their gradients."""
+
+    def __init__(self, arguments: list[ca.SX], values: ca.SX) -> None:
+        self._arguments, self._values = arguments, values
+        self.values = Batched(arguments, values)
+
+    @functools.cached_property
+    def with_gradients(self) -> Batched:
+        """Each value, followed by its gradient."""
+        both = ca.horzcat(self._values, ca.jacobian(self._values, self._arguments[-1]))
+        return Batched(self._arguments, both.T)

@@ -9,7 +9,7 @@ import numpy as np
 from bayes_mpc.inference.channels import Channel, probe_values
 from bayes_mpc.inference.conjugate import Conjugate, WeightModel
 from bayes_mpc.inference.evidence import Evidence, Source
-from bayes_mpc.inference.grid import NODES, Meshes, zoom
+from bayes_mpc.inference.grid import Zoom
 from bayes_mpc.inference.inversion import Inverse
 from bayes_mpc.inference.joint_prior import JointPrior
 from bayes_mpc.inference.likelihood import Likelihood, LikelihoodModel
@@ -36,24 +36,22 @@ class Block:
         self.model = LikelihoodModel(channels, sources, theta)
         self._learn_noise: bool = scenario.settings["learn_noise"]
         self._approximate = scenario.settings["posterior"] == "gaussian"
-        self._bounded = bool(np.isfinite([self.prior.lower, self.prior.upper]).any())
         self._separable = bool(channels) and all(channel.regression for channel in channels)
         self._weight_model: WeightModel | None = None
-        self._meshes: Meshes | None = None
         if self._separable and not self._learn_noise:
             self._weight_model = self._conjugate_form(channels, theta)
-        if self._separable and self.model.weights and self.prior.size in NODES:
-            self._meshes = Meshes(self.model.weights.values, self.prior)
+        fits_grid = channels and Zoom.suits(self.model, self.prior.size)
+        self._zoom = Zoom(self.model, self.prior) if fits_grid else None
 
     def posterior(self, evidence: Evidence) -> Distribution:
         if not any(evidence.counts[channel] for channel in self.model.channels):
             return self.prior
         if self._weight_model:
             conjugate = Conjugate(self._weight_model, evidence.factors)
-            if self._approximate or not self._bounded or conjugate.is_clear_of_bounds():
+            if self._approximate or not self.prior.bounded or conjugate.is_clear_of_bounds():
                 return conjugate
         likelihood = self.likelihood(evidence)
-        return (self._meshes and zoom(likelihood, self._meshes)) or Particles(likelihood)
+        return (self._zoom and self._zoom(likelihood)) or Particles(likelihood)
 
     def likelihood(self, evidence: Evidence) -> Likelihood:
         return Likelihood(self.model, self.prior, evidence, self._learn_noise)
@@ -64,7 +62,7 @@ class Block:
             return "not learned, since no measurement depends on it"
         if self._weight_model:
             return "conjugate regression" + (" on weights" if self._approximate else ", exact")
-        how = "exact, on an adaptive grid" if self._meshes else "exact, by particles"
+        how = "exact, on an adaptive grid" if self._zoom else "exact, by particles"
         if not self._separable:
             return f"{how} from all the data, since it does not split into weights and features"
         if self._approximate and not self._learn_noise:

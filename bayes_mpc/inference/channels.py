@@ -128,7 +128,7 @@ def _reproduces(
     prior: JointPrior,
     points: Array,
 ) -> bool:
-    """Whether the regression gives the original value, at data and parameters that are new to it."""
+    """Whether the regression gives the original value, at data and parameters new to it."""
     terms = regression.weights * regression.features
     both = ca.vertcat(value, base + ca.sum1(terms), ca.fabs(base) + ca.norm_1(terms))
     draws = prior.theta(np.random.default_rng(1).standard_normal((len(points), prior.size)))

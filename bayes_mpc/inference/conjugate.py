@@ -5,13 +5,14 @@ from collections.abc import Mapping, Sequence
 
 import casadi as ca
 import numpy as np
-from scipy.linalg.lapack import dgeqrf, dtrtrs
+from scipy.linalg.lapack import dtrtrs
 from scipy.special import ndtri
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.batched import Batched
 from bayes_mpc.inference.inversion import Inverse
 from bayes_mpc.inference.joint_prior import JointPrior
+from bayes_mpc.inference.linear_algebra import absorb, consecutive_slices
 from bayes_mpc.inference.summary import TAILS, Cloud, Spread, normal_points
 
 
@@ -38,12 +39,12 @@ class WeightModel:
         if not readout:
             self.readout_mean = prior.mean()
             self.readout_factor = prior.std()[:, None] * self.readout_factor
-        self.prior_rows = np.eye(self.size + 1)
-        ends = np.cumsum([prior.size, *(w.numel() for w in weights.values())])
-        affine = np.column_stack([factor, mean])
+        self.prior_root = np.eye(self.size + 1)
+        affine = np.column_stack([factor, mean])[prior.size :]
+        slices = consecutive_slices(w.numel() for w in weights.values())
         self.maps = {  # from [v, 1] to [weights, 1]
-            channel: np.vstack([affine[start:end], self.prior_rows[-1]])
-            for channel, start, end in zip(weights, ends, ends[1:], strict=False)
+            channel: np.vstack([affine[rows], self.prior_root[-1]])
+            for channel, rows in zip(weights, slices, strict=True)
         }
 
 
@@ -51,19 +52,19 @@ class Conjugate:
     """The Gaussian posterior of v, in square-root information form, read as parameters."""
 
     def __init__(self, model: WeightModel, factors: Mapping[int, Array]) -> None:
-        self._model = model
-        rows = [factors[channel] @ to_weights for channel, to_weights in model.maps.items()]
-        root = dgeqrf(np.concatenate([model.prior_rows, *rows]))[0][: model.size]
-        # A positive diagonal makes the root unique, and so a draw continuous in the data.
-        root *= np.sign(root.diagonal())[:, None]
-        self._root, self._shift = root[:, :-1], root[:, -1]
+        self._model, root = model, model.prior_root
+        for channel, to_weights in model.maps.items():
+            root = absorb(root, factors[channel].dot(to_weights))
+        self._root, self._shift = root[:-1, :-1], root[:-1, -1]
 
     def sample(self, rng: np.random.Generator) -> Array:
-        return self._theta(self._readout(rng.standard_normal(self._model.size))[None])[0]
+        # With these signs, the draw is that of the one root with a positive diagonal.
+        normal = np.sign(self._root.diagonal()) * rng.standard_normal(self._model.size)
+        return self._theta(self._readout(normal))
 
     def mean(self) -> Array:
         """The parameters of the mean weights."""
-        return self._theta(self._centre[None])[0]
+        return self._theta(self._centre)
 
     def spread(self) -> Spread:
         if self._model.inverse:
@@ -93,7 +94,7 @@ class Conjugate:
 
     def _readout(self, normal: Array) -> Array:
         v = dtrtrs(self._root, normal - self._shift)[0]
-        return np.asarray(self._model.readout_mean + self._model.readout_factor @ v)
+        return np.asarray(self._model.readout_mean + self._model.readout_factor.dot(v))
 
     def _theta(self, readouts: Array) -> Array:
         return (self._model.inverse or self._model.prior.clip)(readouts)

@@ -23,6 +23,7 @@ class JointPrior:
         self.priors = tuple(priors)
         self.size = len(priors)
         self.lower, self.upper = np.array([prior.support() for prior in priors]).reshape(-1, 2).T
+        self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
 
     def theta(self, z: Array) -> Array:
         """The parameters at z, whose last axis runs over them."""
@@ -38,7 +39,7 @@ class JointPrior:
         return np.asarray((above - below) / (2 * step))
 
     def clip(self, theta: Array) -> Array:
-        return np.asarray(np.minimum(np.maximum(theta, self.lower), self.upper))
+        return np.minimum(np.maximum(theta, self.lower), self.upper) if self.bounded else theta
 
     def quadrature(self) -> Cloud:
         """A Gauss-Hermite product rule for a few parameters, and fixed draws for more."""
@@ -107,7 +108,7 @@ def _mean_and_std(prior: Prior) -> tuple[float, float]:
         return prior.mean, prior.std
     nodes, weights = _hermite_rule(64)
     values = from_normal(prior, nodes)
-    mean = weights @ values
+    mean = float(weights @ values)
     return mean, math.sqrt(weights @ (values - mean) ** 2)
 
 

@@ -61,7 +61,7 @@ def laplace_mixture(likelihood: Likelihood, candidates: int, searches: int) -> M
     whiteners = (minima.axes.transpose(0, 2, 1) * minima.stiffness[:, None]) @ minima.axes
     log_mass = -minima.energy - np.log(minima.stiffness).sum(axis=1)
     modes: list[int] = []
-    for i in np.flatnonzero(log_mass > log_mass.max() - NEGLIGIBLE):
+    for i in np.flatnonzero(log_mass > log_mass.max() - NEGLIGIBLE).tolist():
         distances = (np.linalg.norm(whiteners[j] @ (minima.z[i] - minima.z[j])) for j in modes)
         if all(distance > SAME_MODE for distance in distances):
             modes.append(i)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.inference.linear_algebra import Indices
 
 MAX_ITERATIONS = 100
 # Stopping well above rounding error keeps the result a smooth function of the data.
@@ -27,7 +28,7 @@ class Minima(NamedTuple):
     stiffness: Array  # the square root of the curvature along each
 
 
-def minimize(linearize: Callable[[Array, Array], Linearized], starts: Array) -> Minima:
+def minimize(linearize: Callable[[Array, Indices], Linearized], starts: Array) -> Minima:
     """Minimises |z|^2 / 2 + energy. `linearize` takes points, and the starts that they are from."""
     z, active = starts.copy(), np.arange(len(starts))
     energy, axes, stiffness, pull = _local_model(z, linearize(z, active))

@@ -1,25 +1,32 @@
 """The few matrix operations that the posteriors share."""
 
-import functools
+from collections.abc import Iterable
+from itertools import accumulate, pairwise
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import qr
-from scipy.linalg.lapack import dgeqrf
+from scipy.linalg.lapack import dtpqrt
 
 from bayes_mpc.arrays import Array
+
+Indices: TypeAlias = NDArray[np.intp]
 
 DEPENDENCE_TOLERANCE = 1e-11
 
 
-def triangular_factor(rows: Array) -> Array:
-    """The upper triangular R with R'R = rows'rows, for at least as many rows as columns."""
-    size = rows.shape[1]
-    factor: Array = dgeqrf(rows)[0][:size] * _upper_triangle(size)
-    return factor
+def absorb(factor: Array, rows: Array) -> Array:
+    """The upper triangular R with R'R = factor'factor + rows'rows, by Householder reflections."""
+    updated: Array = dtpqrt(0, 1, factor, rows)[0]
+    return updated
 
 
-def independent_columns(values: Array) -> NDArray[np.intp]:
+def consecutive_slices(lengths: Iterable[int]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(accumulate(lengths, initial=0))]
+
+
+def independent_columns(values: Array) -> Indices:
     """The indices of as few columns as span them all."""
     if values.size == 0:
         return np.zeros(0, np.intp)
@@ -44,8 +51,3 @@ def typical_size(values: Array) -> Array:
 def _balanced(values: Array) -> Array:
     scaled = values / typical_size(values)
     return np.asarray(scaled / np.maximum(1.0, np.abs(scaled).max(axis=1, keepdims=True)))
-
-
-@functools.cache
-def _upper_triangle(size: int) -> Array:
-    return np.triu(np.ones((size, size)))

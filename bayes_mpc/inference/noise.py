@@ -4,6 +4,7 @@ Squares are in units of the configured noise, with one row for each channel.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import wrightomega
@@ -29,8 +30,8 @@ class UnknownNoise:
     convex in s, and its minimum is given by Wright's omega function.
     """
 
-    def __init__(self, counts: Array) -> None:
-        self._counts = counts[:, None]
+    def __init__(self, counts: Sequence[int]) -> None:
+        self._counts = np.array(counts, dtype=np.float64)[:, None]
 
     def energy(self, squares: Array) -> Array:
         omega = self._omega(squares)
@@ -44,5 +45,5 @@ class UnknownNoise:
 
     def _omega(self, squares: Array) -> Array:
         # The small term keeps data without any noise from making the energy a bottomless pit.
-        scaled = 2 * LOG_SPREAD**2 * (squares + 1e-8 * self._counts + 1e-300)
+        scaled = 2 * LOG_SPREAD**2 * (np.maximum(squares, 0.0) + 1e-8 * self._counts + 1e-300)
         return np.asarray(wrightomega(np.log(scaled) + 2 * LOG_SPREAD**2 * self._counts).real)

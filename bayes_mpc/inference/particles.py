@@ -9,8 +9,8 @@ from bayes_mpc.arrays import Array
 from bayes_mpc.errors import DataError
 from bayes_mpc.inference.laplace import Mixture, laplace_mixture
 from bayes_mpc.inference.likelihood import Likelihood
-from bayes_mpc.inference.summary import Cloud, Spread, normal_points, systematic_picks
-from bayes_mpc.inference.tempering import KEPT_SHARE, Path, effective_size, normalized
+from bayes_mpc.inference.summary import Cloud, Spread, normal_points, normalized, systematic_picks
+from bayes_mpc.inference.tempering import KEPT_SHARE, Path, effective_size
 
 # Effort follows a count of operations, never the clock, so that results repeat.
 BUDGET = 50_000_000  # operations for one evaluation of all particles

@@ -9,7 +9,6 @@ from bayes_mpc.arrays import Array
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.inference.block import Block
 from bayes_mpc.inference.channels import NOISE_FLOOR
-from bayes_mpc.inference.evidence import Evidence
 from bayes_mpc.inference.noise import UnknownNoise
 from bayes_mpc.inference.structure import structure_of
 from bayes_mpc.inference.summary import Distribution
@@ -28,8 +27,7 @@ class Posterior:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._structure = scenario, structure_of(scenario)
         self._learn_noise: bool = scenario.settings["learn_noise"]
-        wanted = [c for c in self._structure.channels if c.parameters or self._learn_noise]
-        self._evidence = Evidence(self._structure.states, self._structure.cost, wanted)
+        self._evidence = self._structure.no_evidence(self._learn_noise)
         self._stated = scenario.parameters()
         self._fitted: dict[Block, Distribution] = {}
 
@@ -66,7 +64,7 @@ class Posterior:
         scenario = self._scenario
         noise = np.append(scenario.process_noise, scenario.settings["feedback_noise"])
         if self._learn_noise:
-            noise = np.where(self._evidence.counts > 0, self._learned_noise(), noise)
+            noise = np.where(np.array(self._evidence.counts) > 0, self._learned_noise(), noise)
         lower, upper = interval
         return Belief(
             scenario.parameter_names,

@@ -7,7 +7,7 @@ import casadi as ca
 
 from bayes_mpc.inference.block import Block
 from bayes_mpc.inference.channels import Channel, find_channels
-from bayes_mpc.inference.evidence import Source
+from bayes_mpc.inference.evidence import Evidence, Source
 from bayes_mpc.inference.joint_prior import JointPrior
 from bayes_mpc.model.scenario import Scenario
 
@@ -18,18 +18,24 @@ class Structure:
         theta = ca.SX.sym("theta", len(names))
         prior = JointPrior([scenario.priors[name] for name in names])
         self.channels = find_channels(scenario, theta, prior)
-        self.states = Source("transitions", self.channels[:-1], scenario.state_names)
-        self.cost = Source("feedback", self.channels[-1:], ["the cost"])
+        self._states = Source("transitions", self.channels[:-1], scenario.state_names)
+        self._cost = Source("feedback", self.channels[-1:], ["the cost"])
+        stage_cost = scenario.stage_cost(*scenario.stage_cost.sx_in())
+        self._has_stage_cost = not stage_cost.is_zero()
         self.blocks = [
             Block(
                 scenario,
                 [names[i] for i in group],
                 theta[group],
                 [channel for channel in self.channels if channel.parameters.intersection(group)],
-                (self.states, self.cost),
+                (self._states, self._cost),
             )
             for group in _linked_groups(len(names), self.channels)
         ]
+
+    def no_evidence(self, learn_noise: bool) -> Evidence:
+        wanted = [channel for channel in self.channels if channel.parameters or learn_noise]
+        return Evidence(self._states, self._cost, self._has_stage_cost, wanted)
 
 
 _STRUCTURES: "weakref.WeakKeyDictionary[Scenario, Structure]" = weakref.WeakKeyDictionary()

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.belief import INTERVAL_PROBABILITY
+from bayes_mpc.inference.linear_algebra import Indices
 
 TAILS = np.array([1 - INTERVAL_PROBABILITY, 1 + INTERVAL_PROBABILITY]) / 2
 
@@ -51,7 +52,13 @@ def normal_points(count: int, size: int) -> Array:
     return np.concatenate([half, -half])
 
 
-def systematic_picks(probability: Array, count: int, offset: float) -> Array:
+def normalized(energy: Array) -> Array:
+    """Probabilities, from minus their logarithms up to a constant."""
+    density = np.exp(energy.min() - energy)
+    return np.asarray(density / density.sum())
+
+
+def systematic_picks(probability: Array, count: int, offset: float) -> Indices:
     """Indices in proportion to `probability`, as evenly as can be; `offset` is in [0, 1)."""
     cumulative = np.cumsum(probability)
     levels = (np.arange(count) + offset) * (cumulative[-1] / count)

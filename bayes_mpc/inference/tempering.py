@@ -12,7 +12,8 @@ import numpy as np
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.laplace import Mixture
 from bayes_mpc.inference.likelihood import Likelihood
-from bayes_mpc.inference.summary import systematic_picks
+from bayes_mpc.inference.linear_algebra import Indices
+from bayes_mpc.inference.summary import normalized, systematic_picks
 
 KEPT_SHARE = 0.5
 MAX_STEPS = 100
@@ -25,7 +26,7 @@ class Swarm(NamedTuple):
     start_energy: Array
     energy: Array  # the posterior's
 
-    def take(self, index: Array) -> "Swarm":
+    def take(self, index: Indices) -> "Swarm":
         return Swarm(*(values[index] for values in self))
 
     def gap(self) -> Array:
@@ -73,11 +74,6 @@ class Path:
         proposed = self.swarm(swarm.z + length * (first - second))
         gain = swarm.start_energy - proposed.start_energy + beta * (swarm.gap() - proposed.gap())
         return _metropolis(swarm, proposed, gain, rng)
-
-
-def normalized(energy: Array) -> Array:
-    density = np.exp(energy.min() - energy)
-    return np.asarray(density / density.sum())
 
 
 def effective_size(probability: Array) -> float:
