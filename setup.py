@@ -8,6 +8,8 @@ SHARE = "share/bayes_mpc"
 SHARED_FILES = ("launch/*.py", "config/**/*.yaml", "config/**/*.rviz")
 
 setup(
+    # From setup.cfg this would be an object that colcon cannot read.
+    python_requires=">=3.10",
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/bayes_mpc"]),
         ("lib/bayes_mpc", sorted(map(str, Path("libexec").iterdir()))),
