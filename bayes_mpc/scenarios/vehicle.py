@@ -14,6 +14,7 @@ class Vehicle:
     A vehicle's scenario has the states x, y (rear axle), phi (heading), delta (steering angle) and
     v, the inputs omega and accel, and the parameters steering_gain, goal_x and goal_y. A trailer
     adds the state kappa (its absolute heading) and the parameter trailer_length (hitch to axle).
+    With no steering sensor, delta is the commanded angle, and there is a steering_offset too.
     """
 
     wheelbase: float
@@ -26,6 +27,7 @@ class Vehicle:
     hitch_offset: float = 0.0  # behind the rear axle
     max_hitch_angle: float = 0.0
     start_hitch_angle: Interval = (0.0, 0.0)
+    steering_sensor: bool = True
 
 
 def vehicle_of(scenario: Scenario) -> Vehicle | None:

@@ -1,0 +1,28 @@
+# A 1:10 car behind one of ros2_control's steering controllers. It reverses about 3 m along the
+# x axis, towards x = 0. docs/deployment.md says what to measure and change.
+/**:
+  ros__parameters:
+    scenario: car
+    horizon: 60
+    input_weight: 0.0001
+    safety_margin: 0.02
+    solve_time_limit: 0.05
+    posterior: exact
+    learn_noise: true
+    process_noise: [0.003, 0.005, 0.0, 0.003, 0.02]  # first guesses: y, phi, delta, x, v
+    feedback_noise: 0.014  # the paper's 0.5 m^2, scaled with the square of the wheelbase
+    model:
+      wheelbase: 0.33
+      max_steering: 0.26
+      max_steering_rate: 1.0
+      max_accel: 1.0
+      max_speed: 0.8
+      wall_x: 0.0
+      start_x: [4.0, 4.4]
+      start_y: [-0.15, 0.15]
+      start_heading: [-0.1, 0.1]
+    prior:
+      steering_gain: {mean: 1.0, std: 0.2, lower: 0.5}
+      steering_offset: {mean: 0.0, std: 0.03}
+      goal_x: {mean: 1.2, std: 0.2}
+      goal_y: {mean: 0.0, std: 0.2}
