@@ -10,6 +10,9 @@ from .workspace import PYTHON, Workspace, outside_entries
 def environment(workspace: Workspace, prefixes: Sequence[Path] = ()) -> dict[str, str]:
     """The caller's environment, with the prefixes and the virtual environment in front."""
     env = dict(os.environ, VIRTUAL_ENV=str(workspace.venv))
+    # uv installs no bytecode, so without a cache every process would compile NumPy anew.
+    if env.pop("PYTHONDONTWRITEBYTECODE", None):
+        env.setdefault("PYTHONPYCACHEPREFIX", str(workspace.folder / "bytecode"))
     ros_prefixes = list(prefixes)
     bundled_libraries: list[Path] = []
     if workspace.on_wheels:
