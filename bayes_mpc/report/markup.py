@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from importlib.resources import files
 
 _VOID = ("img", "input", "meta")
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 class Html(str):
@@ -62,7 +63,7 @@ def document(title: str, subtitle: str, body: Iterable[str], scripts: Iterable[s
     """A page that may fetch nothing, and may run only these assets. It is all ASCII."""
     code = join(map(asset, scripts))
     digest = base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()
-    policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
+    policy = f"{_POLICY}; script-src 'sha256-{digest}'"
     head = tag(
         "head",
         tag("meta", charset="utf-8"),

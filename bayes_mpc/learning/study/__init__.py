@@ -1,0 +1,1 @@
+"""Many systems and several learners: the paper's experiment."""

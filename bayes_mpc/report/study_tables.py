@@ -1,0 +1,86 @@
+"""A study's results as tables, for the terminal and for the page."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_mpc.report.statistics import Estimate
+from bayes_mpc.report.study_data import StudyData
+
+
+class Table(NamedTuple):
+    title: str
+    head: list[str]
+    rows: list[list[str]]
+
+    def __str__(self) -> str:
+        rows = [self.head, *self.rows]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ("   ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+        return "\n".join([f"{self.title}:", *lines])
+
+
+def regret_tables(study: StudyData) -> Iterator[Table]:
+    episodes, totals = study.design.episodes, study.totals
+    last = episodes - max(1, episodes // 10)
+    yield _per_learner(
+        study,
+        "Regret against the true-parameter MPC with the same safety margin",
+        {
+            "cumulative": totals["regret"].estimate,
+            "growth exponent": study.exponents.__getitem__,
+            "median, episode 0": lambda i: Estimate(np.median(study.regret_of(i, slice(1)))),
+            f"episodes {last} to {episodes - 1}": lambda i: Estimate(
+                np.median(study.regret_of(i, slice(last, None)))
+            ),
+        },
+    )
+    if any(variant.safety_margin for variant in study.design.variants):
+        yield _per_learner(
+            study,
+            "Regret against the true-parameter MPC with no margin",
+            {
+                "cumulative": totals["regret_no_margin"].estimate,
+                "of which the margin's price": lambda i: Estimate(
+                    totals["regret_no_margin"].mean[i] - totals["regret"].mean[i]
+                ),
+            },
+        )
+    if pairs := study.pairs():
+        head = ["first", "second", "first less second", "lower"]
+        title = "Cumulative cost, paired by system and noise"
+        yield Table(title, head, [_comparison(study, i, j) for i, j in pairs])
+
+
+def limits_table(study: StudyData) -> Table:
+    def percent(i: int) -> Estimate:
+        return Estimate(*np.clip(100 * np.array(study.broken_share.estimate(i)), 0, 100))
+
+    def count(name: str) -> Callable[[int], object]:
+        return lambda i: round(study.systems * study.totals[name].mean[i])
+
+    columns = {
+        "% past a limit": percent,
+        "furthest": lambda i: Estimate(study.worst_violation[i]),
+        "regret with penalty": study.totals["regret_with_penalty"].estimate,
+        "fallbacks": count("fallbacks"),
+        "failures": count("failures"),
+    }
+    return _per_learner(study, "Episodes against the real limits, and solves", columns)
+
+
+def _per_learner(
+    study: StudyData, title: str, columns: dict[str, Callable[[int], object]]
+) -> Table:
+    rows = [
+        [label, *(str(cell(i)) for cell in columns.values())]
+        for i, label in enumerate(study.labels)
+    ]
+    return Table(title, ["learner", *columns], rows)
+
+
+def _comparison(study: StudyData, i: int, j: int) -> list[str]:
+    difference = study.cost_differences.estimate(i, j)
+    lower = "first" if difference.upper < 0 else "second" if difference.lower > 0 else "not clear"
+    return [study.labels[i], study.labels[j], str(difference), lower]

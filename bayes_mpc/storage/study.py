@@ -1,0 +1,118 @@
+"""A study's folder. docs/study.md describes the format."""
+
+import contextlib
+import json
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from bayes_mpc.errors import ConfigError, StorageError
+from bayes_mpc.learning.study.design import PAPER_EPISODES, SYSTEMS, Design, Variant, variants_of
+from bayes_mpc.learning.study.experiment import SystemResult
+from bayes_mpc.loading import scenario_from
+from bayes_mpc.settings.keys import RUN_KEYS
+from bayes_mpc.settings.parameter_file import parameter_file_text
+from bayes_mpc.settings.resolved import Settings
+from bayes_mpc.storage.files import Claim, write_atomically
+from bayes_mpc.storage.regret_csv import RegretCsv
+from bayes_mpc.storage.resuming import folder_to_resume, lasting_config, resumed_scenario
+
+FORMAT_VERSION = 1
+_MANIFEST = "study.json"
+
+
+def holds_study(folder: Path) -> bool:
+    return os.path.isfile(folder / _MANIFEST)
+
+
+def read_design(folder: Path) -> Design:
+    path = folder / _MANIFEST
+    try:
+        stored = json.loads(path.read_bytes())
+        if stored["format"] > FORMAT_VERSION:
+            raise StorageError(
+                f"{path} has format {stored['format']}, and this release reads up to "
+                f"{FORMAT_VERSION}. Upgrade bayes_mpc."
+            )
+        variants = tuple(Variant(**learner) for learner in stored["learners"])
+        design = Design(stored["config"], variants, stored["systems"])
+        if design.system_numbers and design.episodes > 0 and variants:
+            return design
+    except OSError as error:
+        raise StorageError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError):
+        pass
+    raise StorageError(f"{path} is damaged")
+
+
+def design_to_run(
+    given: Mapping[str, object], comparisons: Sequence[str], systems: int | None
+) -> Design:
+    """The design that was asked for, which a resumed study's own completes."""
+    if given.get("start_from"):
+        raise ConfigError(
+            "a study cannot use start_from: that is one plant's data, and each system is another"
+        )
+    folder = folder_to_resume(given)
+    if folder and holds_study(folder):
+        return _resumed(read_design(folder), given, comparisons, systems)
+    settings = scenario_from({"episodes": PAPER_EPISODES, **given}).settings
+    variants = variants_of(settings, comparisons)
+    return Design(lasting_config(settings), variants, systems or SYSTEMS.default)
+
+
+def _resumed(
+    stored: Design, given: Mapping[str, object], comparisons: Sequence[str], systems: int | None
+) -> Design:
+    settings = resumed_scenario(stored.config, given).settings
+    if settings["episodes"] != stored.episodes:
+        raise ConfigError(
+            f"the study in {given['out']} has {stored.episodes} episodes a system, and cannot "
+            f"resume with {settings['episodes']}. Only --systems can grow."
+        )
+    if comparisons and variants_of(settings, comparisons) != stored.variants:
+        raise ConfigError(
+            f"the study in {given['out']} compares other learners. Resume it without --compare."
+        )
+    return Design(lasting_config(settings), stored.variants, systems or stored.systems)
+
+
+class Study:
+    """Creates or resumes the folder that the `given` keys `out` and `resume` name."""
+
+    def __init__(self, design: Design, given: Mapping[str, object]) -> None:
+        resume = folder_to_resume(given) is not None
+        with contextlib.ExitStack() as cleanup:
+            claim = Claim(Settings(RUN_KEYS, {"out": given.get("out", "")})["out"])
+            cleanup.callback(claim.release)
+            self.folder, self._csv = claim.folder, RegretCsv(claim.folder, design)
+            if not (resume and holds_study(self.folder)):
+                claim.require_unused()
+                if resume:
+                    log = logging.getLogger("bayes_mpc")
+                    log.warning(f"{self.folder} holds no study, so one begins.")
+            self._store(design)
+            self.systems = self._csv.prepare()
+            self._cleanup = cleanup.pop_all()
+
+    def __enter__(self) -> "Study":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    def commit(self, result: SystemResult) -> None:
+        """Stores the next system."""
+        self._csv.append(result)
+        self.systems += 1
+
+    def _store(self, design: Design) -> None:
+        manifest = {
+            "format": FORMAT_VERSION,
+            "systems": design.systems,
+            "learners": [variant._asdict() for variant in design.variants],
+            "config": design.config,
+        }
+        write_atomically(self.folder / _MANIFEST, [json.dumps(manifest, indent=1), "\n"])
+        write_atomically(self.folder / "config.yaml", [parameter_file_text(design.config)])
