@@ -16,6 +16,11 @@ def pendulum(dt: float = 0.05) -> Problem:
         rate = x.rate + dt * (gravity + 3 * u.torque / (p.mass * p.length**2))
         return [x.angle + dt * rate, rate]
 
+    def stage_cost(k, x, u, p):
+        # Asking for the energy of the top leads a local solver into the swing-up.
+        energy = x.rate**2 / 2 + 3 * 10.0 / (2 * p.length) * (cos(x.angle) - 1)
+        return 0.1 * energy**2 + 2 * (1 - cos(x.angle)) + 0.01 * u.torque**2
+
     return Problem(
         states=["angle", "rate"],  # upright is 0
         inputs=["torque"],
@@ -24,11 +29,11 @@ def pendulum(dt: float = 0.05) -> Problem:
             "length": Prior(1.8, 0.6, family="lognormal", unit="m"),
         },
         dynamics=dynamics,
-        stage_cost=lambda k, x, u, p: 4 * (1 - cos(x.angle)) + 0.1 * x.rate**2,
+        stage_cost=stage_cost,
         input_limits={"torque": (-2.0, 2.0)},
         state_limits={"rate": (-7.5, 7.5)},
         dt=dt,
-        horizon=50,
+        horizon=25,
         episode_length=201,
         start=[np.pi, 0.0],
         process_noise=0.01,

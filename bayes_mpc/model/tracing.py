@@ -2,6 +2,7 @@
 
 import math
 import traceback
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -28,13 +29,17 @@ _HINTS = {
     "real number": _USE_CASADI,
     "float": _USE_CASADI,
 }
+_SIGNS_OF_A_SYMBOL = ("SX", "Symbols", "CasADi", "casadi", "array element", "dtype('O')")
 _LIBRARY_FOLDERS = tuple(str(Path(file).parent) for file in (__file__, ca.__file__, np.__file__))
 
 
 def call(name: str, function: Callable[..., Any], *arguments: object) -> Any:
     """`function(*arguments)`, with any exception turned into a message about the user's line."""
     try:
-        return function(*arguments)
+        with warnings.catch_warnings():
+            # CasADi's long notice on NumPy calls: those that it lets through are correct.
+            warnings.filterwarnings("ignore", category=FutureWarning, module="casadi")
+            return function(*arguments)
     except Exception as error:
         raise ModelError(f"{name} {failure(error)}") from None
 
@@ -45,9 +50,10 @@ def failure(error: BaseException) -> str:
     own = [frame for frame in frames if not frame.filename.startswith((*_LIBRARY_FOLDERS, "<fr"))]
     where = f" in {own[-1].filename}, line {own[-1].lineno}" if own else ""
     text = str(error).strip() or type(error).__name__
-    symbolic = any(word in text for word in ("SX", "Symbols", "CasADi", "casadi", "array element"))
+    symbolic = any(word in text for word in _SIGNS_OF_A_SYMBOL)
     hint = next((hint for sign, hint in _HINTS.items() if symbolic and sign in text), None)
-    return f"failed{where}: {hint or text[:400]}"
+    gist = text.splitlines()[-1] if "Assertion" in text else text[:400]  # CasADi's comes last
+    return f"failed{where}: {hint or gist}"
 
 
 def column(name: str, value: Any, entries: Sequence[str]) -> ca.SX:
