@@ -1,23 +1,33 @@
 """Bayesian MPC on the simulator: each node in its own process, in real time, with RViz."""
 
 from launch import LaunchContext, LaunchDescription, LaunchDescriptionEntity
-from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction
+from launch.actions import LogInfo, OpaqueFunction
 
+from bayes_mpc.report.scene.layout import layout_of
 from bayes_mpc.ros.discovery import free_namespace, loopback_only
 from bayes_mpc.ros.launching import launch_scenario, run_arguments, run_nodes
+from bayes_mpc.ros.rviz_launching import rviz_actions, rviz_argument
 
-NODES = ("posterior_estimator", "recorder", "mpc_controller", "simulator", "episode_manager")
+NODES = (
+    "visualizer",
+    "posterior_estimator",
+    "recorder",
+    "mpc_controller",
+    "simulator",
+    "episode_manager",
+)
 
 
 def start(context: LaunchContext) -> list[LaunchDescriptionEntity]:
     scenario = launch_scenario(context, __file__, own=["rviz"])
     namespace = free_namespace(context.launch_configurations["namespace"])
+    environment = loopback_only()
     return [
         LogInfo(msg=f"simulating {scenario.settings['scenario']} in the namespace /{namespace}"),
-        *run_nodes(scenario, NODES, namespace, loopback_only()),
+        *rviz_actions(context, layout_of(scenario), namespace, environment, use_sim_time=True),
+        *run_nodes(scenario, NODES, namespace, environment, restartable=["visualizer"]),
     ]
 
 
 def generate_launch_description() -> LaunchDescription:
-    rviz = DeclareLaunchArgument("rviz", default_value="true", description="open RViz")
-    return LaunchDescription([*run_arguments(), rviz, OpaqueFunction(function=start)])
+    return LaunchDescription([*run_arguments(), rviz_argument(), OpaqueFunction(function=start)])
