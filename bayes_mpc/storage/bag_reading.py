@@ -1,0 +1,79 @@
+"""Finds the files of a recording and reads their messages, with no need for metadata.yaml."""
+
+import re
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+import zstandard
+
+from bayes_mpc.errors import DataError, StorageError
+from bayes_mpc.storage import bag_mcap, bag_sqlite
+from bayes_mpc.storage.bag_types import BagMessage
+
+_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+_SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
+
+
+def is_bag_file(path: Path) -> bool:
+    magics = bag_mcap.MAGIC, bag_sqlite.MAGIC, _ZSTD_MAGIC
+    return path.name.lower().endswith(_SUFFIXES) or _first_bytes(path).startswith(magics)
+
+
+def bag_files(folder: Path) -> list[Path]:
+    """In the order of their numbers. A file that is also there uncompressed counts once."""
+    files = {
+        file
+        for file in folder.glob("[!.]*")
+        if file.name.lower().endswith(_SUFFIXES) and file.is_file()
+    }
+    return sorted((file for file in files if file.with_suffix("") not in files), key=_by_numbers)
+
+
+def read_messages(
+    files: Iterable[Path], on_damage: Callable[[Path, str], object]
+) -> Iterator[BagMessage]:
+    """In the order in which they were recorded."""
+    decompressor = zstandard.ZstdDecompressor()
+    for file in files:
+        try:
+            for message in _read_file(file):
+                if message.data.startswith(_ZSTD_MAGIC):
+                    data = decompressor.decompressobj().decompress(message.data)
+                    message = message._replace(data=data)
+                yield message
+        except DataError as damage:
+            on_damage(file, str(damage))
+        except zstandard.ZstdError as error:
+            on_damage(file, f"is damaged ({error})")
+        except OSError as error:
+            raise StorageError(f"cannot read {file}: {error.strerror}") from None
+
+
+def _read_file(path: Path) -> Iterator[BagMessage]:
+    start = _first_bytes(path)
+    if start.startswith(bag_mcap.MAGIC):
+        yield from bag_mcap.read_mcap(path)
+    elif start.startswith(bag_sqlite.MAGIC):
+        yield from bag_sqlite.read_sqlite(path)
+    elif start.startswith(_ZSTD_MAGIC):
+        with tempfile.NamedTemporaryFile() as plain:
+            with zstandard.open(path) as packed:
+                shutil.copyfileobj(packed, plain)
+            plain.flush()
+            yield from _read_file(Path(plain.name))
+    else:
+        raise DataError("is neither MCAP nor SQLite" if start else "is empty")
+
+
+def _first_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(16)
+    except OSError as error:
+        raise StorageError(f"cannot read {path}: {error.strerror}") from None
+
+
+def _by_numbers(file: Path) -> str:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), file.name)
