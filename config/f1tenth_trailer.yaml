@@ -11,6 +11,7 @@
     learn_noise: true
     process_noise: [0.003, 0.005, 0.0, 0.005, 0.003, 0.02]  # first guesses: y, phi, delta, kappa, x, v
     feedback_noise: 0.014  # the paper's 0.5 m^2, scaled with the square of the wheelbase
+    feedback_wait: 2.0
     model:
       wheelbase: 0.33
       hitch_offset: 0.12
@@ -31,3 +32,12 @@
       steering_offset: {mean: 0.0, std: 0.03}
       goal_x: {mean: 1.2, std: 0.2}
       goal_y: {mean: 0.0, std: 0.2}
+    car:
+      command_topic: drive
+      command_type: ackermann
+      pose_topic: pose  # from motion capture or localisation: /odom is worked out from commands
+      pose_type: pose
+      hitch_joint: hitch
+      max_speed: 0.9
+      min_speed: 0.21  # the motor does nothing below about 0.2 m/s
+      delay: 0.12

@@ -11,6 +11,7 @@
     learn_noise: true
     process_noise: [0.003, 0.005, 0.0, 0.003, 0.02]  # first guesses: y, phi, delta, x, v
     feedback_noise: 0.014  # the paper's 0.5 m^2, scaled with the square of the wheelbase
+    feedback_wait: 2.0
     model:
       wheelbase: 0.33
       max_steering: 0.26
@@ -26,3 +27,11 @@
       steering_offset: {mean: 0.0, std: 0.03}
       goal_x: {mean: 1.2, std: 0.2}
       goal_y: {mean: 0.0, std: 0.2}
+    car:
+      command_topic: ackermann_steering_controller/reference
+      command_type: twist
+      pose_topic: odometry/filtered  # fused with an outside pose, so that it does not drift
+      pose_type: odometry
+      max_speed: 0.9
+      min_speed: 0.21  # 0 if the motor can crawl
+      delay: 0.12

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from bayes_mpc.settings.key import Key
+from bayes_mpc.settings.motion_keys import MOTION_KEYS
 
 
 def _text(name: str, default: str, description: str, *choices: str) -> Key:
@@ -121,4 +122,4 @@ _GUARD_KEYS = (
     _text("emergency_stop_topic", "emergency_stop", "Bool: true stops the car until released."),
 )
 
-CAR_KEYS = _COMMAND_KEYS + _SENSOR_KEYS + _EPISODE_KEYS + _GUARD_KEYS
+CAR_KEYS = _COMMAND_KEYS + MOTION_KEYS + _SENSOR_KEYS + _EPISODE_KEYS + _GUARD_KEYS

@@ -1,0 +1,111 @@
+"""The bridge's own driver against the stand-in, with no ROS and as fast as they go."""
+
+from typing import NamedTuple
+
+from bayes_mpc.arrays import Array
+from bayes_mpc.control.mpc import Mpc
+from bayes_mpc.errors import BayesMpcError
+from bayes_mpc.learning.agent import Agent
+from bayes_mpc.learning.episode import Outcome
+from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.model.trajectory import Trajectory
+from bayes_mpc.robot.driver import TICKS_PER_STEP, Driver
+from bayes_mpc.robot.signals import AngleSample, Command, PoseSample
+from bayes_mpc.robot.standin.car import Reading, StandinCar
+from bayes_mpc.robot.standin.truth import SETTLING_TIME, Judge
+
+_PATIENCE = 120.0  # simulated seconds for one episode, with the way back before it
+
+
+class Parked(NamedTuple):
+    """One episode, as it really went."""
+
+    error: float  # m, from the true goal
+    largest_hitch_angle: float  # the way back included
+    trajectory: Trajectory
+    outcome: Outcome
+
+
+class OfflineRehearsal:
+    """Plays the operator, who arms the car whenever it stops, and the other nodes."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._mpc = scenario, Mpc(scenario)
+        self.agent, self.judge = Agent(scenario), Judge(scenario)
+        self.car, self.driver = StandinCar(scenario), Driver(scenario, self)
+        self.warnings: list[str] = []
+        self._ticks, self._largest_hitch_angle = 0, 0.0
+        self._asked: tuple[int, Array] | None = None
+        self._ended: tuple[Trajectory, Outcome] | None = None
+
+    @property
+    def now(self) -> float:
+        return self._ticks * self._scenario.dt / TICKS_PER_STEP
+
+    def run_episode(self, episode: int) -> Parked:
+        self.driver.theta, theta = self.agent.posterior.mean(), self.agent.choose(episode)
+        self.driver.request(episode)
+        self._largest_hitch_angle = 0.0
+        trajectory, outcome = self._drive(theta)
+        for _ in range(round(SETTLING_TIME / self._scenario.dt * TICKS_PER_STEP)):
+            self._tick()
+        parked = self.car.physics.motion()
+        feedback = self.judge.feedback(episode, parked)
+        whole = trajectory.steps == self._scenario.steps
+        self.agent.learn(
+            trajectory, self._scenario.checked_feedback(trajectory, feedback) if whole else None
+        )
+        return Parked(
+            self.judge.parking_error(parked), self._largest_hitch_angle, trajectory, outcome
+        )
+
+    # The driver's outputs.
+
+    def drive(self, command: Command) -> None:
+        self.car.command(self.now, command)
+
+    def ask_control(self, episode: int, k: int, x: Array) -> None:
+        if k < self._scenario.steps:
+            self._asked = k, x
+
+    def end_episode(self, trajectory: Trajectory, outcome: Outcome) -> None:
+        self._ended = trajectory, outcome
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
+
+    def _drive(self, theta: Array) -> tuple[Trajectory, Outcome]:
+        deadline, refusal = self.now + _PATIENCE, ""
+        while self._ended is None:
+            if self.now > deadline:
+                raise BayesMpcError(f"the stand-in is stuck: {refusal or self.driver.waiting_for}")
+            if not self.driver.armed:
+                refusal = self.driver.arm(self.now)
+            self._tick()
+            if self._asked:
+                plan, self._asked = self._mpc.solve(*self._asked, theta), None
+                self.driver.control(self.now, plan.inputs[0], plan.ok)
+        ended, self._ended = self._ended, None
+        return ended
+
+    def _tick(self) -> None:
+        self._ticks += 1
+        for reading in self.car.advance_to(self.now):
+            self._sense(reading)
+        if self._ticks % TICKS_PER_STEP == 0:
+            hitch = abs(self.car.physics.motion().hitch)
+            self._largest_hitch_angle = max(self._largest_hitch_angle, hitch)
+        self.driver.tick(self.now)
+
+    def _sense(self, reading: Reading) -> None:
+        (time, sensor, m), settings = reading, self._scenario.settings
+        if sensor == "pose":
+            self.driver.sense(PoseSample(time, m.x, m.y, m.heading))
+            return
+        if settings["car.steering_joints"]:
+            steering = (m.left_steering + m.right_steering) / 2
+            self.driver.sense(AngleSample(time, "steering", steering))
+        if settings["car.hitch_joint"]:
+            self.driver.sense(AngleSample(time, "hitch", m.hitch))
+        if settings["car.trailer_pose_topic"]:
+            self.driver.sense(AngleSample(time, "trailer", m.heading + m.hitch))

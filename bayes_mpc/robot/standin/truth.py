@@ -1,0 +1,58 @@
+"""What the stand-in really is, and what a vision system that knows its goal would report."""
+
+import math
+
+import numpy as np
+
+from bayes_mpc.learning.streams import Purpose, stream
+from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.robot.standin.physics import Motion
+from bayes_mpc.robot.vehicles import required_vehicle
+
+SETTLING_TIME = 0.4  # s from an episode's end until the car is judged
+
+
+def true_parameters(scenario: Scenario) -> dict[str, float]:
+    """The `truth.*` keys; without one, the prior is wrong by `standin.prior_error`.
+
+    The seed picks the direction of each error. A parameter that is known is never wrong.
+    """
+    settings, priors = scenario.settings, scenario.priors
+    rng = stream(settings["seed"], settings["system"], 0, Purpose.TRUTH)
+    error, truth = settings["standin.prior_error"], {name: p.mean for name, p in priors.items()}
+    gain_sign, length_sign, offset_sign = rng.choice([-1, 1], 3).tolist()
+    miss = error * (truth["goal_x"] - required_vehicle(scenario).wall_x)
+    bearing = rng.uniform(0, math.tau)
+    wrong = {
+        "steering_gain": truth["steering_gain"] / (1 + gain_sign * error),
+        "steering_offset": offset_sign * settings["standin.steering_offset"],
+        "trailer_length": truth.get("trailer_length", 0.0) / (1 + length_sign * error),
+        "goal_x": truth["goal_x"] + miss * math.cos(bearing),
+        "goal_y": truth["goal_y"] + miss * math.sin(bearing),
+    }
+    for name, prior in priors.items():
+        if settings[f"truth.{name}"] is not None:
+            truth[name] = settings[f"truth.{name}"]
+        elif name in wrong and not prior.known:
+            truth[name] = wrong[name]
+    return truth
+
+
+class Judge:
+    """Scores a parked car by its true pose and the true goal."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self.truth = scenario, true_parameters(scenario)
+
+    def parking_error(self, parked: Motion) -> float:
+        return math.hypot(parked.x - self.truth["goal_x"], parked.y - self.truth["goal_y"])
+
+    def feedback(self, episode: int, parked: Motion) -> float:
+        """The terminal cost, plus `feedback_noise`."""
+        scenario, settings = self._scenario, self._scenario.settings
+        seen = {"x": parked.x, "y": parked.y, "phi": parked.heading}
+        seen["kappa"] = parked.heading + parked.hitch
+        x = np.array([seen.get(name, 0.0) for name in scenario.state_names])
+        cost = float(scenario.terminal_cost(x, scenario.parameters(**self.truth)))
+        rng = stream(settings["seed"], settings["system"], episode + 1, Purpose.TRUTH)
+        return cost + float(settings["feedback_noise"] * rng.standard_normal())
