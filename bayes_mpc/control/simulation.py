@@ -1,5 +1,7 @@
 """Steps the model in Python, for the paths that do not run in C."""
 
+import sys
+
 import casadi as ca
 import numpy as np
 
@@ -41,8 +43,14 @@ class Simulation:
             following = self.step(states[i], inputs[i], theta)
             states[i + 1] = following if np.isfinite(following).all() else states[i]
         cost = self.cost(k, states, inputs, theta)
-        finite_cost = float(np.nan_to_num(cost, nan=np.finfo(np.float64).max))
+        finite_cost = float(np.nan_to_num(cost, nan=sys.float_info.max))
         return Plan(inputs, states, finite_cost, False, False, 0.0, 0)
+
+    def final_plan(self, k: int, state: Array, theta: Array) -> Plan:
+        """At an episode's last state, where no input is left to choose."""
+        plan = self.braking_plan(k, state, theta)
+        plan.ok = abs(plan.cost) < sys.float_info.max
+        return plan
 
     def cost(self, k: int, states: Array, inputs: Array, theta: Array) -> float:
         stages = (self._stage_cost(k + i, states[i], u, theta).item() for i, u in enumerate(inputs))

@@ -1,0 +1,1 @@
+"""The fast solver: Newton steps by Riccati recursion, compiled for each problem."""

@@ -1,0 +1,38 @@
+/* The quick method, for a point that is nearly right: hold the active inequalities as equalities,
+   take a whole Newton step, and switch those that come out with the wrong sign. */
+
+INLINE void set_active(Point *v, int j, mask active) {
+  v->z[j] = only(active, larger(v->z[j], ALL(1e-12)));
+  v->s[j] = only(~active, larger(v->s[j], ALL(1e-12)));
+}
+
+/* Goes from `from` to an optimum in `m->point`, or returns false. */
+static int active_set(Solver *m, const Point *from, int iterations) {
+  double slope;
+  allow_iterations(m, iterations);
+  FOR(b, m->blocks) {
+    m->point[b] = from[b];
+    UNROLLED(j, NC) set_active(&m->point[b], j, from[b].z[j] > from[b].s[j]);
+  }
+  if (!evaluate(m, m->point)) return 0;
+  while (newton_step(m, 0, &slope)) {
+    mask switched = {0};
+    FOR(b, m->blocks) {
+      Point *v = &m->point[b];
+      const Point *d = &m->step[b];
+      UNROLLED(j, NVARS + NX) v->entry[j] += d->entry[j];
+      UNROLLED(j, NC) {
+        mask was_active = v->z[j] > 0;
+        v->z[j] += d->z[j];
+        v->s[j] += d->s[j];
+        /* The thresholds keep rounding errors from switching one back and forth. */
+        mask active = (was_active & (v->z[j] > -1e-8)) | (~was_active & (v->s[j] < -1e-9));
+        switched |= active ^ was_active;
+        set_active(v, j, active);
+      }
+    }
+    if (!evaluate(m, m->point)) return 0;
+    if (!total(only(switched, ALL(1))) && is_optimal(m)) return 1;
+  }
+  return 0;
+}

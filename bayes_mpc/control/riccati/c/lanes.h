@@ -1,0 +1,62 @@
+/* Arithmetic on several stages at once, in the vector extensions of GCC and Clang. */
+#include <math.h>
+#include <stdint.h>
+
+#ifdef __AVX2__
+#define LANES 4
+#define EACH(value) \
+  ((lanes){IN_LANE(0, value), IN_LANE(1, value), IN_LANE(2, value), IN_LANE(3, value)})
+#define PRECEDING(before, these) ((lanes){(before)[3], (these)[0], (these)[1], (these)[2]})
+#define FOLLOWING(these, after) ((lanes){(these)[1], (these)[2], (these)[3], (after)[0]})
+#else
+#define LANES 2
+#define EACH(value) ((lanes){IN_LANE(0, value), IN_LANE(1, value)})
+#define PRECEDING(before, these) ((lanes){(before)[1], (these)[0]})
+#define FOLLOWING(these, after) ((lanes){(these)[1], (after)[0]})
+#endif
+
+typedef double lanes __attribute__((vector_size(8 * LANES)));
+typedef int64_t mask __attribute__((vector_size(8 * LANES))); /* all ones where true */
+
+#define INLINE static inline __attribute__((always_inline))
+#define FOR(i, count) for (int i = 0; i < (count); i++)
+#define IN_LANE(number, value) ({ enum { lane = number }; (double)(value); })
+#define AT(vector, lane) (((double *)&(vector))[lane])
+#define ALL(value) ((double)(value) - (lanes){0})
+
+INLINE lanes pick(mask test, lanes yes, lanes no) {
+  return (lanes)((test & (mask)yes) | (~test & (mask)no));
+}
+INLINE lanes only(mask test, lanes value) { return (lanes)(test & (mask)value); }
+INLINE lanes magnitude(lanes a) { return (lanes)((mask)a & INT64_MAX); }
+INLINE lanes larger(lanes a, lanes b) { return pick(a > b, a, b); }
+INLINE lanes smaller(lanes a, lanes b) { return pick(a < b, a, b); }
+
+INLINE double total(lanes a) {
+  double sum = 0;
+  FOR(lane, LANES) sum += a[lane];
+  return sum;
+}
+
+INLINE double largest(lanes a) {
+  double most = a[0];
+  FOR(lane, LANES) most = a[lane] > most ? a[lane] : most;
+  return most;
+}
+
+/* sin(x + quarters * pi / 2), to 2e-16 for |x| < 1e6. It has no branch, so the compiler shares
+   nearly all the work between the sine and the cosine of one angle. */
+INLINE lanes shifted_sine(lanes x, int quarters) {
+  const double rounder = 0x1.8p52; /* adding it leaves the nearest integer in the lowest bits */
+  lanes rounded = x * M_2_PI + rounder, n = rounded - rounder;
+  lanes r = x - n * 0x1.921fb544p0 - n * 0x1.0b4611a626331p-34, q = r * r;
+  lanes s = 1. / 362880 + q * (-1. / 39916800 + q * (1. / 6227020800 - q * (1. / 1307674368000)));
+  lanes c = 1. / 479001600 + q * (-1. / 87178291200 + q * (1. / 20922789888000));
+  s = r + r * q * (-1. / 6 + q * (1. / 120 + q * (-1. / 5040 + q * s)));
+  c = 1 + q * (-1. / 2 + q * (1. / 24 + q * (-1. / 720 + q * (1. / 40320 + q * (-1. / 3628800 + q * c)))));
+  mask quadrant = (mask)rounded + quarters;
+  lanes value = pick((quadrant & 1) == 0, s, c);
+  return pick((quadrant & 2) == 0, value, -value);
+}
+INLINE lanes sine(lanes x) { return shifted_sine(x, 0); }
+INLINE lanes cosine(lanes x) { return shifted_sine(x, 1); }

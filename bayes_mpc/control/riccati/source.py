@@ -1,0 +1,52 @@
+"""The C source of one problem's solver."""
+
+import hashlib
+from pathlib import Path
+
+import casadi as ca
+
+from bayes_mpc.control.objective import Objective
+from bayes_mpc.control.riccati.c_writer import c_number
+from bayes_mpc.control.riccati.kernels import StageKernels, input_scale
+from bayes_mpc.control.riccati.toolchain import BuildError
+from bayes_mpc.model.scenario import Scenario
+
+C_FOLDER = Path(__file__).parent / "c"
+MOST_INSTRUCTIONS = 400_000  # about a minute of compiling
+
+
+def model_header(scenario: Scenario) -> str:
+    """The text of model.h, the only part of the source that depends on the problem."""
+    _check_size(scenario.dynamics.n_instructions())
+    stage = StageKernels(scenario)
+    _check_size(sum(kernel.function.n_instructions() for kernel in stage.kernels))
+    numbers = {**stage.sizes, "SLACK_LINEAR": c_number(scenario.settings["slack_linear"])}
+    arrays = {
+        "INPUT_LOWER": scenario.input_lower,
+        "INPUT_UPPER": scenario.input_upper,
+        "INPUT_SCALE": input_scale(scenario),
+    }
+    lines = [f"#define {name} {value}" for name, value in numbers.items()]
+    for name, values in arrays.items():
+        lines.append(f"static const double {name}[] = {{{', '.join(map(c_number, values))}}};")
+    return "\n".join([*lines, *(kernel.c_source() for kernel in stage.kernels)])
+
+
+def fingerprint(scenario: Scenario) -> str:
+    """Changes whenever the source would, and is far quicker to find than the source."""
+    terms = Objective(scenario)
+    functions = scenario.dynamics, scenario.terminal_cost, terms.stage, terms.excess, terms.penalty
+    digest = hashlib.sha256(ca.__version__.encode())
+    digest.update("".join(function.serialize() for function in functions).encode())
+    digest.update(scenario.input_lower.tobytes() + scenario.input_upper.tobytes())
+    for file in sorted([*C_FOLDER.glob("*.[ch]"), *C_FOLDER.parent.glob("*.py")]):
+        digest.update(file.read_bytes())
+    return digest.hexdigest()
+
+
+def _check_size(instructions: int) -> None:
+    if instructions > MOST_INSTRUCTIONS:
+        raise BuildError(
+            f"one stage of the problem takes {instructions:,} instructions, "
+            f"and more than {MOST_INSTRUCTIONS:,} take too long to compile"
+        )
