@@ -36,7 +36,7 @@ class Channel:
     noise: float
     point: ca.SX
     prediction: ca.SX
-    base: ca.SX  # the prediction at the priors' stated means
+    base: ca.SX  # the prediction at the priors' stated means, or near them
     parameters: frozenset[int]  # the unknown ones that the prediction depends on
     regression: Regression | None
 
@@ -50,7 +50,7 @@ def find_channels(scenario: Scenario, theta: ca.SX, prior: JointPrior) -> list[C
     cost = ca.if_else(is_last, scenario.terminal_cost(x, full), scenario.stage_cost(k, x, u, full))
     noise = [*scenario.process_noise, scenario.settings["feedback_noise"]]
     centre = np.array([p.mean for p in prior.priors])
-    position = {symbol.element_hash(): i for i, symbol in enumerate(ca.symvar(theta))}
+    position = {symbol.element_hash(): i for i, symbol in enumerate(ca.vertsplit(theta))}
 
     channels: list[Channel] = []
     for values, point, moving in (
@@ -69,11 +69,11 @@ def find_channels(scenario: Scenario, theta: ca.SX, prior: JointPrior) -> list[C
                 regression = _merged(terms, theta, prior, moving)
                 if not _reproduces(regression, values[i], bases[i], point, theta, prior, probes):
                     regression = None
-            channels.append(
-                Channel(
-                    len(channels), levels[i], point, values[i], bases[i], parameters, regression
-                )
+            base = bases[i] if regression else _first_defined(values[i], bases[i], theta, prior)
+            channel = Channel(
+                len(channels), levels[i], point, values[i], base, parameters, regression
             )
+            channels.append(channel)
     return channels
 
 
@@ -107,6 +107,14 @@ def _merged(terms: Separated, theta: ca.SX, prior: JointPrior, moving: ca.SX | N
         ca.mtimes(ca.sparsify(ca.DM(mixing * size)), features),
         weights[np.flatnonzero(steers).tolist(), 0],
     )
+
+
+def _first_defined(value: ca.SX, base: ca.SX, theta: ca.SX, prior: JointPrior) -> ca.SX:
+    """Good data can leave sqrt(x - theta) undefined at the mean, and must not be refused for it."""
+    for z in (-4.0, 4.0):
+        other = ca.substitute(value, theta, ca.SX(prior.theta(np.full(prior.size, z))))
+        base = ca.if_else(ca.fabs(base) < ca.inf, base, other)
+    return base
 
 
 def _data_probes(scenario: Scenario, size: int) -> Array:

@@ -75,7 +75,8 @@ class Conjugate:
             theta = self._theta(self._centre + normal @ np.linalg.qr(self._scatter, mode="r"))
             return Cloud(theta, np.full(len(theta), 1 / len(theta))).spread()
         interval = self._centre + np.outer(ndtri(TAILS), np.linalg.norm(self._scatter, axis=0))
-        return Spread(self._scatter.T @ self._scatter, self._model.prior.clip(interval))
+        covariance = self._scatter.T @ self._scatter
+        return Spread(covariance, self._model.prior.clip(interval), self.mean()[None])
 
     def is_clear_of_bounds(self) -> bool:
         """Whether the priors' cut-offs remove less than a millionth on any side."""

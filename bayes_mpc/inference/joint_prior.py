@@ -68,7 +68,8 @@ class JointPrior:
         return self._moments[1].copy()
 
     def spread(self) -> Spread:
-        return Spread(np.diag(self.std() ** 2), self.theta(np.outer(ndtri(TAILS), [1] * self.size)))
+        interval = self.theta(np.outer(ndtri(TAILS), np.ones(self.size)))
+        return Spread(np.diag(self.std() ** 2), interval, self.mean()[None])
 
     @functools.cached_property
     def _moments(self) -> Array:

@@ -13,8 +13,8 @@ from bayes_mpc.inference.summary import Cloud, Spread, normal_points, normalized
 from bayes_mpc.inference.tempering import KEPT_SHARE, Path, effective_size
 
 # Effort follows a count of operations, never the clock, so that results repeat.
-BUDGET = 50_000_000  # operations for one evaluation of all particles
-FEWEST, MOST = 128, 2048
+BUDGET = 20_000_000  # operations for one evaluation of all particles
+FEWEST, MOST = 256, 2048
 CHEAP = 1_500  # operations for one particle, up to which tempering from the prior is affordable
 PILOT = 32
 NEARLY_GAUSSIAN = 0.1  # spread of the pilot's log weights

@@ -11,11 +11,9 @@ from bayes_mpc.inference.block import Block
 from bayes_mpc.inference.channels import NOISE_FLOOR
 from bayes_mpc.inference.noise import UnknownNoise
 from bayes_mpc.inference.structure import structure_of
-from bayes_mpc.inference.summary import Distribution
+from bayes_mpc.inference.summary import Distribution, Spread
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
-
-NOISE_DRAWS = 16  # of the parameters, over which a learned noise level is averaged
 
 
 class Posterior:
@@ -57,14 +55,16 @@ class Posterior:
     def belief(self) -> Belief:
         covariance = np.zeros((len(self._stated),) * 2)
         interval = np.array([self._stated, self._stated])
-        for block, distribution in self._distributions():
-            spread = distribution.spread()
+        spreads = {block: distribution.spread() for block, distribution in self._distributions()}
+        for block, spread in spreads.items():
             covariance[np.ix_(block.positions, block.positions)] = spread.covariance
             interval[:, block.positions] = spread.interval
         scenario = self._scenario
         noise = np.append(scenario.process_noise, scenario.settings["feedback_noise"])
         if self._learn_noise:
-            noise = np.where(np.array(self._evidence.counts) > 0, self._learned_noise(), noise)
+            noise = np.where(
+                np.array(self._evidence.counts) > 0, self._learned_noise(spreads), noise
+            )
         lower, upper = interval
         return Belief(
             scenario.parameter_names,
@@ -103,16 +103,15 @@ class Posterior:
                 self._fitted[block] = block.posterior(self._evidence)
             yield block, self._fitted[block]
 
-    def _learned_noise(self) -> Array:
+    def _learned_noise(self, spreads: dict[Block, Spread]) -> Array:
         squares = np.zeros((len(self._structure.channels), 1))
         for channel, factor in self._evidence.factors.items():
             squares[channel] = factor[-1, -1] ** 2  # all there is, if no parameter is involved
-        rng = np.random.default_rng(0)
-        for block, distribution in self._distributions():
+        for block, spread in spreads.items():
             if block.model.channels:
-                theta = np.array([distribution.sample(rng) for _ in range(NOISE_DRAWS)])
-                drawn = block.likelihood(self._evidence).squares(theta)
-                squares[block.model.channels, 0] = np.median(drawn, axis=1)
+                with np.errstate(all="ignore"):
+                    typical = block.likelihood(self._evidence).squares(spread.examples)
+                squares[block.model.channels, 0] = np.median(typical, axis=1)
         ratio = np.exp(UnknownNoise(self._evidence.counts).log_level(squares)[:, 0])
         return np.asarray(ratio * [channel.noise for channel in self._structure.channels])
 

@@ -9,11 +9,13 @@ from bayes_mpc.inference.belief import INTERVAL_PROBABILITY
 from bayes_mpc.inference.linear_algebra import Indices
 
 TAILS = np.array([1 - INTERVAL_PROBABILITY, 1 + INTERVAL_PROBABILITY]) / 2
+EXAMPLES = 15
 
 
 class Spread(NamedTuple):
     covariance: Array
     interval: Array  # the lower ends, then the upper ends
+    examples: Array  # a few typical parameter vectors
 
 
 class Cloud(NamedTuple):
@@ -28,7 +30,8 @@ class Cloud(NamedTuple):
     def spread(self) -> Spread:
         deviation = self.theta - self.mean()
         interval = np.array([self._interval(column) for column in self.theta.T])
-        return Spread((deviation.T * self.probability) @ deviation, interval.T)
+        examples = self.theta[systematic_picks(self.probability, EXAMPLES, 0.5)]
+        return Spread((deviation.T * self.probability) @ deviation, interval.T, examples)
 
     def _interval(self, column: Array) -> Array:
         values, owner = np.unique(column, return_inverse=True)

@@ -1,0 +1,170 @@
+"""The exact posterior against brute force."""
+
+import casadi as ca
+import numpy as np
+import pytest
+from brute_force import around, assert_agrees, on_grid
+from posterior_cases import draw_truth, fitted, scalar, simulate
+
+from bayes_mpc import Prior, load_scenario
+
+GRID, PARTICLES = 0.02, 0.15  # tolerances, in standard deviations
+
+
+def learn(scenario, truth, episodes, seed=0, **more):
+    data = simulate(scenario, np.array(truth), np.random.default_rng(seed), episodes, **more)
+    return fitted(scenario, data), data
+
+
+def draws(posterior, count):
+    rng = np.random.default_rng(1)
+    return np.array([posterior.sample(rng) for _ in range(count)])
+
+
+@pytest.mark.parametrize("episodes", [1, 5, 40])
+def test_car_trailer(episodes):
+    scenario = load_scenario("car_trailer", {"posterior": "exact", "horizon": 8})
+    posterior, data = learn(scenario, [1.1, 2.4, 2.9, -0.4], episodes)
+    for names in (["steering_gain"], ["trailer_length"], ["goal_x", "goal_y"]):
+        expected = on_grid(scenario, data, around(posterior, *names), 150 if names[1:] else 2000)
+        assert_agrees(posterior, expected, GRID)
+
+
+def test_draws_from_a_grid_have_its_moments_and_intervals():
+    scenario = load_scenario("car_trailer", {"posterior": "exact"})
+    posterior, _ = learn(scenario, [1.1, 2.4, 2.9, -0.4], 20)
+    theta, belief = draws(posterior, 20_000), posterior.belief()
+    assert np.abs((theta.mean(axis=0) - belief.mean) / belief.std).max() < 0.025
+    np.testing.assert_allclose(theta.std(axis=0), belief.std, rtol=0.02)
+    inside = (belief.lower < theta) & (theta < belief.upper)
+    np.testing.assert_allclose(inside.mean(axis=0), 0.9, atol=0.008)
+    assert len(np.unique(theta)) == theta.size
+
+
+@pytest.mark.parametrize(
+    "prior",
+    [
+        Prior(0.6, 0.2, lower=0.5),
+        Prior(0.4, 0.2, lower=0.1, upper=0.52),
+        Prior(0.6, 0.3, family="lognormal"),
+        Prior(0.6, 0.3, family="lognormal", lower=0.45, upper=2),
+        Prior(0.7, 0.12, family="uniform"),
+    ],
+)
+@pytest.mark.parametrize("episodes", [0, 1, 10])
+def test_each_family_and_cut_off(prior, episodes):
+    scenario = scalar({"gain": prior}, lambda x, u, p: 0.5 * x + p.gain * u)
+    data = simulate(scenario, np.array([0.51]), np.random.default_rng(0), 10)[:episodes]
+    low, high = prior.support()
+    expected = on_grid(scenario, data, {"gain": (max(low, -1), min(high, 6))}, 20_000)
+    assert_agrees(fitted(scenario, data), expected, GRID)
+
+
+@pytest.mark.parametrize("truth", [3.0, 30.0])
+def test_data_overrules_a_prior_that_is_far_off(truth):
+    scenario = scalar({"a": Prior(1, 0.1, lower=0.5)}, lambda x, u, p: p.a**2 * u)
+    posterior, data = learn(scenario, [truth], 5)
+    assert posterior.mean()[0] == pytest.approx(truth, rel=0.01)
+    assert_agrees(posterior, on_grid(scenario, data, around(posterior, "a"), 2000), PARTICLES)
+
+
+def test_data_presses_the_posterior_against_a_cut_off():
+    scenario = scalar({"a": Prior(1, 0.3, lower=0.8)}, lambda x, u, p: p.a * u)
+    posterior, data = learn(scenario, [0.3], 20)
+    assert_agrees(posterior, on_grid(scenario, data, {"a": (0.8, 0.81)}, 5000), PARTICLES)
+    assert draws(posterior, 20).min() >= 0.8
+
+
+@pytest.mark.parametrize("noise", [0.3, 1e-3])
+@pytest.mark.parametrize("learn_noise", [False, True])
+def test_both_signs_survive_when_only_a_square_is_seen(noise, learn_noise):
+    priors, settings = {"a": Prior(0.3, 1)}, {"learn_noise": learn_noise}
+    scenario = scalar(priors, lambda x, u, p: p.a**2 * u, settings, process_noise=noise)
+    posterior, _ = learn(scenario, [1.0], 10)
+    positive = 1 / (1 + np.exp(-0.6))  # the prior's odds of +1 against -1
+    assert posterior.mean()[0] == pytest.approx(2 * positive - 1, abs=0.05)
+    assert np.mean(draws(posterior, 150) > 0) == pytest.approx(positive, abs=0.12)
+
+
+@pytest.mark.parametrize("noise", [0.1, 0.002])
+def test_one_precise_distance_leaves_a_ring(noise):
+    scenario = scalar(
+        {"a": Prior(0.2, 0.5), "b": Prior(0, 0.5)},
+        lambda x, u, p: u,
+        terminal_cost=lambda x, p: (x[0] - p.a) ** 2 + p.b**2,
+        feedback_noise=noise,
+    )
+    data = [(scenario.checked_trajectory([0.0, 0.0], [0.0]), np.array([0.5]))]
+    expected = on_grid(scenario, data, {"a": (-1.1, 1.1), "b": (-1.1, 1.1)}, 1100)
+    posterior = fitted(scenario, data)
+    assert_agrees(posterior, expected, PARTICLES)
+    assert np.abs((draws(posterior, 50) ** 2).sum(axis=1) - 0.5).max() < 4 * noise
+
+
+@pytest.mark.parametrize("episodes", [1, 20])
+def test_parameters_inside_a_tangent(episodes):
+    priors = {"gain": Prior(1, 0.15), "offset": Prior(0, 0.05)}
+    scenario = scalar(priors, lambda x, u, p: 0.5 * x + ca.tan(0.7 * p.gain * u + p.offset))
+    posterior, data = learn(scenario, [1.2, -0.04], episodes)
+    assert "all the data" in posterior.describe()
+    expected = on_grid(scenario, data, around(posterior, "gain", "offset"), 80)
+    assert_agrees(posterior, expected, PARTICLES)
+
+
+def test_a_curved_ridge_of_arrhenius_parameters():
+    priors = {"rate": Prior(3, 1.5, lower=0), "energy": Prior(2, 0.5)}
+    scenario = scalar(
+        priors, lambda x, u, p: p.rate * ca.exp(-p.energy / (1 + 0.05 * u)), process_noise=0.03
+    )
+    posterior, data = learn(scenario, [2.0, 1.5], 2)
+    expected = on_grid(scenario, data, {"rate": (0, 10), "energy": (-0.5, 4)}, 500)
+    assert_agrees(posterior, expected, PARTICLES)
+    theta = draws(posterior, 200)
+    for column, (mean, std, *_) in zip(theta.T, expected.values(), strict=True):
+        assert column.mean() == pytest.approx(mean, abs=0.25 * std)
+        assert column.std() == pytest.approx(std, rel=0.2)
+
+
+@pytest.mark.parametrize("feedback", ["episode", "step"])
+@pytest.mark.parametrize("shape", [lambda e: e**2, ca.cosh], ids=["separable", "not separable"])
+def test_three_parameters_shared_between_dynamics_and_a_time_varying_cost(feedback, shape):
+    scenario = scalar(
+        {"a": Prior(0.5, 0.2), "b": Prior(1, 0.3, lower=0.2), "c": Prior(0.3, 0.3)},
+        lambda x, u, p: p.a * x + u / p.b,
+        stage_cost=lambda k, x, u, p: ca.if_else(k > 3, shape(x[0] - p.c), p.b * u[0] ** 2),
+        terminal_cost=lambda x, p: p.a * x[0] ** 2,
+        feedback=feedback,
+        horizon=8,
+    )
+    posterior, data = learn(scenario, [0.4, 1.3, 0.5], 2)
+    expected = on_grid(scenario, data, around(posterior, "a", "b", "c", reach=6), 45)
+    assert_agrees(posterior, expected, PARTICLES)
+
+
+def test_reactor():
+    known = {"prior.waste_activation.std": 0, "horizon": 12}
+    scenario = load_scenario("reactor", known)
+    posterior, data = learn(scenario, draw_truth(scenario, np.random.default_rng(3)), 2)
+    ranges = around(posterior, "rate", "activation", "waste_rate", reach=5)
+    assert_agrees(posterior, on_grid(scenario, data, ranges, 36), PARTICLES)
+
+
+def test_data_at_which_the_model_is_undefined_for_the_prior_mean():
+    scenario = scalar({"a": Prior(-0.9, 0.3)}, lambda x, u, p: ca.sqrt(u - p.a))
+    u = np.linspace(-1, 1, 10)
+    data = [(scenario.checked_trajectory(np.append(0, np.sqrt(u + 1.2)), u), None)]
+    expected = on_grid(scenario, data, {"a": (-2, -1)}, 2000)
+    assert_agrees(fitted(scenario, data), expected, PARTICLES)
+
+
+@pytest.mark.parametrize(("episodes", "noise_scale"), [(1, 1.0), (3, 10.0), (10, 0.1)])
+def test_unknown_noise_is_integrated_out(episodes, noise_scale):
+    scenario = scalar(
+        {"a": Prior(0.5, 0.2), "b": Prior(1, 0.3, lower=0.2)},
+        lambda x, u, p: p.a * x + u / p.b,
+        {"learn_noise": True},
+        terminal_cost=lambda x, p: (x[0] - p.a) ** 2,
+    )
+    posterior, data = learn(scenario, [0.4, 1.3], episodes, noise_scale=noise_scale)
+    expected = on_grid(scenario, data, around(posterior, "a", "b"), 100)
+    assert_agrees(posterior, expected, 0.05)
