@@ -6,6 +6,8 @@ from typing import Any
 from bayes_mpc.settings.key import Key
 from bayes_mpc.settings.motion_keys import MOTION_KEYS
 
+DEFAULT_CAR_CONFIG = "f1tenth"  # where a car is meant, and no configuration is named
+
 
 def _text(name: str, default: str, description: str, *choices: str) -> Key:
     return Key(f"car.{name}", "str", default, description, choices=choices)
@@ -38,6 +40,13 @@ _COMMAND_KEYS = (
         lower=0,
         upper=1,
     ),
+    _amount(
+        "response_time",
+        0.4,
+        "The longest that motor and steering then take to reach a command.",
+        "s",
+        upper=5,
+    ),
 )
 
 _SENSOR_KEYS = (
@@ -58,6 +67,7 @@ _SENSOR_KEYS = (
         "False if the pose is worked out from commands, as in F1TENTH's `/odom`. "
         "No dynamics are then learned from it.",
     ),
+    Key("car.use_stamps", "bool", True, "False times samples by arrival, if stamps are unsound."),
     _pose("origin", "The scenario's origin, as x, y and heading in the frame of the poses."),
     _pose("pose_offset", "The tracked point, as x, y and heading from the rear axle."),
     _text(
@@ -95,8 +105,8 @@ _GUARD_KEYS = (
         "car.area",
         "floats",
         None,
-        "The rear axle stays within [x min, x max, y min, y max]. Unset: two wheelbases around "
-        "the wall and the start region.",
+        "The rear axle stays within [x min, x max, y min, y max]. Unset: from half a wheelbase "
+        "behind the wall to four wheelbases around the start region.",
         unit="m",
         length=4,
     ),

@@ -1,0 +1,86 @@
+"""The standard messages that a car speaks, and their topics."""
+
+import math
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Bool, Float64
+
+from bayes_mpc.errors import DataError
+from bayes_mpc.robot.intake import JointReading, PoseReading, Reading, joint_names
+from bayes_mpc.robot.signals import Command
+from bayes_mpc.settings.resolved import Settings
+
+SCORE = "score"
+POSE_TYPES = {
+    "odometry": Odometry,
+    "pose": PoseStamped,
+    "pose_with_covariance": PoseWithCovarianceStamped,
+}
+
+
+def command_type(settings: Settings) -> Any:
+    if settings["car.command_type"] == "twist":
+        return TwistStamped
+    from ackermann_msgs.msg import AckermannDriveStamped  # a ros2_control car may not have it
+
+    return AckermannDriveStamped
+
+
+def sensor_types(settings: Settings) -> dict[str, Any]:
+    """By the key that names the topic, for the sensors that the car has."""
+    types = {"car.pose_topic": POSE_TYPES[settings["car.pose_type"]]}
+    if joint_names(settings):
+        types["car.joint_topic"] = JointState
+    if settings["car.trailer_pose_topic"]:
+        types["car.trailer_pose_topic"] = types["car.pose_topic"]
+    return types
+
+
+def car_topics(settings: Settings) -> dict[str, Any]:
+    """The message type of every topic between the bridge and a car, by the topic's name."""
+    types = {
+        "car.command_topic": command_type(settings),
+        **sensor_types(settings),
+        "car.goal_topic": PoseStamped,
+        "car.emergency_stop_topic": Bool,
+    }
+    return {settings[key]: type_ for key, type_ in types.items() if settings[key]} | {
+        SCORE: Float64
+    }
+
+
+def command_message(message_type: Any, command: Command, wheelbase: float, stamp: Any) -> Any:
+    message = message_type()
+    message.header.stamp, message.header.frame_id = stamp, "base_link"
+    if message_type is TwistStamped:
+        message.twist.linear.x = command.speed
+        message.twist.angular.z = command.speed * math.tan(command.steering) / wheelbase
+    else:  # the rates stay 0, which means as fast as possible
+        message.drive.speed, message.drive.steering_angle = command
+    return message
+
+
+def reading_from(message: Any) -> Reading:
+    return joints_from(message) if isinstance(message, JointState) else pose_from(message)
+
+
+def pose_from(message: Any) -> PoseReading:
+    pose = message.pose if isinstance(message, PoseStamped) else message.pose.pose
+    speed = message.twist.twist.linear.x if isinstance(message, Odometry) else None
+    at, q = pose.position, pose.orientation
+    frame = message.header.frame_id
+    return PoseReading(_stamp(message), frame, at.x, at.y, (q.x, q.y, q.z, q.w), speed)
+
+
+def joints_from(message: JointState) -> JointReading:
+    names, positions = message.name, message.position
+    if len(positions) not in (0, len(names)):
+        raise DataError(f"it has {len(names)} names but {len(positions)} positions")
+    return JointReading(_stamp(message), dict(zip(names, positions, strict=False)))
+
+
+def _stamp(message: Any) -> float:
+    return float(message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec)

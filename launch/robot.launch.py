@@ -1,0 +1,51 @@
+"""Bayesian MPC on a car. Nothing moves until the service `arm` is called."""
+
+from launch import LaunchContext, LaunchDescription, LaunchDescriptionEntity
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction
+from launch_ros.actions import SetParameter
+
+from bayes_mpc.report.scene.layout import layout_of
+from bayes_mpc.robot.vehicles import check_drivable
+from bayes_mpc.ros.discovery import checked_namespace
+from bayes_mpc.ros.launching import launch_scenario, run_arguments, run_nodes
+from bayes_mpc.ros.rviz_launching import rviz_actions, rviz_argument
+from bayes_mpc.settings.car_keys import DEFAULT_CAR_CONFIG
+from bayes_mpc.settings.key import Key
+
+NODES = (
+    "visualizer",
+    "posterior_estimator",
+    "recorder",
+    "mpc_controller",
+    "car_bridge",
+    "episode_manager",
+)
+# A bridge that was killed comes back disarmed, and sends the stops that it could not.
+RESTARTABLE = ("posterior_estimator", "episode_manager", "car_bridge")
+SIM_TIME = Key("use_sim_time", "bool", "false", "true for a simulated car that publishes /clock")
+
+
+def start(context: LaunchContext) -> list[LaunchDescriptionEntity]:
+    arguments = context.launch_configurations
+    if not any(arguments[name] for name in ("config", "scenario", "resume")):
+        arguments["config"] = DEFAULT_CAR_CONFIG
+    scenario = launch_scenario(context, __file__, own=["rviz", SIM_TIME.name])
+    check_drivable(scenario)
+    namespace = checked_namespace(arguments["namespace"])
+    use_sim_time = SIM_TIME.check(arguments[SIM_TIME.name])
+    arm = f"/{namespace}/arm" if namespace else "/arm"
+    return [
+        LogInfo(msg=f"the car moves only after: ros2 service call {arm} std_srvs/srv/Trigger"),
+        SetParameter(SIM_TIME.name, use_sim_time),
+        *rviz_actions(context, layout_of(scenario), namespace, {}, use_sim_time),
+        *run_nodes(scenario, NODES, namespace, {}, RESTARTABLE),
+    ]
+
+
+def generate_launch_description() -> LaunchDescription:
+    sim_time = DeclareLaunchArgument(
+        SIM_TIME.name, default_value=SIM_TIME.default, description=SIM_TIME.description
+    )
+    return LaunchDescription(
+        [*run_arguments(), rviz_argument(), sim_time, OpaqueFunction(function=start)]
+    )
