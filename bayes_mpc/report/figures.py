@@ -10,6 +10,7 @@ from pathlib import Path
 
 import matplotlib.style
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
@@ -77,12 +78,14 @@ def panels(
 
 def add_legend(figure: Figure, columns: int = 6) -> None:
     """One legend above all panels, with each label once."""
-    entries = {}
+    entries: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     if entries:
-        figure.legend(entries.values(), entries, loc="upper center", ncol=columns, borderpad=0)
+        figure.legend(
+            [*entries.values()], [*entries], loc="upper center", ncol=columns, borderpad=0
+        )
 
 
 def log_scale(axes: Axes, which: str = "y") -> None:

@@ -16,7 +16,7 @@ from bayes_mpc.scenarios.lookup import SHIPPED
 from bayes_mpc.scenarios.vehicle import Vehicle, vehicle_of
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.reading import read_episodes
-from bayes_mpc.storage.records import Header
+from bayes_mpc.storage.records import Header, StartingBelief
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,8 @@ class RunData:
 def read_run(folder: Path) -> RunData:
     journal = Journal(folder)
     header, episodes = journal.header(), list(read_episodes(journal))
-    beliefs = [header.prior, *(episode.belief for episode in episodes)]
+    first = next((record.belief for record in journal.records_of(StartingBelief)), header.prior)
+    beliefs = [first, *(episode.belief for episode in episodes)]
     observations = list(journal.records_of(Observation))
     return RunData(header, journal.config(), observations, episodes, beliefs, _vehicle(header))
 

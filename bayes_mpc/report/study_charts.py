@@ -47,7 +47,7 @@ def regret_figure(study: StudyData) -> Figure:
 
 def cumulative_figure(study: StudyData) -> Figure:
     figure, (linear, logarithmic) = _comparison_panels(study, 2, extra_entries=1)
-    counts, mean = np.arange(1, study.design.episodes + 1), study.cumulative.mean
+    counts, mean = np.arange(1.0, study.design.episodes + 1), study.cumulative.mean
     exponents = [e.value for e in study.exponents]
     notes = ["" if math.isnan(p) else f" (exponent {p:.2f})" for p in exponents]
     _bands(linear, study, counts, study.cumulative, notes)
@@ -67,7 +67,8 @@ def cumulative_figure(study: StudyData) -> Figure:
 
 def limits_figure(study: StudyData) -> Figure:
     figure, (panel,) = _comparison_panels(study, 1)
-    _bands(panel, study, np.arange(study.design.episodes), study.broken, [""] * len(study.labels))
+    episodes = np.arange(float(study.design.episodes))
+    _bands(panel, study, episodes, study.broken, [""] * len(study.labels))
     panel.set(title="Share of systems that go past a limit", xlabel="episode", ylim=(-0.02, 1.02))
     add_legend(figure, _LEGEND_COLUMNS)
     return figure
@@ -94,8 +95,8 @@ def _regret(panel: Axes, regret: Array, floor: float) -> None:
     _, episodes = np.nonzero(drawn > 0)
     log_scale(panel)
     crowd = max(1.0, math.sqrt(drawn.size / 2000))
-    dots = {"markersize": max(1.6, 4 / crowd), "alpha": max(0.15, 0.6 / crowd), "mew": 0}
-    panel.plot(episodes, np.maximum(drawn[drawn > 0], floor), "o", c=BLUE, rasterized=True, **dots)
+    (dots,) = panel.plot(episodes, np.maximum(drawn[drawn > 0], floor), "o", color=BLUE, mew=0)
+    dots.set(markersize=max(1.6, 4 / crowd), alpha=max(0.15, 0.6 / crowd), rasterized=True)
     panel.plot([], [], "o", color=BLUE, markersize=3, label="one system")
     median = np.median(regret, axis=0)
     marker = "_" if len(median) == 1 else ""

@@ -52,7 +52,8 @@ class StudyData:
         return [(i, j) for (i, a), (j, b) in itertools.combinations(variants, 2) if _adjacent(a, b)]
 
     def _add(self, measures: dict[str, Array]) -> None:
-        cumulative, broken = measures["regret"].cumsum(axis=0), 1.0 * (measures["violation"] > 0)
+        cumulative = measures["regret"].cumsum(axis=0)
+        broken = (measures["violation"] > 0).astype(np.float64)
         self.cumulative.add(cumulative)
         self.broken.add(broken)
         self.broken_share.add(broken.mean(axis=0))

@@ -55,7 +55,8 @@ def regret_tables(study: StudyData) -> Iterator[Table]:
 
 def limits_table(study: StudyData) -> Table:
     def percent(i: int) -> Estimate:
-        return Estimate(*np.clip(100 * np.array(study.broken_share.estimate(i)), 0, 100))
+        share = np.clip(study.broken_share.estimate(i), 0, 1)
+        return Estimate(*(100 * share).tolist())
 
     def count(name: str) -> Callable[[int], object]:
         return lambda i: round(study.systems * study.totals[name].mean[i])

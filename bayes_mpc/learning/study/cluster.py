@@ -30,7 +30,7 @@ class Cluster:
         self._design, self._launch = design, uuid.uuid4().hex
         self._futures: dict[Any, int] = {}
         try:
-            self._client = distributed.Client(address, set_as_default=False)
+            self._client = distributed.Client(address)
         except (OSError, ValueError) as error:
             raise BayesMpcError(f"cannot reach a Dask scheduler at {address}: {error}") from None
         threads = self._client.nthreads()
