@@ -2,4 +2,42 @@
 
 from bayes_mpc.settings.key import Key
 
-FIT_KEYS: tuple[Key, ...] = ()
+
+def _topic(name: str, description: str) -> Key:
+    unset = f"Empty: `car.{name}` if that is set, or else the only one of its kind."
+    return Key(f"fit.{name}", "str", "", f"{description} {unset}")
+
+
+FIT_KEYS = (
+    _topic("pose_topic", "The car's Odometry, PoseStamped or PoseWithCovarianceStamped."),
+    _topic("command_topic", "Its Ackermann commands or twists, stamped or not."),
+    _topic("joint_topic", "Its JointState."),
+    Key(
+        "fit.trailer_pose_topic",
+        "str",
+        "",
+        "The trailer's pose, if no joint has its angle. Empty: `car.trailer_pose_topic`.",
+    ),
+    Key(
+        "fit.columns",
+        "strs",
+        None,
+        "The CSV columns that have other names, each as `name=column`: `[x=east, phi=yaw (deg)]`.",
+    ),
+    Key("fit.unmeasured", "strs", None, "States of a log that were worked out from commands."),
+    Key(
+        "fit.decimal_mark",
+        "str",
+        "auto",
+        "Of the numbers in a CSV log.",
+        choices=("auto", "point", "comma"),
+    ),
+    Key(
+        "fit.max_gap",
+        "float",
+        None,
+        "Nothing is interpolated across a longer time between samples. Unset: 2.5 `dt`.",
+        unit="s",
+        positive=True,
+    ),
+)

@@ -60,7 +60,7 @@ class RunBag:
         return McapStream(self.folder / f"{UNSEALED}{number}.mcap")
 
     def seal(self) -> None:
-        """Until its last two renames it changes nothing, so it may fail or be killed at any time."""
+        """The bag changes only in the last two renames, so this may fail or be killed."""
         if not self._streams():
             return
         from bayes_mpc.storage.bag_writing import write_bag  # rosbags is slow to import

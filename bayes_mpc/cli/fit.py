@@ -1,0 +1,36 @@
+"""`bayes-mpc fit`: a posterior from a bag or a CSV log, with no ROS."""
+
+import argparse
+from pathlib import Path
+
+from bayes_mpc.cli.flags import add_config_flags, given_keys
+from bayes_mpc.fit.account import Account
+from bayes_mpc.fit.fitting import fit, how_to_start_from, verdicts
+from bayes_mpc.report.summary import parameter_table
+from bayes_mpc.storage.files import write_atomically
+from bayes_mpc.storage.journal import Journal
+from bayes_mpc.storage.records import StartingBelief
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "recording", metavar="BAG", help="a run folder, a bag's folder or file, or a CSV log"
+    )
+    add_config_flags(parser)
+    parser.add_argument("--out", metavar="DIR", help="the folder to write; a new one under runs/")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    account, given = Account(), {**given_keys(arguments), "resume": False}
+    folder = fit(Path(arguments.recording).expanduser(), given, arguments.namespace, account)
+    journal = Journal(folder)
+    header, belief = journal.header(), next(journal.records_of(StartingBelief)).belief
+    table = parameter_table(header, belief)
+    text = "\n".join([*account.lines(), "", *table, "", *verdicts(header.prior, belief)])
+    write_atomically(folder / "fit.txt", [text, "\n"])
+    print(text, flush=True)
+
+    from bayes_mpc.report.writer import write_report  # Matplotlib is slow to import
+
+    print(write_report(folder), how_to_start_from(folder), sep="\n")
+    return 0

@@ -1,0 +1,1 @@
+"""A posterior from a recording: a bag, or a CSV log."""

@@ -1,0 +1,35 @@
+"""What a fit used, what it dropped, and what it had to assume."""
+
+from collections import Counter
+
+
+class Account:
+    def __init__(self) -> None:
+        self.used: list[str] = []
+        self.notes: list[str] = []
+        self._dropped: Counter[tuple[str, str]] = Counter()
+        self._examples: dict[tuple[str, str], str] = {}
+
+    def drop(self, count: int, what: str, why: str, example: str = "") -> None:
+        """`what` is a singular noun. Drops for the same reason add up, under the first example."""
+        if count:
+            self._dropped[what, why] += count
+            self._examples.setdefault((what, why), example)
+
+    def lines(self) -> list[str]:
+        dropped = [
+            f"{counted(count, what)}: {why}"
+            + (f" (first: {example})" if (example := self._examples[what, why]) else "")
+            for (what, why), count in self._dropped.items()
+        ]
+        sections = {"used": self.used, "dropped": dropped or ["nothing"], "notes": self.notes}
+        return [
+            line
+            for title, entries in sections.items()
+            if entries
+            for line in (f"{title}:", *(f"  {entry}" for entry in entries))
+        ]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,117 @@
+"""A recording of our own nodes, put together into episodes as the estimator does it."""
+
+import json
+from typing import Any
+
+from bayes_mpc.errors import ConfigError, DataError
+from bayes_mpc.fit.account import Account, counted
+from bayes_mpc.fit.bag_contents import EPISODE_PIECES, BagContents
+from bayes_mpc.fit.messages import ending_from, feedback_from, step_from
+from bayes_mpc.learning.episode import Episode, Observation
+from bayes_mpc.learning.inbox import Inbox
+from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.storage.bag_journal import RunSummary, is_journal, with_journal
+from bayes_mpc.storage.bag_types import FEEDBACK, TRANSITION
+from bayes_mpc.storage.journal import Journal
+from bayes_mpc.storage.records import FORMAT_VERSION, decode
+
+
+def run_namespace(bag: BagContents, wanted: str) -> str | None:
+    """Where the recording has a run of ours, if it has one."""
+    ours = (name for name, kind in bag.types.items() if kind.startswith("bayes_mpc_msgs/"))
+    found = sorted({name.rpartition("/")[0] for name in ours})
+    chosen = f"/{wanted.strip('/')}".rstrip("/")
+    if wanted and chosen in found:
+        return chosen
+    if found and (wanted or len(found) > 1):
+        choices = ", ".join(namespace or "/" for namespace in found)
+        raise ConfigError(f"the bag has runs in the namespaces {choices}. Choose with --namespace.")
+    return found[0] if found else None
+
+
+class OwnBag:
+    """The `journal` beside the bag, if there is one, may be newer than the one inside."""
+
+    def __init__(
+        self, bag: BagContents, namespace: str, journal: Journal | None, account: Account
+    ) -> None:
+        self._bag, self._account = bag, account
+        messages = [message for message in bag.messages if message.topic.namespace == namespace]
+        if journal:
+            messages = list(with_journal(messages, journal, namespace))
+        self._pieces = [message for message in messages if message.topic.type in EPISODE_PIECES]
+        self.summary: RunSummary | None = None
+        self._earlier: list[Observation] = []
+        self._from_journal: dict[int, Observation] = {}
+        for _, text in bag.decoded(message for message in messages if is_journal(message.topic)):
+            try:
+                self._read_journal_line(text.data)
+            except DataError:
+                raise
+            except (ValueError, KeyError, TypeError, AttributeError):
+                account.drop(1, "message", "not a journal record, on the topic journal")
+
+    def observations(self, scenario: Scenario, sealed: bool) -> list[Observation]:
+        """A bag that is `sealed` has had no episodes added since its summary was written."""
+        account, episodes = self._account, _Episodes(scenario, self._account)
+        for raw, message in self._bag.decoded(self._pieces):
+            try:
+                episodes.add(raw.topic.type, message)
+            except DataError as error:
+                account.drop(1, "message", f"rejected on {raw.topic.name}", str(error))
+        whole = {**episodes.whole, **self._from_journal}
+        for index, inbox in episodes.inboxes.items():
+            if index not in whole:
+                account.drop(1, "episode", "unfinished", f"episode {index} lacks {inbox.missing()}")
+        if self.summary and sealed:
+            for index in [index for index in whole if index >= self.summary.episodes]:
+                account.drop(1, "episode", "the run ended before it was stored", str(index))
+                del whole[index]
+            absent = self.summary.episodes - len(whole)
+            if absent:
+                account.notes.append(f"the run had {counted(absent, 'more episode')}")
+        if self._earlier:
+            account.used.append(f"{counted(len(self._earlier), 'observation')} from start_from")
+        if self._from_journal:
+            account.used.append(f"the journal for {counted(len(self._from_journal), 'episode')}")
+        account.used.append(f"{counted(len(whole), 'episode')} of a bayes_mpc run")
+        return self._earlier + [whole[index] for index in sorted(whole)]
+
+    def _read_journal_line(self, line: str) -> None:
+        fields = json.loads(line)
+        if fields.pop("kind") == "run":
+            if fields["format"] > FORMAT_VERSION:
+                raise DataError("the bag is of a later release. Upgrade bayes_mpc.")
+            self.summary = RunSummary(**fields)
+        elif isinstance(record := decode(line.encode()), Episode):
+            self._from_journal[record.index] = Observation(record.trajectory, record.feedback)
+        elif isinstance(record, Observation):
+            self._earlier.append(record)
+
+
+class _Episodes:
+    """Each has an inbox of its own, so that a hole in the recording costs only that episode."""
+
+    def __init__(self, scenario: Scenario, account: Account) -> None:
+        self._scenario, self._account = scenario, account
+        self.inboxes: dict[int, Inbox] = {}
+        self.whole: dict[int, Observation] = {}
+
+    def add(self, kind: str, message: Any) -> None:
+        index, scenario = message.episode, self._scenario
+        if index not in self.inboxes:
+            self.inboxes[index] = Inbox(index, scenario)
+        inbox, stored = self.inboxes[index], self.whole.get(index)
+        if kind == FEEDBACK and stored and stored.feedback is None:
+            feedback = scenario.checked_feedback(stored.trajectory, feedback_from(message))
+            self.whole[index] = Observation(stored.trajectory, feedback)
+        elif kind == FEEDBACK:
+            inbox.add_feedback(index, feedback_from(message))
+        elif kind == TRANSITION:
+            inbox.add_step(index, message.attempt, message.step, step_from(message, scenario))
+        else:
+            inbox.add_ending(index, ending_from(message, scenario))
+        if not stored and (whole := inbox.take()):
+            self.whole[index] = Observation(whole.trajectory, whole.feedback)
+            for flaw in whole.flaws:
+                self._account.drop(1, "piece", "at odds with the rest of its episode", flaw)
