@@ -50,7 +50,9 @@ def _configure(make_problem: Callable[..., Problem], given: Mapping[str, object]
     if not isinstance(problem, Problem):
         raise ModelError(f"{given['scenario']} must return a Problem, not {type(problem).__name__}")
     check_statement(problem)
-    settings = Settings([*GENERAL_KEYS, *keys.values(), *problem_keys(problem), *DEVICE_KEYS], given)
+    settings = Settings(
+        [*GENERAL_KEYS, *keys.values(), *problem_keys(problem), *DEVICE_KEYS], given
+    )
     if problem.dynamics and settings["dt"] != problem.dt:
         raise ConfigError(
             f"dt cannot change, because the problem's dynamics are written for {problem.dt:g} s. "

@@ -3,10 +3,11 @@ import os
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.pop("BAYES_MPC_NETWORK", None)
 
-import pytest  # noqa: E402
-from graph import Graph  # noqa: E402
+import pytest
+from graph import Graph
 
-from bayes_mpc.ros.discovery import loopback_only  # noqa: E402
+from bayes_mpc.cli.main import main
+from bayes_mpc.ros.discovery import loopback_only
 
 os.environ.update(loopback_only())
 
@@ -15,3 +16,12 @@ os.environ.update(loopback_only())
 def graph(tmp_path):
     with Graph(tmp_path) as running:
         yield running
+
+
+@pytest.fixture(scope="session")
+def reference(tmp_path_factory):
+    """The text of episodes.csv for the first n episodes of seed 3, from `learn`."""
+    out = tmp_path_factory.mktemp("reference")
+    assert main(["learn", "--seed", "3", "--episodes", "60", "--out", str(out)]) == 0
+    lines = (out / "episodes.csv").read_text().splitlines(keepends=True)
+    return lambda n: "".join(lines[: n + 1])

@@ -94,11 +94,19 @@ class Graph:
         return self.start(sys.executable, "-m", "bayes_mpc", *arguments, **options)
 
     def node(self, name, parameters=(), *ros_arguments):
-        """As `ros2 run bayes_mpc NAME` with `parameters`; flat out, in self.out, unless they say."""
+        """As `ros2 run bayes_mpc NAME` with `parameters`; by default flat out, in self.out."""
         values = {"out": self.out, "speed": 0, **dict(parameters)}
         flags = [word for key, value in values.items() for word in ("-p", f"{key}:={value}")]
         node = (sys.executable, "-m", "bayes_mpc.cli.node", name)
         return self.start(*node, "--ros-args", *flags, *ros_arguments)
+
+    def table(self):
+        """The text of episodes.csv in self.out, so far."""
+        path = self.out / "episodes.csv"
+        return path.read_text() if path.exists() else ""
+
+    def finished_episodes(self):
+        return max(0, self.table().count("\n") - 1)
 
     @property
     def probe(self):
@@ -128,7 +136,9 @@ class Graph:
         self.until(client.service_is_ready)
         for _ in range(PATIENCE // 5):  # DDS can lose an answer while discovery is under way
             future, asked = client.call_async(service_type.Request(**fields)), time.monotonic()
-            self.until(lambda future=future, asked=asked: future.done() or time.monotonic() > asked + 5)
+            self.until(
+                lambda future=future, asked=asked: future.done() or time.monotonic() > asked + 5
+            )
             if future.done():
                 self.probe.destroy_client(client)
                 return future.result()

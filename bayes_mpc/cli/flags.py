@@ -8,7 +8,9 @@ _KEY_FLAGS = ("scenario", "episodes", "seed", "out", "resume", "speed")
 
 
 def add_config_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--config", metavar="FILE", help="a parameter file, or a shipped one's name")
+    parser.add_argument(
+        "--config", metavar="FILE", help="a parameter file, or a shipped one's name"
+    )
     parser.add_argument(
         "--set",
         action="append",

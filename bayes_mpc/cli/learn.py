@@ -9,6 +9,7 @@ from bayes_mpc.learning.loop import run_episodes
 from bayes_mpc.learning.plant import SimulatedPlant
 from bayes_mpc.report.finishing import finish_run
 from bayes_mpc.stopping import StopRequest
+from bayes_mpc.storage.bag import seal_bag
 from bayes_mpc.storage.resuming import scenario_to_run
 from bayes_mpc.storage.run import Run
 
@@ -20,10 +21,13 @@ def run(arguments: argparse.Namespace) -> int:
         scenario = scenario_to_run(given_keys(arguments))
         total = scenario.settings["episodes"]
         with Run(scenario) as stored:
+            seal_bag(stored.folder)  # which a killed `sim` may have left open
             mpc = Mpc(scenario)
             plant = SimulatedPlant(scenario, mpc)
             with episode_bar(stored.episodes, total) as bar:
-                for episode in run_episodes(stored.agent, mpc, plant, range(stored.episodes, total)):
+                for episode in run_episodes(
+                    stored.agent, mpc, plant, range(stored.episodes, total)
+                ):
                     stored.commit(episode)
                     bar.update()
                     if stop:

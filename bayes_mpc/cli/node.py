@@ -1,6 +1,7 @@
 """The executable behind every `ros2 run bayes_mpc NODE`; its own file name says which node."""
 
 import importlib
+import signal
 import sys
 from pathlib import Path
 
@@ -14,6 +15,8 @@ def main() -> int:
 
 
 def _run(name: str) -> int:
+    # Launch's own SIGINT may come while a node that is done is already on its way out.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     with StopRequest() as stop:
         from bayes_mpc.ros.spinning import ros_context, running, spin
 

@@ -8,6 +8,7 @@ import os
 from bayes_mpc.cli.flags import add_run_flags, given_keys
 from bayes_mpc.cli.progress import episode_bar
 from bayes_mpc.stopping import StopRequest
+from bayes_mpc.storage.bag import seal_bag
 from bayes_mpc.storage.resuming import scenario_to_run
 
 
@@ -24,8 +25,10 @@ def run(arguments: argparse.Namespace) -> int:
         from bayes_mpc.ros.episode_manager import EpisodeManager
         from bayes_mpc.ros.mpc_controller import MpcController
         from bayes_mpc.ros.posterior_estimator import PosteriorEstimator
+        from bayes_mpc.ros.recorder import Recorder
         from bayes_mpc.ros.simulator import Simulator
         from bayes_mpc.ros.spinning import ros_context, running, spin
+        from bayes_mpc.ros.visualizer import Visualizer
 
         os.environ.update(loopback_only())
         namespace = free_namespace(arguments.namespace)
@@ -35,7 +38,9 @@ def run(arguments: argparse.Namespace) -> int:
         # The estimator is first in, so last out: its summary comes after the bag is closed.
         estimator = PosteriorEstimator(scenario, namespace=namespace)
         nodes = [stack.enter_context(running(estimator))]
-        for node_type in (MpcController, Simulator, EpisodeManager):
+        seal_bag(estimator.run.folder)  # which a killed run may have left open
+        recorder = [Recorder] if scenario.settings["record"] else []
+        for node_type in (*recorder, Visualizer, MpcController, Simulator, EpisodeManager):
             nodes.append(stack.enter_context(running(node_type(scenario, namespace=namespace))))
         with episode_bar(estimator.run.episodes, scenario.settings["episodes"]) as bar:
             spin(nodes, stop, lambda: bar.update(estimator.run.episodes - bar.n))

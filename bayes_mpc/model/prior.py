@@ -59,7 +59,9 @@ class Prior:
         z = ndtri(p_low + p * (p_high - p_low))
         centre, spread = self._location_scale()
         value = centre + spread * z
-        return np.asarray(np.clip(np.exp(value) if self.family == "lognormal" else value, low, high))
+        return np.asarray(
+            np.clip(np.exp(value) if self.family == "lognormal" else value, low, high)
+        )
 
     def log_density(self, value: ArrayLike) -> Array:
         """Up to a constant; minus infinity outside the support."""

@@ -61,8 +61,8 @@ class Scenario:
         """Data from outside, refused unless it is finite and fits this scenario."""
         x, u = as_floats("states", states), as_floats("inputs", inputs)
         n, m = len(self.state_names), len(self.input_names)
-        if u.ndim == 1 and (m == 1 or u.size == 0):
-            u = u.reshape(-1, m)
+        if u.ndim == 1 and m == 1:
+            u = u.reshape(-1, 1)
         if x.ndim == 1 and n == 1:
             x = x.reshape(-1, 1)
         if u.ndim != 2 or u.shape[1] != m or x.shape != (len(u) + 1, n):
@@ -70,6 +70,8 @@ class Scenario:
                 f"states and inputs must have the shapes (steps + 1, {n}) and (steps, {m}), "
                 f"but have {x.shape} and {u.shape}"
             )
+        if not len(u):
+            raise DataError("a trajectory needs at least one step")
         if not (is_usable(x) and is_usable(u)):
             raise DataError(f"states and inputs {UNUSABLE}")
         try:

@@ -16,7 +16,7 @@ class Symbols:
     def __init__(self, kind: str, names: Sequence[str], column: ca.SX) -> None:
         self._kind, self._names, self._column = kind, list(names), column
 
-    def __SX__(self) -> ca.SX:  # noqa: N802 - CasADi's conversion hook
+    def __SX__(self) -> ca.SX:
         return self._column
 
     def __getattr__(self, name: str) -> ca.SX:

@@ -3,20 +3,18 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-from bayes_mpc_msgs import msg
 from builtin_interfaces.msg import Time
 from std_msgs.msg import Header
 
 from bayes_mpc.arrays import Array, as_vector
 from bayes_mpc.errors import DataError, nearest
 from bayes_mpc.inference.belief import Belief
-from bayes_mpc.learning.episode import Outcome
-from bayes_mpc.learning.inbox import Ending, Step
+from bayes_mpc.learning.inbox import Ending
+from bayes_mpc.learning.messages import OUTCOME_NUMBERS
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc_msgs import msg
 
 FRAME = "map"
-_OUTCOME_NUMBERS = ("cost", "regret", "regret_with_penalty", "violation", "penalty")
 
 
 def header_at(nanoseconds: int) -> Header:
@@ -47,21 +45,6 @@ def theta_from(message: msg.ModelParameters, scenario: Scenario) -> Array:
     return scenario.parameters(**values)
 
 
-def step_from(message: msg.Transition, scenario: Scenario) -> Step:
-    states = scenario.state_names
-    return Step(
-        as_vector("state", message.state, states),
-        as_vector("input", message.input, scenario.input_names),
-        as_vector("next_state", message.next_state, states),
-        as_vector("measured", message.measured or [True] * len(states), states).astype(np.bool_),
-    )
-
-
-def feedback_from(message: msg.CostFeedback) -> Array:
-    values = message.step_values or [message.value]
-    return as_vector("feedback", values, [f"value {i}" for i in range(len(values))])
-
-
 def feedback_message(header: Header, episode: int, feedback: Array) -> msg.CostFeedback:
     return msg.CostFeedback(
         header=header,
@@ -69,19 +52,6 @@ def feedback_message(header: Header, episode: int, feedback: Array) -> msg.CostF
         value=float(feedback.sum()),
         step_values=feedback.tolist() if feedback.size > 1 else [],
     )
-
-
-def ending_from(message: msg.EpisodeResult, scenario: Scenario) -> Ending:
-    truth = message.truth
-    outcome = Outcome(
-        **{name: getattr(message, name) for name in _OUTCOME_NUMBERS},
-        truth=as_vector("truth", truth, scenario.parameter_names) if truth else None,
-        solve_times=np.array(message.solve_times),
-        fallbacks=message.fallbacks,
-        failures=message.failures,
-        stop_reason=message.stop_reason,
-    )
-    return Ending(message.attempt, message.steps, message.feedback_follows, outcome)
 
 
 def result_message(header: Header, episode: int, ending: Ending) -> msg.EpisodeResult:
@@ -93,7 +63,7 @@ def result_message(header: Header, episode: int, ending: Ending) -> msg.EpisodeR
         steps=ending.steps,
         feedback_follows=ending.feedback_follows,
         stop_reason=outcome.stop_reason,
-        **{name: float(getattr(outcome, name)) for name in _OUTCOME_NUMBERS},
+        **{name: float(getattr(outcome, name)) for name in OUTCOME_NUMBERS},
         truth=[] if outcome.truth is None else outcome.truth.tolist(),
         solve_times=outcome.solve_times.tolist(),
         fallbacks=outcome.fallbacks,

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from bayes_mpc_msgs.action import RunEpisodes
-from bayes_mpc_msgs.msg import EpisodeStatus
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
@@ -11,6 +9,8 @@ from std_srvs.srv import Trigger
 
 from bayes_mpc.ros import topics
 from bayes_mpc.ros.run_node import RunNode
+from bayes_mpc_msgs.action import RunEpisodes
+from bayes_mpc_msgs.msg import EpisodeStatus
 
 
 class EpisodeGoals:
@@ -61,7 +61,7 @@ class EpisodeGoals:
 
     def _on_goal(self, _: object) -> GoalResponse:
         if self._busy:
-            self._node.get_logger().warning("refused a goal: another is running, or autostart is on")
+            self._node.get_logger().warning("goal refused: another is running, or autostart is on")
             return GoalResponse.REJECT
         self._busy = True
         return GoalResponse.ACCEPT

@@ -4,8 +4,6 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from bayes_mpc_msgs.msg import EpisodeResult, EpisodeStatus, Posterior
-from bayes_mpc_msgs.srv import Resample, ResetPlant, SyncRecorder
 from rclpy.client import Client
 from rclpy.duration import Duration
 
@@ -14,6 +12,8 @@ from bayes_mpc.ros import topics
 from bayes_mpc.ros.asking import ask_until_granted
 from bayes_mpc.ros.episode_goals import EpisodeGoals
 from bayes_mpc.ros.run_node import MANAGER, TICK, RunError, RunNode
+from bayes_mpc_msgs.msg import EpisodeResult, EpisodeStatus, Posterior
+from bayes_mpc_msgs.srv import Resample, ResetPlant, SyncRecorder
 
 _POLL_PERIOD = 0.02  # s
 _PLANTS = ("simulator", "car_bridge")
@@ -133,7 +133,7 @@ class EpisodeManager(RunNode):
 
     def _fault(self) -> str:
         if all(plant in self.roster for plant in _PLANTS):
-            return "a simulator and a car_bridge share one namespace; a simulation must have its own"
+            return "a simulator and a car_bridge share one namespace; give each its own"
         for node in self.roster.twins:
             return f"two {node} nodes share one namespace; give each run its own"
         for node in self.roster.disagreeing(self.config_digest):

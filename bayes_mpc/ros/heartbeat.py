@@ -4,10 +4,10 @@ import hashlib
 import secrets
 import threading
 
-from bayes_mpc_msgs.msg import Heartbeat
 from rclpy.publisher import Publisher
 
 from bayes_mpc.settings.resolved import Settings
+from bayes_mpc_msgs.msg import Heartbeat
 
 
 def config_digest(settings: Settings) -> str:

@@ -56,7 +56,8 @@ def run_nodes(
 ) -> list[Node]:
     """Makes the run folder; the nodes then read their configuration from it.
 
-    A `restartable` node that is killed starts again. Any other exit ends the launch.
+    A `restartable` node that is killed starts again. Any other exit, but the visualizer's, ends
+    the launch.
     """
     with Run(scenario) as run:
         folder = str(run.folder)
@@ -103,6 +104,8 @@ def _on_exit(name: str, restartable: bool) -> Any:
     def react(event: Any, context: LaunchContext) -> list[Any]:
         if context.is_shutdown:
             return []
+        if name == "visualizer":
+            return [LogInfo(msg=f"{name} died; the run carries on")] if event.returncode else []
         if event.returncode < 0 and restartable:
             return [LogInfo(msg=f"{name} was killed, and starts again")]
         if event.returncode != 0:

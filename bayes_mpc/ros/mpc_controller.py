@@ -4,7 +4,6 @@ from collections import deque
 from typing import Any
 
 import numpy as np
-from bayes_mpc_msgs import msg
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.control.mpc import Mpc
@@ -14,6 +13,7 @@ from bayes_mpc.learning.inbox import EPISODES_AHEAD
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.ros import conversions, topics
 from bayes_mpc.ros.run_node import RunNode
+from bayes_mpc_msgs import msg
 
 
 class MpcController(RunNode):

@@ -3,8 +3,6 @@
 import time
 from typing import Any
 
-from bayes_mpc_msgs import msg
-from bayes_mpc_msgs.srv import ResetPlant
 from std_msgs.msg import Header
 
 from bayes_mpc.arrays import Array
@@ -14,6 +12,8 @@ from bayes_mpc.learning.inbox import Ending, Step
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.ros import conversions, topics
 from bayes_mpc.ros.run_node import RunNode
+from bayes_mpc_msgs import msg
+from bayes_mpc_msgs.srv import ResetPlant
 
 
 class PlantNode(RunNode):

@@ -3,19 +3,19 @@
 import math
 from typing import Any
 
-from bayes_mpc_msgs import msg
-from bayes_mpc_msgs.srv import Resample
-
 from bayes_mpc.arrays import Array
 from bayes_mpc.errors import DataError
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.learning.episode import Episode
 from bayes_mpc.learning.inbox import Inbox, Whole
+from bayes_mpc.learning.messages import ending_from, feedback_from, step_from
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.report.finishing import finish_run
 from bayes_mpc.ros import conversions, topics
 from bayes_mpc.ros.run_node import RunError, RunNode
 from bayes_mpc.storage.run import Run
+from bayes_mpc_msgs import msg
+from bayes_mpc_msgs.srv import Resample
 
 
 class PosteriorEstimator(RunNode):
@@ -50,17 +50,17 @@ class PosteriorEstimator(RunNode):
         finish_run(self.run.folder, self.finished or self.run.episodes >= self.settings["episodes"])
 
     def _on_transition(self, message: msg.Transition) -> None:
-        step = conversions.step_from(message, self.scenario)
+        step = step_from(message, self.scenario)
         self._inbox.add_step(message.episode, message.attempt, message.step, step)
         self._store_whole_episodes()
 
     def _on_result(self, message: msg.EpisodeResult) -> None:
-        self._inbox.add_ending(message.episode, conversions.ending_from(message, self.scenario))
+        self._inbox.add_ending(message.episode, ending_from(message, self.scenario))
         self._header = message.header
         self._store_whole_episodes()
 
     def _on_feedback(self, message: msg.CostFeedback) -> None:
-        feedback = conversions.feedback_from(message)
+        feedback = feedback_from(message)
         if message.episode < self.run.episodes:
             self.run.add_late_feedback(message.episode, feedback)
             self._publish_posterior(self.run.agent.posterior.belief())

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any, ClassVar
 
-from bayes_mpc_msgs.msg import EpisodeStatus
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
@@ -18,6 +17,7 @@ from bayes_mpc.ros.parameters import declare_parameters, given_parameters
 from bayes_mpc.ros.roster import Roster
 from bayes_mpc.ros.subscribing import OpenSubscription
 from bayes_mpc.storage.resuming import scenario_to_run
+from bayes_mpc_msgs.msg import EpisodeStatus
 
 MANAGER = "episode_manager"
 TICK = 1.0  # s, between diagnostics

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from bayes_mpc_msgs.msg import Control
 from rclpy.timer import Timer
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Header
@@ -17,8 +16,8 @@ from bayes_mpc.ros import topics
 from bayes_mpc.ros.conversions import header_at
 from bayes_mpc.ros.plant_node import PlantNode
 from bayes_mpc.ros.run_node import TICK, RunError
-
-_FIRST_STAMP = 10**9  # ns; ROS takes a time of 0 for "not set"
+from bayes_mpc.ros.simulated_time import simulated_time
+from bayes_mpc_msgs.msg import Control
 
 
 class Simulator(PlantNode):
@@ -80,9 +79,7 @@ class Simulator(PlantNode):
             self.publish_end(header, k + 1, outcome, feedback)
 
     def _advance_clock(self, episode: int, k: int) -> Header:
-        """Time follows from episode and step alone, so it carries on where a run is resumed."""
-        steps = episode * self.scenario.episode_length + k
-        header = header_at(_FIRST_STAMP + steps * round(self.scenario.dt * 1e9))
+        header = header_at(simulated_time(self.scenario, episode, k))
         self._clock_publisher.publish(Clock(clock=header.stamp))
         return header
 

@@ -22,7 +22,12 @@ class OpenSubscription:
     """
 
     def __init__(
-        self, node: Node, message_type: Any, name: str, qos: QoSProfile, callback: Callable[..., None]
+        self,
+        node: Node,
+        message_type: Any,
+        name: str,
+        qos: QoSProfile,
+        callback: Callable[..., None],
     ) -> None:
         self._subscribe = partial(node.create_subscription, message_type, name)
         self._callback, self._depth = callback, qos.depth

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from bayes_mpc_msgs import msg
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rosgraph_msgs.msg import Clock
 
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc_msgs import msg
 
 
 @dataclass(frozen=True)

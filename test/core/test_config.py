@@ -95,7 +95,9 @@ def test_a_bad_file_is_refused_by_name(tmp_path, text, message):
 
 
 def test_aliases_cannot_multiply_without_end(tmp_path):
-    levels = [f"l{i}: &l{i} {{{', '.join(f'k{j}: *l{i - 1}' for j in range(9))}}}" for i in range(1, 9)]
+    levels = [
+        f"l{i}: &l{i} {{{', '.join(f'k{j}: *l{i - 1}' for j in range(9))}}}" for i in range(1, 9)
+    ]
     with pytest.raises(BayesMpcError, match="more than the limit"):
         load(tmp_path, "\n".join(["l0: &l0 {}", *levels]))
 
@@ -103,7 +105,9 @@ def test_aliases_cannot_multiply_without_end(tmp_path):
 def test_the_namespace_picks_its_section(tmp_path):
     path = tmp_path / "cars.yaml"
     sections = {"/**": 1, "/red/**": 2, "/blue/simulator": 3}
-    path.write_text("".join(f"{s}:\n ros__parameters: {{seed: {n}}}\n" for s, n in sections.items()))
+    path.write_text(
+        "".join(f"{s}:\n ros__parameters: {{seed: {n}}}\n" for s, n in sections.items())
+    )
     assert read_parameter_file(path, "/red") == {"seed": "2"}
     assert read_parameter_file(path, "blue") == {"seed": "3"}
     with pytest.raises(BayesMpcError, match="namespaces red, blue"):

@@ -40,7 +40,11 @@ def whole(tmp_path_factory):
 def test_a_journal_cut_anywhere_resumes_to_the_same_run(whole, tmp_path):
     journal = (whole / "journal.jsonl").read_bytes()
     first_line = journal.index(b"\n") + 1
-    cuts = [first_line, len(journal) - 1, *np.random.default_rng(0).integers(first_line, len(journal), 3)]
+    cuts = [
+        first_line,
+        len(journal) - 1,
+        *np.random.default_rng(0).integers(first_line, len(journal), 3),
+    ]
     for cut in cuts:
         (folder := tmp_path / str(cut)).mkdir()
         (folder / "journal.jsonl").write_bytes(journal[:cut])
