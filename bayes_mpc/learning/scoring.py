@@ -3,7 +3,6 @@
 from functools import cache
 
 import casadi as ca
-import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.model.evaluator import Evaluator
@@ -12,22 +11,37 @@ from bayes_mpc.model.trajectory import Trajectory
 
 
 class Scorer:
+    """Each answer is one CasADi call: a study asks for two per rollout, and a rollout is quick."""
+
     def __init__(self, scenario: Scenario) -> None:
-        self._slack_linear = scenario.settings["slack_linear"]
-        self._slack_quadratic = scenario.settings["slack_quadratic"]
-        x = ca.SX.sym("x", len(scenario.state_names))
-        slack = ca.Function("slack", [x], [ca.mmax(ca.vertcat(0, scenario.limit_excess(x)))])
-        self._slack = cache(lambda rows: Evaluator(slack, rows))
-        self._stage_cost = cache(lambda rows: Evaluator(scenario.stage_cost, rows))
-        self._terminal_cost = Evaluator(scenario.terminal_cost)
+        self._task_costs = cache(lambda steps: Evaluator(_task_costs(scenario, steps)))
+        self._violation = cache(lambda count: Evaluator(_violation(scenario, count)))
 
     def task_costs(self, trajectory: Trajectory, theta: Array) -> Array:
         """The cost of each stage, then of the last state."""
-        x, u, steps = trajectory.states, trajectory.inputs, trajectory.steps
-        stages = self._stage_cost(steps)(np.arange(steps)[:, None], x[:-1], u, theta)
-        return np.concatenate((stages[:, 0], self._terminal_cost(x[-1], theta)[0]))
+        x, u = trajectory.states.ravel(), trajectory.inputs.ravel()
+        costs: Array = self._task_costs(trajectory.steps)(x, u, theta)[0]
+        return costs
 
     def violation(self, states: Array) -> tuple[float, float]:
         """The largest excess over a limit, and the slack penalty of all of them."""
-        e = self._slack(len(states))(states)[:, 0]
-        return float(e.max()), float(self._slack_linear * e.sum() + self._slack_quadratic * e @ e)
+        ((largest, penalty),) = self._violation(len(states))(states.ravel()).tolist()
+        return largest, penalty
+
+
+def _task_costs(scenario: Scenario, steps: int) -> ca.Function:
+    x = ca.MX.sym("x", len(scenario.state_names), steps + 1)
+    u = ca.MX.sym("u", len(scenario.input_names), steps)
+    theta, k = ca.MX.sym("theta", len(scenario.priors)), ca.DM(range(steps)).T
+    stages = [scenario.stage_cost.map(steps)(k, x[:, :-1], u, theta)] if steps else []
+    costs = ca.horzcat(*stages, scenario.terminal_cost(x[:, -1], theta))
+    return ca.Function("task_costs", [x, u, theta], [ca.densify(costs)])
+
+
+def _violation(scenario: Scenario, count: int) -> ca.Function:
+    state = ca.SX.sym("x", len(scenario.state_names))
+    slack = ca.Function("slack", [state], [ca.mmax(ca.vertcat(0, scenario.limit_excess(state)))])
+    x = ca.MX.sym("x", len(scenario.state_names), count)
+    e, settings = slack.map(count)(x), scenario.settings
+    penalty = settings["slack_linear"] * ca.sum2(e) + settings["slack_quadratic"] * ca.sumsqr(e)
+    return ca.Function("violation", [x], [ca.densify(ca.vertcat(ca.mmax(e), penalty))])

@@ -12,4 +12,5 @@ class Purpose(IntEnum):
 
 
 def stream(seed: int, system: int, episode: int, purpose: Purpose) -> np.random.Generator:
-    return np.random.default_rng([seed, system, episode, int(purpose)])
+    entropy = np.array([seed, system, episode, purpose], dtype=np.uint32)  # quicker than a list
+    return np.random.Generator(np.random.PCG64(entropy))

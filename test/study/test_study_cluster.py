@@ -56,7 +56,7 @@ def test_a_study_outlasts_a_killed_worker_and_resumes_after_a_killed_scheduler(t
         scheduler.kill()
         _, errors = study.communicate(timeout=120)
         assert study.returncode == 1
-        assert address in errors and "--resume" in errors and "Traceback" not in errors
+        assert address in errors and "--resume" in errors and "Traceback" not in errors, errors
         assert (out / "regret.csv").read_bytes().startswith(reference())
 
 

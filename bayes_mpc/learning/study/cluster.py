@@ -26,6 +26,8 @@ class Cluster:
             raise ConfigError(
                 '--scheduler needs Dask: run `pip install ".[dask]"` in the source folder'
             ) from None
+        # It logs a traceback for each failure that is also raised, and told in one line.
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         self._dask, self._address = distributed, address
         self._design, self._launch = design, uuid.uuid4().hex
         self._futures: dict[Any, int] = {}
