@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import logging
+import shlex
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -68,17 +69,17 @@ def run(arguments: argparse.Namespace) -> int:
     began, effort = time.perf_counter(), _Effort()
     systems = None if arguments.systems is None else SYSTEMS.check(arguments.systems)
     workers = usable_cores() if arguments.workers is None else WORKERS.check(arguments.workers)
+    given = given_keys(arguments)
+    design = design_to_run(given, arguments.compare, systems)
+    Experiment(design)  # refuses an impossible learner at once, and builds the workers' solver
+    pool = _pool(design, arguments.scheduler, workers)
     with StopRequest() as stop:
-        given = given_keys(arguments)
-        design = design_to_run(given, arguments.compare, systems)
-        with contextlib.closing(_pool(design, arguments.scheduler, workers)) as pool:
-            Experiment(design)  # refuses an impossible learner before there is a folder
-            with Study(design, given) as study:
-                try:
-                    _work(study, design, pool, stop, effort)
-                except BayesMpcError:
-                    _log.warning(f"{study.systems} systems are stored. {_advice(study.folder)}")
-                    raise
+        with contextlib.closing(pool), Study(design, given) as study:
+            try:
+                _work(study, design, pool, stop, effort)
+            except BayesMpcError:
+                _log.warning(f"{study.systems} systems are stored. {_advice(study.folder)}")
+                raise
         _finish(study.folder)
     if effort.solving:
         print(effort.against(time.perf_counter() - began))
@@ -117,4 +118,4 @@ def _finish(folder: Path) -> None:
 
 
 def _advice(folder: Path) -> str:
-    return f"To carry on: bayes-mpc study --resume --out {folder}"
+    return f"To carry on: bayes-mpc study --resume --out {shlex.quote(str(folder))}"

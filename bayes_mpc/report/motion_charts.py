@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from bayes_mpc.arrays import Array
 from bayes_mpc.learning.episode import Episode
 from bayes_mpc.report.figures import BLUE, GREEN, GREY, RED, add_legend, literal, panels
+from bayes_mpc.report.goal_region import GOAL
 from bayes_mpc.report.run_data import RunData
 from bayes_mpc.scenarios.outline import Pose, frame_poses, parts
 from bayes_mpc.scenarios.vehicle import Vehicle
@@ -55,7 +56,7 @@ def _top_views(run: RunData, vehicle: Vehicle, shown: list[Episode]) -> Figure:
             (run.truth, GREEN, "+", "true goal"),
         ):
             if theta is not None:
-                goal = [run.by_name(theta)[name] for name in ("goal_x", "goal_y")]
+                goal = [run.by_name(theta)[name] for name in GOAL]
                 panel.plot(*goal, marker, color=colour, markersize=9, mew=2, label=label)
         panel.set(title=f"Episode {episode.index}", xlabel="x [m]", ylabel="y [m]")
         panel.set_aspect("equal", adjustable="datalim")

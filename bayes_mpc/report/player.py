@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.inference.belief import INTERVAL_PROBABILITY, Belief
 from bayes_mpc.model.trajectory import Trajectory
+from bayes_mpc.report.goal_region import GOAL, goal_region
 from bayes_mpc.report.markup import Html, data_block, join, tag
 from bayes_mpc.report.run_data import RunData
 from bayes_mpc.scenarios.outline import parts
@@ -15,10 +15,6 @@ from bayes_mpc.scenarios.outline import parts
 SCRIPTS = ("svg.js", "top_view.js", "time_series.js", "player.js")
 MAX_NUMBERS = 600_000  # about 4 MB of page; past it, episodes are left out evenly
 MAX_SAMPLES = 400  # of one episode; past it, steps are
-
-_GOAL = ("goal_x", "goal_y")
-# A plane Gaussian has that probability within this many standard deviations.
-_REGION_RADIUS = math.sqrt(-2 * math.log(1 - INTERVAL_PROBABILITY))
 
 
 def player(run: RunData) -> Html:
@@ -99,21 +95,13 @@ def _story(run: RunData, index: int) -> dict[str, Any]:
     facts += [f"stopped early: {outcome.stop_reason}"] if outcome.stop_reason else []
     if not run.vehicle:
         return {"facts": facts}
-    drawn = run.by_name(episode.theta.round(4))
+    drawn, belief = run.by_name(episode.theta.round(4)), run.beliefs[index]
     return {
         "facts": facts,
-        "goal": [drawn[name] for name in _GOAL],
+        "goal": [drawn[name] for name in GOAL],
         "trailerLength": drawn.get("trailer_length"),
-        "region": _goal_region(run.beliefs[index]),
+        "region": np.round(goal_region(belief.names, belief.mean, belief.covariance), 4).tolist(),
     }
-
-
-def _goal_region(belief: Belief) -> list[float]:
-    """An ellipse: its centre, its half axes and the angle of the first."""
-    goal = [belief.names.index(name) for name in _GOAL]
-    variances, axes = np.linalg.eigh(np.nan_to_num(belief.covariance[np.ix_(goal, goal)]))
-    radii = _REGION_RADIUS * np.sqrt(np.maximum(variances, 0))
-    return np.round([*belief.mean[goal], *radii, math.atan2(axes[1, 0], axes[0, 0])], 4).tolist()
 
 
 def _vehicle(run: RunData) -> dict[str, Any] | None:
@@ -125,5 +113,5 @@ def _vehicle(run: RunData) -> dict[str, Any] | None:
         "trailerLength": run.trailer_length,
         "wallX": vehicle.wall_x,
         "parts": [part._asdict() for part in parts(vehicle, run.trailer_length)],
-        "goal": None if run.truth is None else [run.by_name(run.truth)[name] for name in _GOAL],
+        "goal": None if run.truth is None else [run.by_name(run.truth)[name] for name in GOAL],
     }

@@ -11,6 +11,8 @@ from bayes_mpc.errors import BayesMpcError, ConfigError
 from bayes_mpc.learning.study.design import Design
 from bayes_mpc.learning.study.experiment import Experiment, SystemResult
 
+_CENSUS_SECONDS = 0.5
+
 _log = logging.getLogger("bayes_mpc")
 
 # In a worker. CasADi's symbols are not for several threads, so a process runs one system at a time.
@@ -43,8 +45,9 @@ class Cluster:
             _log.warning("A worker's extra threads stay idle: use --nworkers N --nthreads 1.")
 
     def size(self) -> int:
-        with contextlib.suppress(OSError):  # a lost scheduler is noticed in `collect`
-            self._size = len(self._client.nthreads())
+        # A lost scheduler is noticed in `collect`.
+        with contextlib.suppress(OSError, self._dask.TimeoutError):
+            self._size = len(self._client.nthreads(callback_timeout=_CENSUS_SECONDS))
         return self._size
 
     def submit(self, system: int) -> None:
