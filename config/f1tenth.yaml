@@ -4,7 +4,6 @@
   ros__parameters:
     scenario: car
     horizon: 60
-    input_weight: 0.0001
     safety_margin: 0.02
     solve_time_limit: 0.05
     posterior: exact

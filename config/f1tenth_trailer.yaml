@@ -4,7 +4,6 @@
   ros__parameters:
     scenario: car_trailer
     horizon: 60
-    input_weight: 0.0001
     safety_margin: 0.02
     solve_time_limit: 0.05
     posterior: exact
@@ -17,7 +16,7 @@
       hitch_offset: 0.12
       steering_sensor: false
       max_steering: 0.26
-      max_hitch_angle: 0.4
+      max_hitch_angle: 0.25  # no more than the steering can straighten in reverse
       max_steering_rate: 1.0
       max_accel: 1.0
       max_speed: 0.8

@@ -1,4 +1,4 @@
-"""One noisy, unevenly sampled signal, read at any time."""
+"""Noisy, unevenly sampled signals, read at any time."""
 
 import bisect
 from typing import NamedTuple
@@ -18,9 +18,6 @@ class Series:
         self._memory, self._is_angle = memory, is_angle
         self._times: list[float] = []
         self._values: list[float] = []
-
-    def __bool__(self) -> bool:
-        return bool(self._times)
 
     def add(self, time: float, value: float) -> None:
         if self._times and self._is_angle:
@@ -63,3 +60,10 @@ class Series:
         covariance = sum(t * (v - mean_value) for t, v in zip(centred, values, strict=True))
         rate = covariance / sum(t * t for t in centred)
         return Fit(mean_value - rate * mean_offset, rate)
+
+
+def pose_states(read: dict[str, float]) -> dict[str, float]:
+    """x, y, phi and kappa, from each sensor's series at one time. phi wraps, and kappa with it."""
+    phi = wrapped(read["phi"])
+    hitch = read["trailer"] - phi if "trailer" in read else read.get("hitch", 0.0)
+    return {"x": read["x"], "y": read["y"], "phi": phi, "kappa": phi + wrapped(hitch)}

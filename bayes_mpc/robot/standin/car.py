@@ -9,7 +9,7 @@ import numpy as np
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.robot.signals import Command, wrapped
 from bayes_mpc.robot.standin.physics import Motion, Physics
-from bayes_mpc.robot.standin.truth import true_parameters
+from bayes_mpc.robot.standin.truth import start_pose, true_parameters
 from bayes_mpc.robot.vehicles import required_vehicle
 
 Sensor = Literal["pose", "joints"]
@@ -34,8 +34,7 @@ class StandinCar:
         self._truth = true_parameters(scenario)
         self._rng = np.random.default_rng([settings["seed"], settings["system"]])
         self.physics = Physics(required_vehicle(scenario), self._truth.get("trailer_length"))
-        s = dict(zip(scenario.state_names, scenario.draw_start(self._rng), strict=True))
-        self.physics.place(s["x"], s["y"], s["phi"], s.get("kappa", s["phi"]) - s["phi"])
+        self.physics.place(*start_pose(scenario, 0))
         position, angle = settings["standin.position_noise"], settings["standin.angle_noise"]
         self._noise = np.array([position, position, angle, 5 * position, angle, angle, angle])
         self.obeyed = Command(0.0, 0.0)
@@ -43,6 +42,10 @@ class StandinCar:
         self._in_flight: deque[tuple[float, Command]] = deque()
         self._due: dict[Sensor, float] = {"pose": 0.0, "joints": 0.0}
         self._timeout = math.inf
+
+    @property
+    def next_reading(self) -> float:
+        return min(self._due.values())
 
     def command(self, now: float, command: Command) -> None:
         if all(map(math.isfinite, command)):

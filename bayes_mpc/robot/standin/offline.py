@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from bayes_mpc.arrays import Array
 from bayes_mpc.control.mpc import Mpc
 from bayes_mpc.errors import BayesMpcError
@@ -12,9 +14,9 @@ from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.robot.driver import TICKS_PER_STEP, Driver
 from bayes_mpc.robot.signals import AngleSample, Command, PoseSample
 from bayes_mpc.robot.standin.car import Reading, StandinCar
-from bayes_mpc.robot.standin.truth import SETTLING_TIME, Judge
+from bayes_mpc.robot.standin.truth import PATIENCE, SETTLING_TIME, Judge, TruePose, start_pose
 
-_PATIENCE = 120.0  # simulated seconds for one episode, with the way back before it
+_LONGEST_EPISODE = 300.0  # simulated seconds for one episode, with the way back before it
 
 
 class Parked(NamedTuple):
@@ -27,13 +29,14 @@ class Parked(NamedTuple):
 
 
 class OfflineRehearsal:
-    """Plays the operator, who arms the car whenever it stops, and the other nodes."""
+    """Plays the operator, who arms the car, or carries it if it is stuck, and the other nodes."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._mpc = scenario, Mpc(scenario)
         self.agent, self.judge = Agent(scenario), Judge(scenario)
         self.car, self.driver = StandinCar(scenario), Driver(scenario, self)
         self.warnings: list[str] = []
+        self.times_carried = 0
         self._ticks, self._largest_hitch_angle = 0, 0.0
         self._asked: tuple[int, Array] | None = None
         self._ended: tuple[Trajectory, Outcome] | None = None
@@ -46,15 +49,12 @@ class OfflineRehearsal:
         self.driver.theta, theta = self.agent.posterior.mean(), self.agent.choose(episode)
         self.driver.request(episode)
         self._largest_hitch_angle = 0.0
-        trajectory, outcome = self._drive(theta)
+        trajectory, outcome = self._drive(episode, theta)
         for _ in range(round(SETTLING_TIME / self._scenario.dt * TICKS_PER_STEP)):
             self._tick()
-        parked = self.car.physics.motion()
-        feedback = self.judge.feedback(episode, parked)
-        whole = trajectory.steps == self._scenario.steps
-        self.agent.learn(
-            trajectory, self._scenario.checked_feedback(trajectory, feedback) if whole else None
-        )
+        motion = self.car.physics.motion()
+        parked = TruePose(*motion[:3], motion.hitch)
+        self.agent.learn(trajectory, np.array([self.judge.feedback(episode, parked)]))
         return Parked(
             self.judge.parking_error(parked), self._largest_hitch_angle, trajectory, outcome
         )
@@ -74,19 +74,24 @@ class OfflineRehearsal:
     def warn(self, text: str) -> None:
         self.warnings.append(text)
 
-    def _drive(self, theta: Array) -> tuple[Trajectory, Outcome]:
-        deadline, refusal = self.now + _PATIENCE, ""
+    def _drive(self, episode: int, theta: Array) -> tuple[Trajectory, Outcome]:
+        deadline, last_armed = self.now + _LONGEST_EPISODE, self.now
+        plans = []
         while self._ended is None:
             if self.now > deadline:
-                raise BayesMpcError(f"the stand-in is stuck: {refusal or self.driver.waiting_for}")
-            if not self.driver.armed:
-                refusal = self.driver.arm(self.now)
+                raise BayesMpcError(f"the stand-in is stuck: {self.driver.waiting_for}")
+            if not self.driver.arm(self.now):
+                last_armed = self.now
+            elif self.now - last_armed > PATIENCE:
+                self.car.physics.place(*start_pose(self._scenario, episode))
+                self.times_carried, last_armed = self.times_carried + 1, self.now
             self._tick()
             if self._asked:
                 plan, self._asked = self._mpc.solve(*self._asked, theta), None
+                plans.append(plan)
                 self.driver.control(self.now, plan.inputs[0], plan.ok)
-        ended, self._ended = self._ended, None
-        return ended
+        (trajectory, outcome), self._ended = self._ended, None
+        return trajectory, outcome.with_solves(plans)
 
     def _tick(self) -> None:
         self._ticks += 1
@@ -103,8 +108,7 @@ class OfflineRehearsal:
             self.driver.sense(PoseSample(time, m.x, m.y, m.heading))
             return
         if settings["car.steering_joints"]:
-            steering = (m.left_steering + m.right_steering) / 2
-            self.driver.sense(AngleSample(time, "steering", steering))
+            self.driver.sense(AngleSample(time, "steering", m.steering))
         if settings["car.hitch_joint"]:
             self.driver.sense(AngleSample(time, "hitch", m.hitch))
         if settings["car.trailer_pose_topic"]:

@@ -11,7 +11,7 @@ _SETTLING_STEPS = 60
 
 
 class Motion(NamedTuple):
-    """The rear axle's pose, with a heading that wraps, and what the car's own sensors could read."""
+    """The rear axle's pose, whose heading wraps, and what the car's own sensors could read."""
 
     x: float
     y: float
@@ -20,6 +20,10 @@ class Motion(NamedTuple):
     left_steering: float
     right_steering: float
     hitch: float
+
+    @property
+    def steering(self) -> float:
+        return (self.left_steering + self.right_steering) / 2
 
 
 def import_mujoco() -> Any:

@@ -1,15 +1,23 @@
 """What the stand-in really is, and what a vision system that knows its goal would report."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from bayes_mpc.learning.streams import Purpose, stream
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.robot.standin.physics import Motion
 from bayes_mpc.robot.vehicles import required_vehicle
 
 SETTLING_TIME = 0.4  # s from an episode's end until the car is judged
+PATIENCE = 10.0  # s that the car may stand waiting, before it is carried to the start
+
+
+class TruePose(NamedTuple):
+    x: float
+    y: float
+    heading: float
+    hitch: float
 
 
 def true_parameters(scenario: Scenario) -> dict[str, float]:
@@ -38,16 +46,23 @@ def true_parameters(scenario: Scenario) -> dict[str, float]:
     return truth
 
 
+def start_pose(scenario: Scenario, episode: int) -> TruePose:
+    """Where the episode would begin in simulation."""
+    rng = stream(scenario.settings["seed"], scenario.settings["system"], episode, Purpose.PLANT)
+    s = dict(zip(scenario.state_names, scenario.draw_start(rng).tolist(), strict=True))
+    return TruePose(s["x"], s["y"], s["phi"], s.get("kappa", s["phi"]) - s["phi"])
+
+
 class Judge:
     """Scores a parked car by its true pose and the true goal."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self.truth = scenario, true_parameters(scenario)
 
-    def parking_error(self, parked: Motion) -> float:
+    def parking_error(self, parked: TruePose) -> float:
         return math.hypot(parked.x - self.truth["goal_x"], parked.y - self.truth["goal_y"])
 
-    def feedback(self, episode: int, parked: Motion) -> float:
+    def feedback(self, episode: int, parked: TruePose) -> float:
         """The terminal cost, plus `feedback_noise`."""
         scenario, settings = self._scenario, self._scenario.settings
         seen = {"x": parked.x, "y": parked.y, "phi": parked.heading}

@@ -1,0 +1,85 @@
+"""The people and the camera of a rehearsal: it arms the car, scores it, and carries it if stuck."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+
+from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.robot.signals import wrapped
+from bayes_mpc.robot.standin.truth import PATIENCE, SETTLING_TIME, Judge, TruePose, start_pose
+from bayes_mpc.ros import standin_messages as messages
+from bayes_mpc.ros import topics
+from bayes_mpc.scenarios.outline import Pose
+from bayes_mpc_msgs.msg import CostFeedback, EpisodeResult, EpisodeStatus
+
+_PERIOD = 1.0  # s between looks at the car
+_STILL = 0.01  # m in one period
+
+
+class RehearsalOperator(Node):
+    """`on_parked` gets each episode's number, parking error and reason for stopping early."""
+
+    def __init__(
+        self, scenario: Scenario, namespace: str, on_parked: Callable[[int, float, str], None]
+    ) -> None:
+        super().__init__("rehearsal_operator", namespace=namespace)
+        self._scenario, self._judge, self._on_parked = scenario, Judge(scenario), on_parked
+        self.finished = False
+        self._status, self._last_ended = EpisodeStatus(), -1
+        self._unjudged: tuple[float, EpisodeResult] | None = None
+        self._pose = self._pose_before = TruePose(0.0, 0.0, 0.0, 0.0)
+        self._seconds_still, self._carried_for = 0.0, -1
+        feedback = topics.COST_FEEDBACK
+        self._feedback = self.create_publisher(feedback.type, feedback.name, feedback.qos(1))
+        self._carry = self.create_publisher(PoseWithCovarianceStamped, messages.INITIAL_POSE, 1)
+        self._arm = self.create_client(Trigger, "arm")
+        for topic, callback in (
+            (topics.EPISODE_STATUS, self._on_status),
+            (topics.EPISODE_RESULT, self._on_result),
+        ):
+            self.create_subscription(topic.type, topic.name, callback, topic.qos(10))
+        self.create_subscription(PoseArray, messages.GROUND_TRUTH, self._on_truth, 1)
+        self.create_timer(_PERIOD, self._attend)
+
+    def _on_status(self, status: EpisodeStatus) -> None:
+        self._status = status
+
+    def _on_result(self, result: EpisodeResult) -> None:
+        self._unjudged, self._last_ended = (time.monotonic(), result), result.episode
+
+    def _on_truth(self, truth: PoseArray) -> None:
+        car, hitch = map(messages.planar_pose, truth.poses)
+        angles = wrapped(car.heading), wrapped(hitch.heading - car.heading)
+        self._pose = TruePose(car.x, car.y, *angles)
+        if self._unjudged and time.monotonic() - self._unjudged[0] >= SETTLING_TIME:
+            result, self._unjudged = self._unjudged[1], None
+            cost = self._judge.feedback(result.episode, self._pose)
+            self._feedback.publish(
+                CostFeedback(header=result.header, episode=result.episode, value=cost)
+            )
+            error = self._judge.parking_error(self._pose)
+            self._on_parked(result.episode, error, result.stop_reason)
+
+    def _attend(self) -> None:
+        episode = self._status.episode
+        waits = self._status.phase == EpisodeStatus.STARTING and episode > self._last_ended
+        still = np.allclose(self._pose, self._pose_before, rtol=0, atol=_STILL)
+        self._pose_before = self._pose
+        self._seconds_still = self._seconds_still + _PERIOD if waits and still else 0.0
+        if not self._seconds_still or self._unjudged:
+            return
+        by_hand = not self._scenario.settings["car.drive_back"] and self._carried_for != episode
+        if by_hand or self._seconds_still > PATIENCE:
+            self._carry_to_start(episode)
+        elif self._arm.service_is_ready():
+            self._arm.call_async(Trigger.Request())
+
+    def _carry_to_start(self, episode: int) -> None:
+        message = PoseWithCovarianceStamped()
+        message.pose.pose = messages.pose_message(Pose(*start_pose(self._scenario, episode)[:3]))
+        self._carry.publish(message)
+        self._seconds_still, self._carried_for = 0.0, episode
