@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from bayes_mpc.model.scenario import Scenario
@@ -92,7 +93,7 @@ class Following:
         if _near(travel.speed, speeds, self._speed_tolerance):
             return ""
         told = min(speeds, key=lambda speed: abs(speed - travel.speed))
-        if self.at_rest:
+        if self.at_rest or 0 < travel.speed * told < told**2:
             cause = "a stall, a joystick override or a dead-man switch"
         elif travel.speed * sum(speeds) < 0:
             cause = "inverted odometry or motor, or a joystick override"
@@ -111,6 +112,6 @@ class Following:
         return f"it steers {steering:+.2f} rad when told {told:+.2f} ({cause})"
 
 
-def _near(value: float, commands: list[float] | tuple[float, ...], tolerance: float) -> bool:
+def _near(value: float, commands: Sequence[float], tolerance: float) -> bool:
     nearest = min(max(value, min(commands)), max(commands))
     return abs(value - nearest) <= max(tolerance, _GAIN_ERROR * abs(nearest))

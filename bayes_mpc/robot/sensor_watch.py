@@ -4,9 +4,9 @@ import math
 
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.robot.signals import AngleSample, PoseSample, Sample, wrapped
-from bayes_mpc.robot.vehicles import required_vehicle, sensor_topics
+from bayes_mpc.robot.vehicles import required_vehicle, sensor_keys
 
-_NAMES = {
+SENSOR_NAMES = {
     "pose": "pose",
     "steering": "steering angle",
     "hitch": "hitch angle",
@@ -18,7 +18,8 @@ _OVERSPEED = 1.5  # how far a real car may outrun car.max_speed
 class SensorWatch:
     def __init__(self, scenario: Scenario) -> None:
         settings, car = scenario.settings, required_vehicle(scenario)
-        self._settings, self._topics = settings, sensor_topics(settings)
+        self._settings = settings
+        self._topics = {s: settings[key] for s, key in sensor_keys(settings).items()}
         self._top_speed = _OVERSPEED * settings["car.max_speed"]
         self._top_turn_rate = self._top_speed * math.tan(car.max_steering) / car.wheelbase
         self._heard = dict.fromkeys(self._topics, -math.inf)
@@ -68,9 +69,11 @@ class SensorWatch:
         timeout = self._settings["car.state_timeout"]
         for sensor, topic in self._topics.items():
             if self._heard[sensor] == -math.inf:
-                return f"no {_NAMES[sensor]} has come on {topic}; try `bayes-mpc check`"
+                return f"no {SENSOR_NAMES[sensor]} has come on {topic}; try `bayes-mpc check`"
             if now - self._heard[sensor] > timeout:
-                return f"the {_NAMES[sensor]} on {topic} is stale: nothing new for {timeout:g} s"
+                return (
+                    f"the {SENSOR_NAMES[sensor]} on {topic} is stale: nothing new for {timeout:g} s"
+                )
         return ""
 
     def _same_place(self, pose: PoseSample) -> bool:
@@ -79,5 +82,5 @@ class SensorWatch:
     def _turn(self, sensor: str, time: float, change: float) -> str:
         reach = self._top_turn_rate * (time - self._heard[sensor])
         if abs(wrapped(change)) > reach + self._settings["car.max_heading_jump"]:
-            return f"the {_NAMES[sensor]} jumped by {abs(wrapped(change)):.2f} rad"
+            return f"the {SENSOR_NAMES[sensor]} jumped by {abs(wrapped(change)):.2f} rad"
         return ""

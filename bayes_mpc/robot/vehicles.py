@@ -20,16 +20,16 @@ def required_vehicle(scenario: Scenario) -> Vehicle:
     return vehicle
 
 
-def sensor_topics(settings: Settings) -> dict[str, str]:
-    """The topic of each sensor that the car has: the pose, and each kind of angle."""
-    topics = {"pose": settings["car.pose_topic"]}
+def sensor_keys(settings: Settings) -> dict[str, str]:
+    """For each sensor that the car has, the key that names its topic."""
+    keys = {"pose": "car.pose_topic"}
     if settings["car.steering_joints"]:
-        topics["steering"] = settings["car.joint_topic"]
+        keys["steering"] = "car.joint_topic"
     if settings["car.hitch_joint"]:
-        topics["hitch"] = settings["car.joint_topic"]
+        keys["hitch"] = "car.joint_topic"
     if settings["car.trailer_pose_topic"]:
-        topics["trailer"] = settings["car.trailer_pose_topic"]
-    return topics
+        keys["trailer"] = "car.trailer_pose_topic"
+    return keys
 
 
 def allowed_area(scenario: Scenario) -> list[float]:
@@ -52,7 +52,7 @@ def check_drivable(scenario: Scenario) -> None:
             and not _TOPIC_NAME.fullmatch(topic)
         ):
             raise ConfigError(f"{name} must be a topic name such as /car/odom, but is '{topic}'")
-    if len(sensor_topics(settings).keys() & {"hitch", "trailer"}) != car.has_trailer:
+    if len(sensor_keys(settings).keys() & {"hitch", "trailer"}) != car.has_trailer:
         raise ConfigError(
             "a trailer needs exactly one of car.hitch_joint and car.trailer_pose_topic, or a "
             "jackknife could not be seen. With no trailer, set neither, and use the scenario car."

@@ -9,8 +9,9 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float64
 
 from bayes_mpc.errors import DataError
-from bayes_mpc.robot.intake import JointReading, PoseReading, Reading, joint_names
+from bayes_mpc.robot.intake import JointReading, PoseReading, Reading
 from bayes_mpc.robot.signals import Command
+from bayes_mpc.robot.vehicles import sensor_keys
 from bayes_mpc.settings.resolved import Settings
 
 SCORE = "score"
@@ -31,23 +32,24 @@ def command_type(settings: Settings) -> Any:
 
 def sensor_types(settings: Settings) -> dict[str, Any]:
     """By the key that names the topic, for the sensors that the car has."""
-    types = {"car.pose_topic": POSE_TYPES[settings["car.pose_type"]]}
-    if joint_names(settings):
-        types["car.joint_topic"] = JointState
-    if settings["car.trailer_pose_topic"]:
-        types["car.trailer_pose_topic"] = types["car.pose_topic"]
-    return types
+    pose_type = POSE_TYPES[settings["car.pose_type"]]
+    keys = sensor_keys(settings).values()
+    return {key: JointState if key == "car.joint_topic" else pose_type for key in keys}
 
 
-def car_topics(settings: Settings) -> dict[str, Any]:
-    """The message type of every topic between the bridge and a car, by the topic's name."""
+def types_by_key(settings: Settings) -> dict[str, Any]:
     types = {
         "car.command_topic": command_type(settings),
         **sensor_types(settings),
         "car.goal_topic": PoseStamped,
         "car.emergency_stop_topic": Bool,
     }
-    return {settings[key]: type_ for key, type_ in types.items() if settings[key]} | {
+    return {key: message_type for key, message_type in types.items() if settings[key]}
+
+
+def car_topics(settings: Settings) -> dict[str, Any]:
+    """The message type of every topic between the bridge and a car, by the topic's name."""
+    return {settings[key]: type_ for key, type_ in types_by_key(settings).items()} | {
         SCORE: Float64
     }
 

@@ -3,14 +3,16 @@
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Trigger
 
+from bayes_mpc.ros.run_node import RunNode
 from bayes_mpc.ros.subscribing import SubscriptionEventCallbacks
 
+_LOOKING_PERIOD = 0.2  # s
 
-def offer(node: Node, name: str, action: Callable[[], str | None], done: str) -> None:
+
+def offer(node: RunNode, name: str, action: Callable[[], str | None], done: str) -> None:
     """A Trigger service. `action` returns why it refuses, if it does."""
 
     def serve(_: object, response: Any) -> Any:
@@ -23,14 +25,23 @@ def offer(node: Node, name: str, action: Callable[[], str | None], done: str) ->
 
 
 def subscribe_to_any_publisher(
-    node: Node, message_type: Any, name: str, callback: Callable[[Any], None], latched: bool
+    node: RunNode, message_type: Any, name: str, callback: Callable[[Any], None], latched: bool
 ) -> None:
     """For a message that is sent once and must not be lost. `callback` may get it several times."""
-    profiles = [
-        QoSProfile(depth=10),
-        QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT),
-    ]
-    profiles += [QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)] * latched
-    for qos in profiles:
+
+    def subscribe(**policies: Any) -> None:
         no_warnings = SubscriptionEventCallbacks(use_default_callbacks=False)
+        qos = QoSProfile(depth=10, **policies)
         node.create_subscription(message_type, name, callback, qos, event_callbacks=no_warnings)
+
+    def look_for_a_latched_publisher() -> None:
+        """With none, a latched reader would only make the usual publishers warn of a mismatch."""
+        offers = (info.qos_profile for info in node.get_publishers_info_by_topic(name))
+        if any(qos.durability == DurabilityPolicy.TRANSIENT_LOCAL for qos in offers):
+            subscribe(durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            looking.cancel()
+
+    subscribe(reliability=ReliabilityPolicy.RELIABLE)
+    subscribe(reliability=ReliabilityPolicy.BEST_EFFORT)
+    if latched:
+        looking = node.every(_LOOKING_PERIOD, look_for_a_latched_publisher)
