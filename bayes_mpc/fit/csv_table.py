@@ -76,7 +76,11 @@ def _find_header(text: str, columns: Columns, path: Path) -> tuple[str, int, lis
     """The delimiter and the row that give the most known names."""
     top = text[: 2**16].replace("\0", "")
     candidates = [
-        (delimiter, line, [cell.strip() for cell in cells])
+        (
+            delimiter,
+            line,
+            [cell.strip() for cell in cells[delimiter == " " and cells[:1] == ["#"] :]],
+        )
         for delimiter in _DELIMITERS
         for line, cells in itertools.islice(_rows(top, delimiter), _TITLE_ROWS)
     ]

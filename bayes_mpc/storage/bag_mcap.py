@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import BinaryIO
 
 import lz4.frame
-import zstandard
 
 from bayes_mpc.errors import DataError
 from bayes_mpc.storage.bag_types import BagMessage, BagTopic
+from bayes_mpc.storage.bag_zstd import zstd
 from bayes_mpc.storage.files import writing
 
 MAGIC = b"\x89MCAP0\r\n"
@@ -43,7 +43,7 @@ def read_mcap(path: Path) -> Iterator[BagMessage]:
                 for record in _chunk_records(content) if kind == _CHUNK else [(kind, content)]:
                     if message := _take_in(*record, schemas, topics):
                         yield message
-            except (struct.error, ValueError, RuntimeError, zstandard.ZstdError):
+            except (struct.error, ValueError, RuntimeError, zstd.ZstdError):
                 damaged_chunks += 1
     raise DataError("is cut short")
 
@@ -52,7 +52,7 @@ class McapStream:
     """An MCAP file that never gets its end. All that was flushed outlives a kill."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._compressor = path, zstandard.ZstdCompressor(level=1)
+        self._path = path
         self._channels: dict[BagTopic, int] = {}
         self._pending = bytearray()
         self._times: list[int] = []
@@ -89,7 +89,7 @@ class McapStream:
         self._pending += _record(_CHANNEL, struct.pack("<HH", number, number) + channel)
 
     def _chunk(self) -> bytes:
-        plain, packed = self._pending, self._compressor.compress(self._pending)
+        plain, packed = self._pending, zstd.compress(self._pending, level=1)
         head = _CHUNK_HEAD.pack(min(self._times), max(self._times), len(plain), zlib.crc32(plain))
         return _record(_CHUNK, head + _text("zstd") + struct.pack("<Q", len(packed)) + packed)
 
@@ -110,7 +110,7 @@ def _chunk_records(chunk: bytes) -> Iterator[tuple[int, bytes]]:
     (packed_size,) = struct.unpack("<Q", stream.read(8))
     plain = packed = stream.read(min(packed_size, len(chunk)))
     if compression == "zstd":
-        plain = zstandard.ZstdDecompressor().decompressobj().decompress(packed)
+        plain = zstd.ZstdDecompressor().decompress(packed)
     elif compression == "lz4":
         plain = lz4.frame.LZ4FrameDecompressor().decompress(packed)
     elif compression:

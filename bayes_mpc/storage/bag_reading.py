@@ -1,16 +1,15 @@
 """Finds the files of a recording and reads their messages, with no need for metadata.yaml."""
 
+import contextlib
 import re
-import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-import zstandard
-
 from bayes_mpc.errors import DataError, StorageError
 from bayes_mpc.storage import bag_mcap, bag_sqlite
 from bayes_mpc.storage.bag_types import BagMessage
+from bayes_mpc.storage.bag_zstd import zstd
 
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
@@ -35,17 +34,15 @@ def read_messages(
     files: Iterable[Path], on_damage: Callable[[Path, str], object]
 ) -> Iterator[BagMessage]:
     """In the order in which they were recorded."""
-    decompressor = zstandard.ZstdDecompressor()
     for file in files:
         try:
             for message in _read_file(file):
                 if message.data.startswith(_ZSTD_MAGIC):
-                    data = decompressor.decompressobj().decompress(message.data)
-                    message = message._replace(data=data)
+                    message = message._replace(data=zstd.decompress(message.data))
                 yield message
         except DataError as damage:
             on_damage(file, str(damage))
-        except zstandard.ZstdError as error:
+        except zstd.ZstdError as error:
             on_damage(file, f"is damaged ({error})")
         except OSError as error:
             raise StorageError(f"cannot read {file}: {error.strerror}") from None
@@ -59,8 +56,9 @@ def _read_file(path: Path) -> Iterator[BagMessage]:
         yield from bag_sqlite.read_sqlite(path)
     elif start.startswith(_ZSTD_MAGIC):
         with tempfile.NamedTemporaryFile() as plain:
-            with zstandard.open(path) as packed:
-                shutil.copyfileobj(packed, plain)
+            with zstd.open(path) as packed, contextlib.suppress(EOFError):  # its reader will say so
+                while block := packed.read1():
+                    plain.write(block)
             plain.flush()
             yield from _read_file(Path(plain.name))
     else:

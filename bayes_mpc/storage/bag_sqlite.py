@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from bayes_mpc.errors import DataError
+from bayes_mpc.storage.bag_sqlite_pages import Row, rows_in_leaves
 from bayes_mpc.storage.bag_types import BagMessage, BagTopic
 
 MAGIC = b"SQLite format 3\0"
@@ -15,17 +16,27 @@ MAGIC = b"SQLite format 3\0"
 
 def read_sqlite(path: Path) -> Iterator[BagMessage]:
     """Every message that can be saved. Afterwards it raises DataError if the file is not whole."""
+    topics: dict[int, BagTopic] = {}
+    last_id = -1
     try:
         with _opened(path) as database:
             # This also makes SQLite accept a file that is shorter than its header says.
             database.execute("PRAGMA writable_schema = ON")
             topics = _topics(database)
-            rows = database.execute("SELECT topic_id, timestamp, data FROM messages ORDER BY id")
-            for number, time, data in rows:
-                if number in topics and isinstance(data, bytes):
-                    yield BagMessage(topics[number], time, data)
+            for row in database.execute("SELECT id, topic_id, timestamp, data FROM messages"):
+                last_id = row[0]
+                yield from _message(row, topics)
     except sqlite3.Error as error:
+        for row in rows_in_leaves(path):
+            if row[0] > last_id:
+                yield from _message(row, topics)
         raise DataError(f"is cut short, damaged or no bag ({error})") from None
+
+
+def _message(row: Row, topics: dict[int, BagTopic]) -> Iterator[BagMessage]:
+    _, topic, time, data = row
+    if topic in topics and isinstance(data, bytes):
+        yield BagMessage(topics[topic], time, data)
 
 
 @contextlib.contextmanager

@@ -14,7 +14,7 @@ def simulate(scenario, theta, start, inputs, rng):
     x = [np.array(start, dtype=float)]
     for u in inputs:
         noise = scenario.process_noise * rng.standard_normal(len(start))
-        x.append(np.ravel(scenario.dynamics(x[-1], u, theta)) + noise)
+        x.append(scenario.dynamics(x[-1], u, theta).full()[:, 0] + noise)
     return np.array(x)
 
 
