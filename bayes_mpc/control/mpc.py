@@ -10,8 +10,8 @@ from time import perf_counter
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_mpc.arrays import Array, as_floats, as_vector
-from bayes_mpc.control.library import LibrarySolver
+from bayes_mpc.arrays import Array, as_floats, as_vector, is_usable
+from bayes_mpc.control.library.solver import LibrarySolver
 from bayes_mpc.control.objective import window_steps
 from bayes_mpc.control.plan import Plan, Rollout
 from bayes_mpc.control.riccati.solver import RiccatiSolver
@@ -78,7 +78,7 @@ class Mpc:
         p = as_vector("theta", theta, scenario.parameter_names)
         truth = as_vector("true_theta", true_theta, scenario.parameter_names)
         added = as_floats("noise", noise)
-        if added.shape != (steps, n) or not np.isfinite(added).all():
+        if added.shape != (steps, n) or not is_usable(added):
             raise DataError(f"noise must be finite and have the shape ({steps}, {n})")
         episode = Rollout(np.empty((steps + 1, n)), np.empty((steps, m)), np.zeros(steps), 0, 0)
         episode.states[0] = as_vector("the start", start, scenario.state_names)
@@ -112,8 +112,8 @@ class Mpc:
         plan, iterations, fallback = None, self._fast.iterations if self._fast else 0, False
         if self._library and perf_counter() < deadline:
             plan = self._library.solve(k, x, p, deadline)
-            iterations, fallback = iterations + plan.iterations, self._fast is not None
-        if plan is None or not plan.ok:
+            iterations, fallback = iterations + self._library.iterations, self._fast is not None
+        if plan is None:
             plan = self._simulation.braking_plan(k, x, p)
         plan.iterations, plan.fallback = iterations, fallback
         return plan
@@ -125,8 +125,10 @@ class Mpc:
         raise DataError(f"k must be a whole number from 0 to {last}, not {k!r}")
 
     def _check_plant(self, episode: Rollout, k: int) -> None:
-        if not np.isfinite(episode.states[k]).all():
-            raise DataError(f"the simulated plant diverged: its state is not finite at step {k}")
+        if not is_usable(episode.states[k]):
+            raise DataError(
+                f"the simulated plant diverged: at step {k}, its state is {episode.states[k]}"
+            )
 
 
 def _sized(what: str, values: ArrayLike, names: Collection[str]) -> Array:

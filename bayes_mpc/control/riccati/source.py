@@ -5,6 +5,7 @@ from pathlib import Path
 
 import casadi as ca
 
+from bayes_mpc.arrays import MAX_MAGNITUDE
 from bayes_mpc.control.objective import Objective
 from bayes_mpc.control.riccati.c_writer import c_number
 from bayes_mpc.control.riccati.kernels import StageKernels, input_scale
@@ -20,7 +21,8 @@ def model_header(scenario: Scenario) -> str:
     _check_size(scenario.dynamics.n_instructions())
     stage = StageKernels(scenario)
     _check_size(sum(kernel.function.n_instructions() for kernel in stage.kernels))
-    numbers = {**stage.sizes, "SLACK_LINEAR": c_number(scenario.settings["slack_linear"])}
+    price = c_number(scenario.settings["slack_linear"])
+    numbers = {**stage.sizes, "SLACK_LINEAR": price, "MAX_MAGNITUDE": c_number(MAX_MAGNITUDE)}
     arrays = {
         "INPUT_LOWER": scenario.input_lower,
         "INPUT_UPPER": scenario.input_upper,

@@ -82,10 +82,11 @@ static double line_search(Solver *m, Search *search, double length, double slope
 }
 
 /* Goes from `m->point`, whose s and z are positive, to an optimum, or returns false. */
-static int interior_point(Solver *m, double mu, int raises) {
+static int interior_point(Solver *m, double mu) {
   if (!evaluate(m, m->point)) return 0;
   double scale = fmax(1, m->merit.infeasibility), pairs = m->steps * NC, slope;
   Search search = {.mu = mu, .small_infeasibility = 1e-4 * scale, .most_infeasibility = 1e4 * scale};
+  int raises = 6;
   while (newton_step(m, mu, &slope)) {
     double longest = longest_step(m, mu, &slope), length = line_search(m, &search, longest, slope);
     if (!length) return 0;

@@ -1,15 +1,16 @@
 /* Newton's step on the optimality conditions, with s z = mu in place of s z = 0. */
 
 /* A constraint may give way by this much for each unit of change in its multiplier. That keeps
-   the weights finite when s = 0, and changes no solution. */
-#define GIVE 1e-9
+   the weights finite when s = 0, and changes no solution. The last multiplier, that of e >= 0,
+   is as large as the slack's price, so it gives less. */
+#define GIVE(j) ((j) < NC - 1 ? 1e-9 : 1e-9 / (1 + SLACK_LINEAR))
 
 static void eliminate_inequalities(Solver *m, double mu) {
   FOR(b, m->blocks) {
     const Point *v = &m->point[b];
     Local *at = &m->local[b];
     UNROLLED(j, NC) {
-      lanes inverse = 1 / (v->s[j] + GIVE * v->z[j]);
+      lanes inverse = 1 / (v->s[j] + GIVE(j) * v->z[j]);
       at->weight[j] = v->z[j] * inverse;
       at->pull[j] = v->z[j] + (mu + v->z[j] * at->c[j]) * inverse;
     }
@@ -46,7 +47,7 @@ static double recover_eliminated(Solver *m) {
     UNROLLED(j, NC) {
       lanes dz = at->pull[j] + at->weight[j] * dc[j] - v->z[j];
       d->z[j] = only(counts, dz);
-      d->s[j] = only(counts, GIVE * dz - at->c[j] - dc[j] - v->s[j]);
+      d->s[j] = only(counts, GIVE(j) * dz - at->c[j] - dc[j] - v->s[j]);
     }
     UNROLLED(i, NX) {
       lanes costate = at->p[i];

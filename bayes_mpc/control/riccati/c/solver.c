@@ -39,15 +39,16 @@ Solver *create(Exchange *io, char *memory) {
   return m;
 }
 
-static int all_finite(const double *values, int count) {
-  FOR(i, count) if (!isfinite(values[i])) return 0;
+static int is_usable(const double *values, int count) {
+  FOR(i, count) if (!(fabs(values[i]) < MAX_MAGNITUDE)) return 0;
   return 1;
 }
 
 static int plan(Solver *m, int k) {
   Exchange *io = m->io;
-  if (!all_finite(io->state, NX) || !all_finite(io->theta, NTHETA)) return 0;
-  int last_steps = m->steps, left = io->episode_length - k, is_warm = k && k == m->warm_k;
+  if (!is_usable(io->state, NX) || !is_usable(io->theta, NTHETA)) return 0;
+  int last_steps = m->steps, left = io->episode_length - k;
+  int is_warm = k && k == m->warm_k && (IS_LINEAR || follows_last_plan(m));
   m->deadline = io->time_limit ? now() + io->time_limit : 0;
   m->k = k;
   m->steps = (left < io->horizon ? left : io->horizon) - 1;

@@ -1,14 +1,16 @@
 /* Where the methods start from, and in which order they are tried. */
 
+#define MOST_ROLLED_OUT 40 /* stages; a longer run under one input strays too far to be a guess */
+
 typedef struct {
   int rolled_out;    /* the states follow the model; otherwise they stay where they are */
   double off_centre; /* the inputs' distance from 0, in half-ranges */
   double barrier;    /* scales the first mu */
-  int raises;        /* how often mu may grow */
 } ColdStart;
 
 /* They differ enough to end in different local minima. */
-static const ColdStart COLD_STARTS[] = {{0, 0, 1, 6}, {1, 0, 1, 6}, {0, -0.5, 0.01, 0}};
+static const ColdStart COLD_STARTS[] = {
+    {0, 0, 1}, {1, 0.1, 0.01}, {1, -0.1, 30}, {0, 0.5, 1}, {0, -0.1, 0.01}};
 
 INLINE double input_within(int j, double u, double room) {
   return fmin(fmax(u, INPUT_LOWER[j] + room * INPUT_SCALE[j]),
@@ -33,7 +35,7 @@ static int from_cold(Solver *m, ColdStart start) {
   FOR(j, NU) u[j] = input_within(j, start.off_centre * INPUT_SCALE[j], 0.1);
   FOR(i, m->blocks * LANES) {
     memcpy(x, y, sizeof x);
-    if (start.rolled_out && i < m->steps) dynamics(x, u, m->io->theta, y);
+    if (start.rolled_out && i < m->steps && i < MOST_ROLLED_OUT) dynamics(x, u, m->io->theta, y);
     FOR(j, NU) STAGE(m->point, u[j], i) = u[j];
     FOR(j, NX) STAGE(m->point, y[j], i) = y[j];
   }
@@ -48,7 +50,7 @@ static int from_cold(Solver *m, ColdStart start) {
     v->z[NC - 1] = larger(v->z[NC - 1], ALL(SLACK_LINEAR));
   }
   allow_iterations(m, m->io->max_iterations < 200 ? 100 : m->io->max_iterations / 2);
-  return interior_point(m, mu, start.raises);
+  return interior_point(m, mu);
 }
 
 static int from_warm(Solver *m) {
@@ -61,7 +63,16 @@ static int from_warm(Solver *m) {
     v->z[j] = larger(v->z[j], mu / v->s[j]);
   }
   allow_iterations(m, 50);
-  return interior_point(m, mu, 6);
+  return interior_point(m, mu);
+}
+
+/* After a jump of the state, the last plan would only lead into the wrong local minimum. */
+static int follows_last_plan(const Solver *m) {
+  FOR(j, NX) {
+    double planned = STAGE(m->best, y[j], 0);
+    if (fabs(m->io->state[j] - planned) > 0.5 + 0.1 * fabs(planned)) return 0;
+  }
+  return 1;
 }
 
 /* Drops the first stage of the last plan, and repeats its last where the window needs more. */
@@ -91,7 +102,9 @@ static int minimize(Solver *m, int is_warm) {
   m->met_concavity = 0;
   FOR(i, (int)(sizeof COLD_STARTS / sizeof *COLD_STARTS)) {
     if (from_cold(m, COLD_STARTS[i]) && m->merit.cost < m->io->cost) keep(m);
-    int was_easy = !m->met_concavity && (IS_LINEAR || m->io->iterations - began <= 12);
+    /* Only a hard solve hints at other minima. Every episode pays for step 0, so it asks more. */
+    int was_quick = m->io->iterations - began <= (m->k ? 12 : 16);
+    int was_easy = !m->met_concavity && (IS_LINEAR || was_quick);
     if (was_easy && m->io->cost < INFINITY) break;
   }
   if (m->io->cost == INFINITY) return 0;

@@ -1,6 +1,6 @@
 """The MPC as one nonlinear program, in the stage-by-stage order that Fatrop needs."""
 
-from dataclasses import dataclass
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -9,22 +9,17 @@ from bayes_mpc.arrays import Array
 from bayes_mpc.control.objective import Objective
 from bayes_mpc.model.scenario import Scenario
 
+_MOST_EXPANDED_OPERATIONS = 100_000  # past this, one flat expression takes too long to derive
 
-@dataclass(frozen=True)
-class Transcription:
-    """Variables: (x, u, e) for each step, then (x, e). Parameters: (k, idle, state, theta).
 
+def transcribe(scenario: Scenario, steps: int) -> tuple[ca.Function, dict[str, Any]]:
+    """The program, and the options of `casadi.nlpsol` that go with it.
+
+    Variables: (x, u, e) for each step, then (x, e). Parameters: (k, idle, state, theta).
     The first `idle` steps leave the state as it is, so one program also serves shorter windows.
     """
-
-    program: dict[str, ca.MX]
-    is_equality: list[bool]
-    bounds: dict[str, Array]
-
-
-def transcribe(scenario: Scenario, steps: int) -> Transcription:
     objective = Objective(scenario)
-    n, m, rows = len(scenario.state_names), len(scenario.input_names), len(scenario.limit_names)
+    n, m = len(scenario.state_names), len(scenario.input_names)
     k, idle = ca.MX.sym("k"), ca.MX.sym("idle")
     state, theta = ca.MX.sym("state", n), ca.MX.sym("theta", len(scenario.priors))
     variables = ca.MX.sym("w", steps * (n + m + 1) + n + 1)
@@ -43,22 +38,30 @@ def transcribe(scenario: Scenario, steps: int) -> Transcription:
         ca.vec(ca.vertcat(gaps, excess)[:, 1:]),
         objective.excess(x_end) - e_end,
     )
-    is_equality = [True] * n + ([True] * n + [False] * rows) * steps + [False] * rows
     cost = ca.sum2(costs) + scenario.terminal_cost(x_end, theta) + objective.penalty(e_end)
+    arguments = [variables, ca.vertcat(k, idle, state, theta)]
+    return ca.Function("program", arguments, [cost, constraints], ["x", "p"], ["f", "g"]), {
+        "expand": steps * scenario.dynamics.n_instructions() <= _MOST_EXPANDED_OPERATIONS,
+        "equality": _is_equality(scenario, steps),
+        "print_time": False,
+        "show_eval_warnings": False,
+        "calc_lam_p": False,
+    }
 
-    free = np.full(n, np.inf)
-    lower = np.r_[np.tile(np.r_[-free, scenario.input_lower, 0.0], steps), -free, 0.0]
-    upper = np.r_[np.tile(np.r_[free, scenario.input_upper, np.inf], steps), free, np.inf]
-    return Transcription(
-        {"x": variables, "p": ca.vertcat(k, idle, state, theta), "f": cost, "g": constraints},
-        is_equality,
-        {
-            "lbx": lower,
-            "ubx": upper,
-            "lbg": np.where(is_equality, 0.0, -np.inf),
-            "ubg": np.zeros(len(is_equality)),
-        },
-    )
+
+def bounds(scenario: Scenario, steps: int) -> dict[str, Array]:
+    free, is_equality = np.full(len(scenario.state_names), np.inf), _is_equality(scenario, steps)
+    return {
+        "lbx": np.r_[np.tile(np.r_[-free, scenario.input_lower, 0.0], steps), -free, 0.0],
+        "ubx": np.r_[np.tile(np.r_[free, scenario.input_upper, np.inf], steps), free, np.inf],
+        "lbg": np.where(is_equality, 0.0, -np.inf),
+        "ubg": np.zeros(len(is_equality)),
+    }
+
+
+def _is_equality(scenario: Scenario, steps: int) -> list[bool]:
+    gap, limits = [True] * len(scenario.state_names), [False] * len(scenario.limit_names)
+    return gap + (gap + limits) * steps + limits
 
 
 def _step(scenario: Scenario, objective: Objective) -> ca.Function:

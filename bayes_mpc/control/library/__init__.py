@@ -1,0 +1,1 @@
+"""The MPC on the solvers that come with CasADi: IPOPT and Fatrop."""
