@@ -18,6 +18,8 @@ from bayes_mpc_msgs.msg import CostFeedback, EpisodeResult, EpisodeStatus
 
 _PERIOD = 1.0  # s between looks at the car
 _STILL = 0.01  # m in one period
+# An episode that is stopped before its first step is still running, and waits to begin again.
+_MAY_NEED_ARMING = (EpisodeStatus.STARTING, EpisodeStatus.RUNNING)
 
 
 class RehearsalOperator(Node):
@@ -66,7 +68,7 @@ class RehearsalOperator(Node):
 
     def _attend(self) -> None:
         episode = self._status.episode
-        waits = self._status.phase == EpisodeStatus.STARTING and episode > self._last_ended
+        waits = self._status.phase in _MAY_NEED_ARMING and episode > self._last_ended
         still = np.allclose(self._pose, self._pose_before, rtol=0, atol=_STILL)
         self._pose_before = self._pose
         self._seconds_still = self._seconds_still + _PERIOD if waits and still else 0.0
