@@ -71,7 +71,8 @@ def _violation(panel: Axes, run: RunData) -> None:
     stopped = [bool(episode.outcome.stop_reason) for episode in run.episodes]
     _dots(panel, violation, BLUE)
     _dots(panel, np.where(stopped, violation, np.nan), RED, "stopped early", marker="s")
-    panel.set(title="Furthest past a limit")
+    top = 1.1 * (violation.max() or 1)
+    panel.set(title="Furthest past a limit", ylim=(-top / 20, top))
 
 
 def _solve_times(panel: Axes, run: RunData) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_mpc.report.figures import publish
 from bayes_mpc.report.markup import Html, document, section, settings_list, table, tag, tiles
-from bayes_mpc.report.motion_charts import motion_figure
+from bayes_mpc.report.motion_charts import MAX_SIGNALS, motion_figure
 from bayes_mpc.report.player import SCRIPTS, player
 from bayes_mpc.report.run_charts import parameters_figure, progress_figure
 from bayes_mpc.report.run_data import RunData, read_run
@@ -93,7 +93,10 @@ def _progress(run: RunData, folder: Path) -> Iterator[Html]:
         "the same start, noise and safety margin; luck can make it negative."
     )
     yield publish(progress_figure(run), folder, "progress", caption)
-    yield publish(motion_figure(run), folder, "motion", "The first episode and the last.")
+    caption = "The first episode and the last."
+    if max(len(run.header.state_names), len(run.header.input_names)) > MAX_SIGNALS:
+        caption += " The player has the states and inputs that do not fit here."
+    yield publish(motion_figure(run), folder, "motion", caption)
     stops = [e for e in run.episodes if e.outcome.stop_reason]
     if stops:
         rows = ((str(e.index), str(e.trajectory.steps), e.outcome.stop_reason) for e in stops)

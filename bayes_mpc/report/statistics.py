@@ -20,7 +20,7 @@ class Estimate(NamedTuple):
     upper: float = math.nan
 
     def __str__(self) -> str:
-        if math.isnan(self.lower):
+        if not self.lower < self.upper:  # too few samples, or all alike
             return "none" if math.isnan(self.value) else f"{self.value:.3g}"
         return f"{self.value:.3g} ({self.lower:.3g} to {self.upper:.3g})"
 

@@ -54,8 +54,8 @@ def cumulative_figure(study: StudyData) -> Figure:
     linear.set(title="Mean cumulative regret", xlabel="episodes")
     _bands(logarithmic, study, counts, study.cumulative, notes)
     logarithmic.set(title="The same, on logarithmic axes", xlabel="episodes")
-    if (mean > 0).any():
-        logarithmic.set(ylim=decades_around(mean[mean > 0].min(), mean.max()))
+    if (positive := mean[mean > 0]).size:
+        logarithmic.set(ylim=decades_around(positive.min(), positive.max()))
         logarithmic.set(xlim=(1, max(2, counts[-1])))
         log_scale(logarithmic, "x")
         log_scale(logarithmic, "y")
@@ -67,9 +67,9 @@ def cumulative_figure(study: StudyData) -> Figure:
 
 def limits_figure(study: StudyData) -> Figure:
     figure, (panel,) = _comparison_panels(study, 1)
-    episodes = np.arange(float(study.design.episodes))
-    _bands(panel, study, episodes, study.broken, [""] * len(study.labels))
-    panel.set(title="Share of systems that go past a limit", xlabel="episode", ylim=(-0.02, 1.02))
+    middles = np.array([span.mean() for span in study.spans])
+    _bands(panel, study, middles, study.broken_by_span, [""] * len(study.labels))
+    panel.set(title="Share of episodes that go past a limit", xlabel="episode", ylim=(-0.02, 1.02))
     add_legend(figure, _LEGEND_COLUMNS)
     return figure
 
@@ -84,7 +84,7 @@ def _comparison_panels(
 def _bands(panel: Axes, study: StudyData, x: Array, y: RunningMean, notes: list[str]) -> None:
     for i, (mean, half) in enumerate(zip(y.mean.T, y.half_width().T, strict=True)):
         lap, place = divmod(i, len(COLOURS))
-        label, marker = literal(study.labels[i]) + notes[i], "o" if len(x) == 1 else ""
+        label, marker = literal(study.labels[i]) + notes[i], "." if len(x) <= 10 else ""
         panel.fill_between(x, mean - half, mean + half, color=COLOURS[place], alpha=0.15, lw=0)
         panel.plot(x, mean, _DASHES[lap] + marker, color=COLOURS[place], label=label)
 

@@ -13,6 +13,8 @@ from bayes_mpc.report.statistics import Estimate, RunningMean, fit_points, growt
 from bayes_mpc.storage.regret_csv import RegretCsv
 from bayes_mpc.storage.study import read_design
 
+_SPANS = 10  # of episodes, in each of which the share past a limit is taken
+
 
 class StudyData:
     """Arrays end in the axes (episode, variant), or in (variant,)."""
@@ -21,8 +23,10 @@ class StudyData:
         self.design = design = read_design(folder)
         self.labels = [_label(variant, design.variants) for variant in design.variants]
         shape, variants = (design.episodes, len(design.variants)), len(design.variants)
-        self.cumulative, self.broken = RunningMean(shape), RunningMean(shape)
-        self.broken_share = RunningMean((variants,))
+        self.cumulative = RunningMean(shape)
+        self.spans = np.array_split(np.arange(design.episodes), min(_SPANS, design.episodes))
+        self.broken_by_span = RunningMean((len(self.spans), variants))
+        self.broken_share, self.margin_price = RunningMean((variants,)), RunningMean((variants,))
         self.totals = {name: RunningMean((variants,)) for name in Measures._fields}
         self.cost_differences = RunningMean((variants, variants))
         self.worst_violation = np.zeros(variants)
@@ -55,7 +59,8 @@ class StudyData:
         cumulative = measures["regret"].cumsum(axis=0)
         broken = (measures["violation"] > 0).astype(np.float64)
         self.cumulative.add(cumulative)
-        self.broken.add(broken)
+        self.broken_by_span.add(np.array([broken[span].mean(axis=0) for span in self.spans]))
+        self.margin_price.add((measures["regret_no_margin"] - measures["regret"]).sum(axis=0))
         self.broken_share.add(broken.mean(axis=0))
         for name, values in measures.items():
             self.totals[name].add(values.sum(axis=0))

@@ -31,7 +31,7 @@ def regret_tables(study: StudyData) -> Iterator[Table]:
             "cumulative": totals["regret"].estimate,
             "growth exponent": study.exponents.__getitem__,
             "median, episode 0": lambda i: Estimate(np.median(study.regret_of(i, slice(1)))),
-            f"episodes {last} to {episodes - 1}": lambda i: Estimate(
+            f"median, {last} to {episodes - 1}": lambda i: Estimate(
                 np.median(study.regret_of(i, slice(last, None)))
             ),
         },
@@ -42,13 +42,11 @@ def regret_tables(study: StudyData) -> Iterator[Table]:
             "Regret against the true-parameter MPC with no margin",
             {
                 "cumulative": totals["regret_no_margin"].estimate,
-                "of which the margin's price": lambda i: Estimate(
-                    totals["regret_no_margin"].mean[i] - totals["regret"].mean[i]
-                ),
+                "of which the margin's price": study.margin_price.estimate,
             },
         )
     if pairs := study.pairs():
-        head = ["first", "second", "first less second", "lower"]
+        head = ["first", "second", "first less second", "better"]
         title = "Cumulative cost, paired by system and noise"
         yield Table(title, head, [_comparison(study, i, j) for i, j in pairs])
 
@@ -83,5 +81,5 @@ def _per_learner(
 
 def _comparison(study: StudyData, i: int, j: int) -> list[str]:
     difference = study.cost_differences.estimate(i, j)
-    lower = "first" if difference.upper < 0 else "second" if difference.lower > 0 else "not clear"
-    return [study.labels[i], study.labels[j], str(difference), lower]
+    better = "first" if difference.upper < 0 else "second" if difference.lower > 0 else "not clear"
+    return [study.labels[i], study.labels[j], str(difference), better]

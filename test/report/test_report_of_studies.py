@@ -63,8 +63,8 @@ def test_the_page_gives_the_share_past_a_limit_and_the_margins_price(tmp_path):
     variants = [SAMPLE, SAMPLE._replace(safety_margin=0.05)]
     page = Page(write_report(write_study(tmp_path, variants, planned=9, **measures)))
     assert "4 of 9\nsystems" in page.text
-    assert ["sample, gaussian, margin 0.05", "7.5 (7.5 to 7.5)", "2.5"] in page.rows
-    assert ["sample, gaussian, margin 0.0", "40 (40 to 40)", "0.03"] in [r[:3] for r in page.rows]
+    assert ["sample, gaussian, margin 0.05", "7.5", "2.5"] in page.rows
+    assert ["sample, gaussian, margin 0.0", "40", "0.03"] in [r[:3] for r in page.rows]
     names = {path.name for path in (tmp_path / "figures").iterdir()}
     stems = ("regret", "cumulative_regret", "limits")
     assert names == {f"{stem}.{kind}" for stem in stems for kind in ("png", "pdf")}
