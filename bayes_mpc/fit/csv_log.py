@@ -42,7 +42,7 @@ def has_every_state(columns: dict[str, Array], header: list[str], scenario: Scen
     if not lacking:
         return True
     wanted = f"no values for {', '.join(lacking)}"
-    if vehicle_of(scenario):
+    if vehicle_of(scenario) and ("omega" not in columns or "steering_command" in columns):
         absent = [name for name in _POSE if name not in columns]
         if not {"steering_command", "delta"} & columns.keys():
             absent.append("steering_command or delta (the measured angle)")

@@ -35,7 +35,9 @@ class Table(NamedTuple):
 
 
 def read_table(path: Path, scenario: Scenario, account: Account) -> Table:
-    text, columns = read_text(path, MAX_BYTES), Columns(scenario)
+    text, columns = read_text(path, MAX_BYTES).replace("\0", ""), Columns(scenario)
+    if not text.strip():
+        raise DataError(f"{path} is empty")
     for start, what in _OTHER_FORMATS.items():
         if text.startswith(start):
             raise DataError(f"{path} is {what}")
@@ -74,7 +76,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
 
 def _find_header(text: str, columns: Columns, path: Path) -> tuple[str, int, list[str]]:
     """The delimiter and the row that give the most known names."""
-    top = text[: 2**16].replace("\0", "")
+    top = text[: 2**16]
     candidates = [
         (
             delimiter,

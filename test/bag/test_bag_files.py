@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from bag_cases import learn
 from mcap.writer import CompressionType, Writer
 from rosbags.rosbag2 import Reader
 
 from bayes_mpc import Learner, load_scenario
-from bayes_mpc.cli.main import main
 from bayes_mpc.errors import ConfigError, StorageError
 from bayes_mpc.fit.account import Account
 from bayes_mpc.fit.fitting import fit
@@ -100,9 +100,7 @@ def fitted(path, out, namespace=""):
 
 @pytest.fixture(scope="module")
 def learned(tmp_path_factory):
-    out = tmp_path_factory.mktemp("learned")
-    assert main(["learn", "--episodes", "3", "--out", str(out)]) == 0
-    return out
+    return learn(3, out=tmp_path_factory.mktemp("learned"))
 
 
 @pytest.fixture(scope="module")
@@ -231,9 +229,7 @@ def test_the_journal_fills_in_what_the_messages_lack(learned, episodes, tmp_path
 
 
 def test_a_bag_brings_the_data_that_its_run_started_from(learned, tmp_path):
-    run = tmp_path / "run"
-    flags = ["--seed", "0", "--episodes", "1", "--set", f"start_from={learned}", "--out", str(run)]
-    assert main(["learn", *flags]) == 0
+    run = learn(1, out=tmp_path / "run", start_from=learned)
     (episode,) = read_episodes(Journal(run))
     record(run, all_of(episode))
     seal_bag(run)

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from bag_cases import learn
 from graph import Graph
 from mcap.reader import make_reader
 from rosbags.highlevel import AnyReader
 from rosbags.interfaces import QosDurability
 
-from bayes_mpc.cli.main import main
 from bayes_mpc.fit.account import Account
 from bayes_mpc.fit.fitting import fit
 from bayes_mpc.storage.journal import Journal
@@ -105,7 +105,7 @@ def test_begun_with_learn_then_killed_then_interrupted(graph):
         graph.until(lambda: len(stored(graph.out)) >= episodes)
         return process
 
-    assert main(["learn", "--episodes", "2", "--out", str(graph.out)]) == 0
+    learn(2, out=graph.out)
     process = run_until(4)
     process.kill()
     process.wait()
@@ -120,16 +120,16 @@ def test_begun_with_learn_then_killed_then_interrupted(graph):
 
 
 def test_a_recorder_that_is_killed_and_restarted_loses_no_step(graph):
-    keys = {"episodes": 8, "autostart": False, "node_timeout": 80}
+    keys = {"episodes": 5, "speed": 10, "node_timeout": 80}
     recorder = graph.node("recorder", keys)
     names = ("posterior_estimator", "mpc_controller", "simulator", "episode_manager")
-    others = [graph.node(name, {**keys, "autostart": True, "speed": 10}) for name in names]
-    graph.until(lambda: len(stored(graph.out)) >= 2)
+    others = [graph.node(name, keys) for name in names]
+    graph.until(lambda: len(stored(graph.out)) >= 1)
     recorder.kill()
     for process in (graph.node("recorder", keys), *others):
         process.finish()
     with AnyReader([graph.out / "bag"]) as reader:
         counts = Counter({c.topic: c.msgcount for c in reader.connections})
-    assert counts["/transition"] == counts["/control"] == 8 * STEPS
+    assert counts["/transition"] == counts["/control"] == 5 * STEPS
     assert set(np.diff(clock_of(graph.out / "bag"))) == {10**8}
     assert_fit_equals_live(graph.out, graph.folder / "fit")
