@@ -25,7 +25,7 @@ def start(context: LaunchContext) -> list[LaunchDescriptionEntity]:
     return [
         LogInfo(msg=f"simulating {scenario.settings['scenario']} in the namespace /{namespace}"),
         *rviz_actions(context, layout_of(scenario), namespace, environment, use_sim_time=True),
-        *run_nodes(scenario, NODES, namespace, environment, restartable=["visualizer"]),
+        *run_nodes(scenario, NODES, namespace, environment),
     ]
 
 

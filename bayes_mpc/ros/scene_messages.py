@@ -1,8 +1,8 @@
-"""Shapes, links and poses as messages. rclpy builds messages slowly, so they are reused."""
+"""Shapes, links and poses as serialised messages. Whatever comes again is built only once."""
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, PoseStamped, TransformStamped
@@ -12,8 +12,8 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
 from bayes_mpc.report.scene.frames import YARD, Link
-from bayes_mpc.report.scene.scene import MAX_POINTS
 from bayes_mpc.report.scene.shapes import Shape, Triple
+from bayes_mpc.ros.message_template import BLANK, BLANK_STAMP, MessageTemplate
 from bayes_mpc.scenarios.outline import Pose
 
 _TYPES = {
@@ -24,12 +24,33 @@ _TYPES = {
     "line": Marker.LINE_STRIP,
     "text": Marker.TEXT_VIEW_FACING,
 }
+_HEADER = Header(stamp=BLANK_STAMP, frame_id=YARD)
+_CLEAR = Marker(header=_HEADER, action=Marker.DELETEALL)
 
 
-def marker_array(stamp: Time, shapes: Sequence[Shape]) -> MarkerArray:
+def marker_array(stamp: Time, shapes: Sequence[Shape]) -> bytes:
     """Replaces every earlier marker of its topic, so that none can go stale."""
-    clear = Marker(header=Header(stamp=stamp, frame_id=YARD), action=Marker.DELETEALL)
-    return MarkerArray(markers=[clear, *(_marker(i, shape) for i, shape in enumerate(shapes))])
+    return _marker_array(tuple(shapes)).filled(stamp)
+
+
+def transforms(stamp: Time, links: Sequence[Link]) -> bytes:
+    template = _transforms(tuple((link.parent, link.child) for link in links))
+    return template.filled(stamp, [(x, y, z, *_yaw(angle)) for _, _, (x, y, angle), z in links])
+
+
+def path(stamp: Time, poses: Sequence[Pose]) -> bytes:
+    return _path(len(poses)).filled(stamp, [(x, y, *_yaw(heading)) for x, y, heading in poses])
+
+
+def _yaw(heading: float) -> tuple[float, float]:
+    """The z and w of its quaternion."""
+    return math.sin(heading / 2), math.cos(heading / 2)
+
+
+@lru_cache(maxsize=128)
+def _marker_array(shapes: tuple[Shape, ...]) -> MessageTemplate:
+    markers = [_marker(number, shape) for number, shape in enumerate(shapes)]
+    return MessageTemplate(MarkerArray(markers=[_CLEAR, *markers]))
 
 
 @lru_cache(maxsize=256)
@@ -46,7 +67,7 @@ def _marker(number: int, shape: Shape) -> Marker:
     if shape.kind == "wheel":
         q.x = q.w = math.sqrt(0.5)
     else:
-        q.z, q.w = math.sin(shape.heading / 2), math.cos(shape.heading / 2)
+        q.z, q.w = _yaw(shape.heading)
     return marker
 
 
@@ -55,31 +76,21 @@ def _points(points: tuple[Triple, ...]) -> list[Point]:
     return [Point(x=float(x), y=float(y), z=float(z)) for x, y, z in points]
 
 
-class MovingMessages:
-    """Each message that it returns is good until the next call."""
+@cache
+def _transforms(frames: tuple[tuple[str, str], ...]) -> MessageTemplate:
+    message = TFMessage()
+    for parent, child in frames:
+        header = Header(stamp=BLANK_STAMP, frame_id=parent)
+        stamped = TransformStamped(header=header, child_frame_id=child)
+        shift, q = stamped.transform.translation, stamped.transform.rotation
+        shift.x = shift.y = shift.z = q.z = q.w = BLANK
+        message.transforms.append(stamped)
+    return MessageTemplate(message)
 
-    def __init__(self) -> None:
-        self._transforms: dict[str, TransformStamped] = {}
-        self._header = Header(frame_id=YARD)
-        self._poses = [PoseStamped(header=self._header) for _ in range(MAX_POINTS)]
 
-    def transforms(self, stamp: Time, links: Sequence[Link]) -> TFMessage:
-        return TFMessage(transforms=[self._transform(stamp, link) for link in links])
-
-    def path(self, stamp: Time, poses: Sequence[Pose]) -> Path:
-        self._header.stamp = stamp
-        for (x, y, heading), stamped in zip(poses, self._poses, strict=False):
-            position, q = stamped.pose.position, stamped.pose.orientation
-            position.x, position.y = x, y
-            q.z, q.w = math.sin(heading / 2), math.cos(heading / 2)
-        return Path(header=self._header, poses=self._poses[: len(poses)])
-
-    def _transform(self, stamp: Time, link: Link) -> TransformStamped:
-        if link.child not in self._transforms:
-            self._transforms[link.child] = TransformStamped(child_frame_id=link.child)
-        message, (x, y, heading) = self._transforms[link.child], link.pose
-        message.header.stamp, message.header.frame_id = stamp, link.parent
-        shift, q = message.transform.translation, message.transform.rotation
-        shift.x, shift.y, shift.z = float(x), float(y), float(link.z)
-        q.z, q.w = math.sin(heading / 2), math.cos(heading / 2)
-        return message
+@cache
+def _path(length: int) -> MessageTemplate:
+    stamped = PoseStamped(header=_HEADER)
+    position, q = stamped.pose.position, stamped.pose.orientation
+    position.x = position.y = q.z = q.w = BLANK
+    return MessageTemplate(Path(header=_HEADER, poses=[stamped] * length))

@@ -10,7 +10,7 @@ from std_msgs.msg import Float64
 from bayes_mpc.report.scene.frames import Frames, planned_links
 from bayes_mpc.report.scene.scene import Scene
 from bayes_mpc.ros import scene_topics as names
-from bayes_mpc.ros.scene_messages import MovingMessages, marker_array
+from bayes_mpc.ros.scene_messages import marker_array, path, transforms
 from bayes_mpc.ros.topics import Topic
 
 _LAYERS = (names.YARD, names.VEHICLE, names.GHOST, names.BELIEF, names.TRAILS, names.TEXT)
@@ -19,8 +19,8 @@ _LAYERS = (names.YARD, names.VEHICLE, names.GHOST, names.BELIEF, names.TRAILS, n
 class ScenePublisher:
     def __init__(self, scene: Scene, advertise: Callable[[Topic], Publisher]) -> None:
         self.frames: Frames | None = None  # until it is known what the plant is
-        self.stamp = Time()  # of the latest state
-        self._scene, self._messages = scene, MovingMessages()
+        self.stamp = self.plan_stamp = Time()  # of the latest state, and of the latest plan
+        self._scene = scene
         self._publishers = {topic.name: advertise(topic) for topic in names.SCENE_TOPICS}
         self._sent: dict[str, object] = {}  # by topic: what its last message showed
 
@@ -35,24 +35,25 @@ class ScenePublisher:
 
     def publish_frames(self) -> None:
         self.publish_vehicle_frames()
-        self.publish_plan(self.stamp)
+        self.publish_plan()
 
     def publish_vehicle_frames(self) -> None:
         scene = self._scene
         if self.frames is None:
             return
-        self._publish_changed(names.TF_STATIC, self.frames.static, self._messages.transforms)
+        self._publish_changed(names.TF_STATIC, self.frames.static, transforms)
         if scene.vehicle and scene.state and self._heard(names.TF):
             links = self.frames.moving(scene.vehicle, scene.state, scene.trailer_length)
-            self._publish(names.TF, self._messages.transforms(self.stamp, links))
+            self._publish(names.TF, transforms(self.stamp, links))
 
-    def publish_plan(self, stamp: Time) -> None:
+    def publish_plan(self) -> None:
         scene = self._scene
+        stamp = self.plan_stamp if scene.has_plan else self.stamp
         if scene.vehicle and scene.has_plan and self._heard(names.TF):
             links = planned_links(scene.vehicle, scene.planned_end)
-            self._publish(names.TF, self._messages.transforms(stamp, links))
+            self._publish(names.TF, transforms(stamp, links))
         if self._heard(names.PLANNED_PATH):
-            self._publish(names.PLANNED_PATH, self._messages.path(stamp, scene.planned_path()))
+            self._publish(names.PLANNED_PATH, path(stamp, scene.planned_path()))
 
     def publish_signals(self) -> None:
         scene = self._scene

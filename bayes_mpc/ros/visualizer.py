@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_mpc.arrays import UNUSABLE, Array, as_floats, as_vector, is_usable
 from bayes_mpc.errors import BayesMpcError, DataError
+from bayes_mpc.learning.messages import feedback_from
 from bayes_mpc.learning.plant import draw_truth
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.report.scene.frames import Frames
@@ -68,23 +69,25 @@ class Visualizer(RunNode):
         x = conversions.named_vector("the state", state, self.scenario.state_names)
         if state.step > self.scenario.steps:
             raise DataError(f"step {state.step} is past the episode's {self.scenario.steps} steps")
-        look = self._scene.look
+        look, had_plan = self._scene.look, self._scene.has_plan
         self._scene.see_state(state.episode, state.attempt, state.step, x)
         self._out.stamp, self._moved = state.header.stamp, True
         self._out.publish_signals()
         if state.episode != self._episode:  # so that a replay can start anywhere
             self._episode = state.episode
             self._out.publish_all()
-        elif self._scene.look != look:
-            self._out.publish_frames()
+            return
+        self._out.publish_vehicle_frames()
+        if self._scene.has_plan != had_plan:
+            self._out.publish_plan()
+        if self._scene.look != look:
             self._out.publish_layers()
-        else:
-            self._out.publish_vehicle_frames()
 
     def _on_plan(self, plan: msg.Plan) -> None:
         look = self._scene.look
         self._scene.see_plan(plan.episode, self._planned_states(plan))
-        self._out.publish_plan(plan.header.stamp)
+        self._out.plan_stamp = plan.header.stamp
+        self._out.publish_plan()
         if self._scene.look != look:
             self._out.publish_layers()
 
@@ -105,12 +108,12 @@ class Visualizer(RunNode):
     def _on_result(self, result: msg.EpisodeResult) -> None:
         self._scene.see_end(result.episode, result.attempt)
         self._scene.see_scores(result.episode, {"cost": result.cost, "regret": result.regret})
-        self._out.publish_plan(self._out.stamp)
+        self._out.publish_plan()
         self._out.publish_layers()
 
     def _on_feedback(self, message: msg.CostFeedback) -> None:
         """It is all that a car knows of its cost."""
-        feedback = float(conversions.feedback_from(message).sum())
+        feedback = float(feedback_from(message).sum())
         if "simulator" not in self.roster:
             self._scene.see_scores(message.episode, {"feedback": feedback})
             self._out.publish_layers()

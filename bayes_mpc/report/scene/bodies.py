@@ -7,6 +7,7 @@ from bayes_mpc.scenarios.outline import Part, parts
 from bayes_mpc.scenarios.vehicle import Vehicle
 
 LINE_WIDTH = 0.025  # wheelbases
+_OPACITY = 0.6  # the path and the goals lie under the vehicle
 
 
 def solid_vehicle(vehicle: Vehicle, trailer_length: float, alerts: Alerts) -> list[Shape]:
@@ -64,4 +65,4 @@ def _solid(part: Part, color: Color) -> Shape:
         size = part.length, part.height, part.width
         return Shape(part.frame, "wheel", color, size, position, frame=frame)
     size = part.length, part.width, part.height
-    return Shape(part.frame, "box", color, size, position, frame=frame)
+    return Shape(part.frame, "box", color._replace(a=_OPACITY), size, position, frame=frame)

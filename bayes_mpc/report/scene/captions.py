@@ -13,7 +13,7 @@ _LONGEST_NOTE = 90  # characters; more would leave the window
 
 def headline(layout: Layout, episode: int, scored: int, scores: Mapping[str, float]) -> Shape:
     """`scores` are those of the episode `scored`; unknown ones are NaN."""
-    known = [f"{name} {value:.2f}" for name, value in scores.items() if math.isfinite(value)]
+    known = [f"{name} {value:.3g}" for name, value in scores.items() if math.isfinite(value)]
     text = f"episode {episode}"
     if known:
         text += ": " if scored == episode else f"   |   episode {scored}: "
@@ -43,13 +43,18 @@ def legend(layout: Layout, has_trailer: bool, has_truth: bool) -> list[Shape]:
         (shapes.TRAIL, "earlier episodes"),
         *[(shapes.TRUTH, "true goal, hidden from the learner")] * has_truth,
     ]
-    size, found = 0.7 * layout.text_height, []
+    size = 0.7 * layout.text_height
+    task = "From a noisy score after each episode, it learns where to park its rear axle."
+    found = [label("legend", shapes.TEXT, size, (layout.x, _below(layout, 0), 0.0), task)]
     for i, (color, text) in enumerate(entries):
         row, column = divmod(i, 2)
         x = layout.x + (column - 0.5) * 0.4 * layout.span
-        y = layout.y - layout.width / 2 - (3.2 + 1.4 * row) * size
-        found.append(label("legend", color, size, (x, y, 0.0), text))
+        found.append(label("legend", color, size, (x, _below(layout, row + 1.2), 0.0), text))
     return found
+
+
+def _below(layout: Layout, lines: float) -> float:
+    return layout.y - layout.width / 2 - (2.2 + lines) * layout.text_height
 
 
 def _above(layout: Layout, lines: float) -> shapes.Triple:

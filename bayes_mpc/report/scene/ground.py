@@ -25,7 +25,7 @@ def wall_and_start(vehicle: Vehicle, layout: Layout) -> list[Shape]:
     label_y = layout.y - layout.width / 2 - small
     return [
         Shape("wall", "box", color._replace(a=0.7), (thickness, layout.width, height), wall),
-        label("wall", color, small, (wall[0], label_y, 0.0), "wall (for the rear axle)"),
+        label("wall", color, small, (wall[0], label_y, 0.0), "wall (rear axle)"),
         line("start", color, LINE_WIDTH * a / 2, start),
         label("start", color, small, ((left + right) / 2, label_y, 0.0), "start"),
     ]

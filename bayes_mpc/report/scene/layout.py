@@ -24,7 +24,7 @@ class Layout(NamedTuple):
 
 
 def layout_of(scenario: Scenario) -> Layout:
-    """Holds the vehicle at every start, and at goals two standard deviations out."""
+    """Holds the wall, and the vehicle at every start and at goals two standard deviations out."""
     vehicle = vehicle_of(scenario)
     if vehicle is None:
         return Layout(0.0, 0.0, length=10.0, width=0.0, wheelbase=2.0)
@@ -34,5 +34,7 @@ def layout_of(scenario: Scenario) -> Layout:
         values += [goal.mean - 2 * goal.std, goal.mean + 2 * goal.std]
     towed = vehicle.hitch_offset + priors["trailer_length"].mean if vehicle.has_trailer else 0.0
     left, right = min(xs) - towed - 0.3 * a, max(xs) + 1.2 * a
+    if left - vehicle.wall_x < (right - left) / 3:  # a far wall would dwarf the rest
+        left = min(left, vehicle.wall_x - (right - vehicle.wall_x) / 10)  # room for its label
     near, far = min(ys) - 0.7 * a, max(ys) + 0.7 * a
     return Layout((left + right) / 2, (near + far) / 2, right - left, far - near, a)

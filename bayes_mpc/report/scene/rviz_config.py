@@ -19,7 +19,7 @@ def rviz_config(layout: Layout | None) -> dict[str, Any]:
         path, view = displays["Planned path"], manager["Views"]["Current"]
         path["Line Width"] = path["Offset"]["Z"] = round(1.2 * LINE_WIDTH * layout.wheelbase, 4)
         displays["Grid"]["Cell Size"] = _round_length(layout.span / 10)
-        view["Distance"] = round(1.05 * layout.span, 2)
+        view["Distance"] = round(0.97 * layout.span, 2)
         view["Focal Point"].update(X=round(layout.x, 2), Y=round(layout.y - layout.span / 25, 2))
     return config
 

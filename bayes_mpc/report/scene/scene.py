@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 from bayes_mpc.arrays import Array
 from bayes_mpc.learning.inbox import EPISODES_AHEAD
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.report.goal_region import Ellipse, goal_region
+from bayes_mpc.report.goal_region import goal_region
 from bayes_mpc.report.scene import bodies, captions, ground
 from bayes_mpc.report.scene.layout import layout_of
 from bayes_mpc.report.scene.limits import Alerts, LimitWatch
@@ -17,7 +17,7 @@ from bayes_mpc.scenarios.vehicle import vehicle_of
 
 T = TypeVar("T")
 
-MAX_POINTS = 40  # of a path or a trail, whatever the horizon
+_MAX_POINTS = 40  # of a path or a trail, whatever the horizon
 _SHORTEST_TRAILER = 0.1  # wheelbases; a Gaussian draw can be of any length
 
 
@@ -45,7 +45,7 @@ class Scene:
         self._draws: dict[int, dict[str, float]] = {}
         self._truth: dict[str, float] = {}
         self._mean = self._by_name(scenario.parameters())
-        self._region: Ellipse | None = None
+        self._yard, self._region = self._draw_yard(), list[Shape]()
         self._driven: list[Triple] = []
         self._trails: deque[tuple[Triple, ...]] = deque(maxlen=ground.TRAILS_KEPT)
 
@@ -71,10 +71,12 @@ class Scene:
     def see_belief(self, mean: Array, covariance: Array) -> None:
         self._mean = self._by_name(mean)
         if self.vehicle:
-            self._region = goal_region(self._scenario.parameter_names, mean, covariance)
+            region = goal_region(self._scenario.parameter_names, mean, covariance)
+            self._region = ground.likely_goals(region, self.vehicle.wheelbase)
 
     def see_truth(self, theta: Array) -> None:
         self._truth = self._by_name(theta)
+        self._yard = self._draw_yard()
 
     def see_end(self, episode: int, attempt: int) -> None:
         self._ended = episode, attempt
@@ -122,22 +124,28 @@ class Scene:
         ]
         if vehicle is None:
             return Layers(text=text)
-        yard = ground.wall_and_start(vehicle, layout)
-        yard += captions.legend(layout, vehicle.has_trailer, bool(self._truth))
-        yard += ground.true_goal(self._truth, a) if self._truth else []
-        belief = ground.likely_goals(self._region, a) if self._region else []
+        belief = list(self._region)
         if draw := self._draws.get(self._episode):
             belief += ground.drawn_goal(draw, a)
             if vehicle.has_trailer and self.state:
                 belief += bodies.drawn_trailer(vehicle, self._length_in(draw))
         return Layers(
-            yard,
+            self._yard,
             bodies.solid_vehicle(vehicle, self.trailer_length, self._alerts) if self.state else [],
             bodies.ghost(vehicle, self._length_in(draw or self._mean)) if self.has_plan else [],
             belief,
             ground.trails(self._trails, a),
             text,
         )
+
+    def _draw_yard(self) -> list[Shape]:
+        if self.vehicle is None:
+            return []
+        return [
+            *ground.wall_and_start(self.vehicle, self._layout),
+            *captions.legend(self._layout, self.vehicle.has_trailer, bool(self._truth)),
+            *(ground.true_goal(self._truth, self.vehicle.wheelbase) if self._truth else []),
+        ]
 
     def _by_name(self, theta: Array) -> dict[str, float]:
         return dict(zip(self._scenario.parameter_names, theta.tolist(), strict=True))
@@ -147,7 +155,7 @@ class Scene:
 
 
 def _thinned(items: Sequence[T]) -> list[T]:
-    """At most MAX_POINTS of them, evenly, the first and the last among them."""
-    if len(items) <= MAX_POINTS:
+    """At most _MAX_POINTS of them, evenly, the first and the last among them."""
+    if len(items) <= _MAX_POINTS:
         return list(items)
-    return [items[i * (len(items) - 1) // (MAX_POINTS - 1)] for i in range(MAX_POINTS)]
+    return [items[i * (len(items) - 1) // (_MAX_POINTS - 1)] for i in range(_MAX_POINTS)]
