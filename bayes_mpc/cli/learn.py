@@ -1,6 +1,7 @@
 """`bayes-mpc learn`: a run with no ROS."""
 
 import argparse
+import itertools
 
 from bayes_mpc.cli.flags import add_run_flags, given_keys
 from bayes_mpc.cli.progress import episode_bar
@@ -24,13 +25,10 @@ def run(arguments: argparse.Namespace) -> int:
             seal_bag(stored.folder)  # which a killed `sim` may have left open
             mpc = Mpc(scenario)
             plant = SimulatedPlant(scenario, mpc)
+            remaining = itertools.takewhile(lambda _: not stop, range(stored.episodes, total))
             with episode_bar(stored.episodes, total) as bar:
-                for episode in run_episodes(
-                    stored.agent, mpc, plant, range(stored.episodes, total)
-                ):
+                for episode in run_episodes(stored.agent, mpc, plant, remaining):
                     stored.commit(episode)
                     bar.update()
-                    if stop:
-                        break
         finish_run(stored.folder, complete=stored.episodes >= total)
     return stop.exit_code

@@ -72,7 +72,7 @@ class RunNode(Node):
         else:
             self.create_subscription(topic.type, topic.name, checked, qos)
 
-    def every(self, period: float, callback: Callable[[], None]) -> Timer:
+    def every(self, period: float, callback: Callable[[], object]) -> Timer:
         """A timer that no simulated or jumping clock can stop."""
         return self.create_timer(period, callback, clock=self._steady_clock)
 

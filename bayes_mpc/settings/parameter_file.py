@@ -1,6 +1,7 @@
 """Reads and writes ROS parameter files."""
 
 import difflib
+import logging
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -44,6 +45,8 @@ def read_parameter_file(path: Path, namespace: str = "") -> dict[str, object]:
         if earlier.value != entry.value:
             raise ConfigError(f"{where}: {name} has another value in line {earlier.line}")
     entries = {**sections.pop("", {}), **_own_section(sections, namespace.strip("/"), path)}
+    if not entries:
+        logging.getLogger("bayes_mpc").warning(f"{path} sets no keys.")
     return {name: _anchored(name, entry.value, path.parent) for name, entry in entries.items()}
 
 

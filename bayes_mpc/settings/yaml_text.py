@@ -45,6 +45,7 @@ def read_value(text: str, source: str) -> str | list[str]:
 
 
 def _compose(text: str, source: str) -> list[yaml.Node]:
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     try:
         return list(yaml.compose_all(text, Loader=yaml.BaseLoader))
     except yaml.MarkedYAMLError as error:

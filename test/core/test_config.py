@@ -23,6 +23,7 @@ SPELLINGS = {
     "exponent": PLAIN.replace("0.002", "2e-3"),
     "whole numbers and a mixed list": PLAIN.replace(".0\n", "\n").replace("1.0, 0.0,", "1, 0,"),
     "a leading zero": PLAIN.replace("seed: 10", "seed: 010"),
+    "no-break spaces": PLAIN.replace(": ", ":\xa0"),
     "quoted": PLAIN.replace("0.002", '"0.002"'),
     "nested": PLAIN.replace("prior.goal_x.mean:", "prior:\n      goal_x:\n        mean:"),
     "half nested": PLAIN.replace("prior.goal_x.mean: 2.0", "prior: {goal_x.mean: 2.0}"),
