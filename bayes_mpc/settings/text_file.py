@@ -36,6 +36,6 @@ def _encoding(data: bytes) -> str:
         if data.startswith(mark):
             return encoding
     even_zeros, odd_zeros = data[0:4096:2].count(0), data[1:4096:2].count(0)
-    if even_zeros == odd_zeros:
+    if abs(even_zeros - odd_zeros) <= min(len(data), 4096) / 8:  # a power cut leaves stray zeros
         return "utf-8"
     return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"

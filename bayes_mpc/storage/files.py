@@ -17,6 +17,7 @@ OUTPUTS = (
     "episodes.csv",
     "study.json",
     "regret.csv",
+    "fit.txt",
     "report.html",
     "bag",
     "figures",
