@@ -46,5 +46,6 @@ def sensor_signals(
             account.drop(1, f"{sensor} sample", "not usable", str(error))
     signals: defaultdict[str, Signal] = defaultdict(lambda: Signal([], []))
     for name, pairs in rows.items():
-        signals[name] = Signal(*np.transpose(pairs), wraps=name not in ("x", "y"))
+        times, values = np.transpose(pairs)
+        signals[name] = Signal(times, values, wraps=name not in ("x", "y"))
     return signals

@@ -44,7 +44,10 @@ def read_recording(path: Path, given: Keys, namespace: str, account: Account) ->
         raise DataError(f"{path} holds no messages")
     if not given.get("fit.pose_topic") and (ours := run_namespace(bag, namespace)) is not None:
         own = OwnBag(bag, ours, journal, account)
-        scenario = scenario_from({**_recorded_keys(own, journal, given, account), **given})
+        recorded = _recorded_keys(own, journal, given, account)
+        scenario = scenario_from({**recorded, **given})
+        if recorded.get("dt", scenario.dt) != scenario.dt:
+            raise ConfigError(f"the run has dt = {recorded['dt']}, which a fit cannot change")
         sealed = bool(journal) or not any(file.name.startswith(UNSEALED) for file in files)
         return scenario, own.observations(scenario, sealed)
     scenario = scenario_from(stranger)
@@ -67,10 +70,10 @@ def _files_and_journal(path: Path) -> tuple[list[Path], Journal | None]:
 
 
 def _recorded_keys(own: OwnBag, journal: Journal | None, given: Keys, account: Account) -> Keys:
-    if not (own.summary or journal):
+    config = journal.config() if journal else own.summary and own.summary.config
+    if not config:
         account.notes.append("the bag has no configuration; give the run's with --config")
         return {}
-    config = journal.config() if journal else own.summary.config  # type: ignore[union-attr]
     recorded = str(config.get("scenario"))
     chosen = given.get("scenario", recorded)
     if chosen != recorded and (chosen in SHIPPED or recorded in SHIPPED):

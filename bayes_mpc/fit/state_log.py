@@ -25,7 +25,7 @@ class StateLog:
         rows = len(columns[scenario.state_names[0]])
         if "time" not in columns:
             account.notes.append(f"there is no time column, so each row is one step of {dt:g} s")
-        self._t = columns.get("time", dt * np.arange(rows))
+        self._t: Array = columns.get("time", dt * np.arange(rows, dtype=np.float64))
         if vehicle := vehicle_of(scenario):
             columns["phi"] = _unwrapped(columns["phi"])
             if vehicle.has_trailer:

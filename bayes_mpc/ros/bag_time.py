@@ -3,6 +3,7 @@
 from rclpy.node import Node
 
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.ros import topics
 from bayes_mpc.ros.simulated_time import simulated_time
 from bayes_mpc.ros.taps import Arrival
 from bayes_mpc.storage.bag_peeking import first_stamp
@@ -17,8 +18,10 @@ class SimulatedTime:
 
     def of(self, arrival: Arrival) -> int:
         tap = arrival.tap
-        stamp = first_stamp(arrival.data, tap.stamp_in_list) if tap.stamped else 0
-        if stamp <= 0 or abs(stamp - self._now) > self._reach:
+        stamped = tap.stamped and tap.type is not topics.EPISODE_STATUS.type  # whose stamp is old
+        stamp = first_stamp(arrival.data, tap.stamp_in_list) if stamped else 0
+        simulated = tap.type is topics.CLOCK.type or abs(stamp - self._now) <= self._reach
+        if not (stamp > 0 and simulated):
             return self._now
         self._now = max(self._now, stamp)
         return stamp

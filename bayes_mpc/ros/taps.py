@@ -39,6 +39,7 @@ class Tap:
             for qos in readers
         ]
         self._recent: deque[tuple[int, bytes]] = deque(maxlen=100 if len(readers) > 1 else 0)
+        self.type = message_type
         type_name = f"{message_type.__module__.partition('.')[0]}/msg/{message_type.__name__}"
         self.topic = BagTopic(
             node.resolve_topic_name(name), type_name, installed_definition(type_name), offered

@@ -14,7 +14,8 @@ _NESTED_TYPE = re.compile(r"^\s*(?:(\w+)/)?(?:msg/)?([A-Z]\w*)", re.MULTILINE)
 
 def installed_definition(message_type: str) -> str:
     """The .msg text of the type and of all that it uses, in rosbag2's form; empty if not found."""
-    types, texts = [message_type], []
+    types = [message_type]
+    texts: list[str] = []
     for name in types:
         package, _, short = name.split("/")
         files = (

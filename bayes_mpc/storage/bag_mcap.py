@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-import lz4.frame
+import lz4.frame  # type: ignore[import-untyped]
 
 from bayes_mpc.errors import DataError
 from bayes_mpc.storage.bag_types import BagMessage, BagTopic

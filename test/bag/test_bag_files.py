@@ -254,3 +254,13 @@ def test_two_runs_in_one_bag_need_a_namespace(episodes, tmp_path):
         fitted(tmp_path / "bag.mcap", tmp_path / "fit")
     belief, _ = fitted(tmp_path / "bag.mcap", tmp_path / "fit", "/")
     np.testing.assert_array_equal(belief.mean, episodes[0].belief.mean)
+
+
+def test_a_recorder_that_was_killed_at_once_leaves_a_bag_that_can_be_sealed(learned, tmp_path):
+    run = shutil.copytree(learned, tmp_path / "run")
+    record(run, [])
+    record(tmp_path, [])
+    seal_bag(run)
+    seal_bag(tmp_path)
+    assert len(times_in(run / "bag")) == 3
+    assert times_in(tmp_path / "bag") == []
