@@ -11,7 +11,7 @@ from bayes_mpc.errors import ConfigError
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.robot.standin.physics import import_mujoco
 from bayes_mpc.robot.standin.truth import true_parameters
-from bayes_mpc.robot.vehicles import required_vehicle
+from bayes_mpc.robot.vehicles import check_drivable
 from bayes_mpc.settings.car_keys import CAR_KEYS
 from bayes_mpc.stopping import StopRequest
 from bayes_mpc.storage.journal import Journal
@@ -22,6 +22,7 @@ add_arguments = add_run_flags
 
 PARKING_FILE = "parking.csv"  # it also marks a run as a rehearsal
 _NODES = ("standin_car", "car_bridge", "mpc_controller", "posterior_estimator", "episode_manager")
+_CONFIGS = {"car_trailer": "f1tenth_trailer", "car": "f1tenth"}  # by scenario, if none is given
 _FEEDBACK_WAIT = 2.0  # s
 # Each of these would let discovery out of this machine.
 _NETWORK_VARIABLES = ("BAYES_MPC_NETWORK", "ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER")
@@ -30,7 +31,7 @@ _NETWORK_VARIABLES = ("BAYES_MPC_NETWORK", "ROS_STATIC_PEERS", "ROS_DISCOVERY_SE
 def run(arguments: argparse.Namespace) -> int:
     with StopRequest() as stop:
         if not (arguments.config or arguments.resume):
-            arguments.config = "f1tenth" if arguments.scenario == "car" else "f1tenth_trailer"
+            arguments.config = _CONFIGS.get(arguments.scenario or "car_trailer")
         scenario = rehearsal_scenario(given_keys(arguments))
         import_mujoco()
         _rehearse(scenario, arguments.namespace, stop)
@@ -52,7 +53,7 @@ def rehearsal_scenario(given: Mapping[str, object]) -> Scenario:
     for name in (key.name for key in CAR_KEYS if key.name.endswith("_topic")):
         changed[name] = settings[name].lstrip("/")
     scenario = scenario_to_run(changed)
-    required_vehicle(scenario)
+    check_drivable(scenario)
     return scenario
 
 

@@ -50,14 +50,17 @@ class OfflineRehearsal:
         self.driver.request(episode)
         self._largest_hitch_angle = 0.0
         trajectory, outcome = self._drive(episode, theta)
-        for _ in range(round(SETTLING_TIME / self._scenario.dt * TICKS_PER_STEP)):
-            self._tick()
+        self.wait(SETTLING_TIME)
         motion = self.car.physics.motion()
         parked = TruePose(*motion[:3], motion.hitch)
         self.agent.learn(trajectory, np.array([self.judge.feedback(episode, parked)]))
         return Parked(
             self.judge.parking_error(parked), self._largest_hitch_angle, trajectory, outcome
         )
+
+    def wait(self, seconds: float) -> None:
+        for _ in range(round(seconds / self._scenario.dt * TICKS_PER_STEP)):
+            self._tick()
 
     # The driver's outputs.
 
