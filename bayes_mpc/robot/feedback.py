@@ -29,9 +29,12 @@ class Feedback:
         return self._by_goal()
 
     def score_heard(self, score: float) -> Array | None:
+        """Not for a car that was stopped early: it has rolled on from its last state."""
         cost = as_vector("the score", score, ["data"])
-        unscored, self._unscored = self._unscored, None
-        return cost if unscored else None
+        if self._unscored is None or self._unscored.steps < self._scenario.steps:
+            return None
+        self._unscored = None
+        return cost
 
     def _by_goal(self) -> Array | None:
         if not (self._goal and self._unscored):

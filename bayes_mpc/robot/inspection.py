@@ -161,7 +161,8 @@ def _pose_source(scenario: Scenario, heard: Heard, last: PoseReading) -> Iterato
 
 
 def _place(scenario: Scenario, samples: dict[str, list[Sample]]) -> Iterator[Finding]:
-    watch, places, jumps = SensorWatch(scenario), Places(scenario), []
+    watch, places = SensorWatch(scenario), Places(scenario)
+    jumps: list[str] = []
     for sample in sorted(sum(samples.values(), []), key=lambda sample: sample.time):
         jumps += filter(None, [watch.jump(sample)])
         watch.add(sample)

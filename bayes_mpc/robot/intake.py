@@ -11,6 +11,7 @@ from bayes_mpc.robot.signals import AngleKind, AngleSample, PoseSample, Sample, 
 from bayes_mpc.robot.stamps import StampMap
 from bayes_mpc.settings.resolved import Settings
 
+_LOST_AFTER = 0.1  # m
 _MAX_TILT = 1.0  # rad; past this a heading means little
 
 
@@ -40,6 +41,9 @@ class Intake:
         self._frame: str | None = None  # of the car's last pose
         self._last = PoseSample(-math.inf, 0.0, 0.0, 0.0)
         self._direction = 0.0  # of the last travel, for an unsigned speed
+        self._trailer_seen: tuple[float, ...] = ()
+        self._car_at: tuple[float, ...] = ()
+        self._car_was_at: tuple[float, ...] = ()  # when the trailer's pose last changed
 
     def samples(self, key: str, arrival: float, reading: Reading) -> list[Sample]:
         """From the topic that `key` names. A repeated or overtaken reading gives none."""
@@ -47,8 +51,7 @@ class Intake:
             return self._joints(arrival, reading)
         if key == "car.pose_topic":
             return self._pose(arrival, reading)
-        self._check_frame(reading)
-        return self._angle("trailer", arrival, reading.stamp, self._heading(reading))
+        return self._trailer(arrival, reading)
 
     def point(self, reading: PoseReading) -> tuple[float, float]:
         """The position in the scenario's frame."""
@@ -68,7 +71,17 @@ class Intake:
         if (time := self._time_of("pose", arrival, reading.stamp)) is None:
             return []
         pose = PoseSample(time, x - dx, y - dy, heading)
+        self._car_at = x, y
         return [pose._replace(speed=self._speed(pose, reading.speed))]
+
+    def _trailer(self, arrival: float, reading: PoseReading) -> list[Sample]:
+        """A tracker that has lost the trailer repeats its last pose while the car moves on."""
+        seen = (*self.point(reading), self._heading(reading))
+        if seen != self._trailer_seen:
+            self._trailer_seen, self._car_was_at = seen, self._car_at
+        if self._car_at and math.dist(self._car_at, self._car_was_at or self._car_at) > _LOST_AFTER:
+            return []
+        return self._angle("trailer", arrival, reading.stamp, seen[2])
 
     def _joints(self, arrival: float, reading: JointReading) -> list[Sample]:
         """Several nodes may share the topic, so a reading without our joints is no error."""

@@ -68,12 +68,11 @@ class SensorWatch:
     def silence(self, now: float) -> str:
         timeout = self._settings["car.state_timeout"]
         for sensor, topic in self._topics.items():
+            name = SENSOR_NAMES[sensor]
             if self._heard[sensor] == -math.inf:
-                return f"no {SENSOR_NAMES[sensor]} has come on {topic}; try `bayes-mpc check`"
+                return f"no {name} has come on '{topic}'; try `bayes-mpc check`"
             if now - self._heard[sensor] > timeout:
-                return (
-                    f"the {SENSOR_NAMES[sensor]} on {topic} is stale: nothing new for {timeout:g} s"
-                )
+                return f"the {name} is stale: nothing new on '{topic}' for {timeout:g} s"
         return ""
 
     def _same_place(self, pose: PoseSample) -> bool:

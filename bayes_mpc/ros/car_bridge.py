@@ -132,10 +132,12 @@ class CarBridge(PlantNode):
         return self._car_clock.read(time.monotonic(), self.get_clock().now().nanoseconds / 1e9)
 
     def _look(self) -> float:
-        """The time, with the driver told of any hazard."""
+        """The time, once the driver has been told of any hazard."""
         now, steady = self._now(), time.monotonic()
         clock_hazard = self._car_clock.hazard(steady)
         self._driver.hazard = self._emergency.hazard() or self._peers.hazard(steady) or clock_hazard
+        if self._driver.hazard:
+            self._driver.stop(now, self._driver.hazard)
         return now
 
     def _watch(self) -> None:

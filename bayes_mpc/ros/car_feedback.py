@@ -11,6 +11,7 @@ from bayes_mpc.errors import DataError
 from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.robot.feedback import Feedback
 from bayes_mpc.robot.intake import Intake
+from bayes_mpc.robot.readings import pose_from
 from bayes_mpc.ros import car_messages, conversions, topics
 from bayes_mpc.ros.car_operator import subscribe_to_any_publisher
 from bayes_mpc.ros.run_node import RunNode
@@ -48,4 +49,4 @@ class CarFeedback:
         return self._feedback.score_heard(score.data)
 
     def _on_goal(self, goal: PoseStamped) -> Array | None:
-        return self._feedback.goal_seen(*self._intake.point(car_messages.pose_from(goal)))
+        return self._feedback.goal_seen(*self._intake.point(pose_from(goal)))

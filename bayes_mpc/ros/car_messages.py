@@ -8,8 +8,8 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float64
 
-from bayes_mpc.errors import DataError
-from bayes_mpc.robot.intake import JointReading, PoseReading, Reading
+from bayes_mpc.robot.intake import Reading
+from bayes_mpc.robot.readings import joints_from, pose_from
 from bayes_mpc.robot.signals import Command
 from bayes_mpc.robot.vehicles import sensor_keys
 from bayes_mpc.settings.resolved import Settings
@@ -67,22 +67,3 @@ def command_message(message_type: Any, command: Command, wheelbase: float, stamp
 
 def reading_from(message: Any) -> Reading:
     return joints_from(message) if isinstance(message, JointState) else pose_from(message)
-
-
-def pose_from(message: Any) -> PoseReading:
-    pose = message.pose if isinstance(message, PoseStamped) else message.pose.pose
-    speed = message.twist.twist.linear.x if isinstance(message, Odometry) else None
-    at, q = pose.position, pose.orientation
-    frame = message.header.frame_id
-    return PoseReading(_stamp(message), frame, at.x, at.y, (q.x, q.y, q.z, q.w), speed)
-
-
-def joints_from(message: JointState) -> JointReading:
-    names, positions = message.name, message.position
-    if len(positions) not in (0, len(names)):
-        raise DataError(f"it has {len(names)} names but {len(positions)} positions")
-    return JointReading(_stamp(message), dict(zip(names, positions, strict=False)))
-
-
-def _stamp(message: Any) -> float:
-    return float(message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec)

@@ -6,7 +6,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from bayes_mpc.errors import BayesMpcError
 from bayes_mpc.ros import conversions, topics
 from bayes_mpc.ros.visiting import Visitor
-from bayes_mpc_msgs.msg import Posterior
+from bayes_mpc_msgs.msg import EpisodeResult, Posterior
 
 _ESTIMATOR = "posterior_estimator"
 _REFUSAL = f"rejected {topics.COST_FEEDBACK.name}: "
@@ -16,6 +16,7 @@ def send_score(visitor: Visitor, cost: float, episode: int | None, timeout: floa
     """Returns the episode that has the score, which by default is the last to end."""
     node = visitor.node
     posteriors: list[Posterior] = []
+    results: list[EpisodeResult] = []
     refusals: list[str] = []
     estimator = f"{node.get_namespace().rstrip('/')}/{_ESTIMATOR}"
 
@@ -25,6 +26,7 @@ def send_score(visitor: Visitor, cost: float, episode: int | None, timeout: floa
 
     for topic, callback in (
         (topics.POSTERIOR, posteriors.append),
+        (topics.EPISODE_RESULT, results.append),
         (topics.DIAGNOSTICS, on_diagnostics),
     ):
         node.create_subscription(topic.type, topic.name, callback, topic.qos(100))
@@ -33,6 +35,9 @@ def send_score(visitor: Visitor, cost: float, episode: int | None, timeout: floa
             f"{estimator} was not found. Is the run going, with this --namespace and "
             "ROS_DOMAIN_ID? Under ./run, another computer also needs BAYES_MPC_NETWORK=1."
         )
+    if episode is None and visitor.wait(lambda: results, timeout / 2):  # a new bridge has none
+        visitor.wait(lambda: posteriors[-1].episodes > results[-1].episode, timeout)
+        episode = _whole_episode(results[-1])
     episode = _episode_to_score(posteriors[-1], episode)
 
     def taken() -> bool:
@@ -50,6 +55,15 @@ def send_score(visitor: Visitor, cost: float, episode: int | None, timeout: floa
         why = refusals[-1].removeprefix(_REFUSAL) if refusals else "it has not answered"
         raise BayesMpcError(f"{_ESTIMATOR} has not taken the score: {why}")
     return episode
+
+
+def _whole_episode(result: EpisodeResult) -> int:
+    if result.stop_reason:
+        raise BayesMpcError(
+            f"episode {result.episode} stopped early ({result.stop_reason}), so the car has rolled "
+            f"on from its last state. To score it all the same, add --episode {result.episode}."
+        )
+    return int(result.episode)
 
 
 def _episode_to_score(posterior: Posterior, wanted: int | None) -> int:

@@ -14,7 +14,7 @@ from rclpy.qos import qos_profile_sensor_data
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Bool
+from std_msgs.msg import Bool, Float64
 
 from bayes_mpc.robot.signals import Command
 from bayes_mpc.ros import topics
@@ -113,8 +113,8 @@ def shift_stamp(message):
 
 
 CAUSES = {
-    "the pose on odom is stale": silent_pose,
-    "the hitch angle on joint_states is stale": silent_hitch,
+    "the pose is stale": silent_pose,
+    "the hitch angle is stale": silent_hitch,
     "position is not finite": altering_poses(lambda m: setattr(m.pose.position, "x", math.nan)),
     "its frame changed": altering_poses(lambda m: setattr(m.header, "frame_id", "other")),
     "its clock jumped by +60": altering_poses(shift_stamp),
@@ -138,9 +138,20 @@ def test_stop_within_two_periods(bench, words):
     bench.graph.until(lambda: sum(t.episode == bench.episode for t in bench.transitions) == steps)
 
 
-def test_an_episodes_end(bench):
+def test_an_episodes_end_and_its_score(bench):
     bench.assert_stops(lambda reason: not reason, lambda bench: bench.last_state_time)
     assert bench.result().steps == len(bench.result().solve_times) == KEYS["horizon"] - 1
+    feedback = bench.graph.collect(topics.COST_FEEDBACK)
+    score = bench.graph.probe.create_publisher(Float64, "score", 1)
+
+    def repeat(value, condition):
+        bench.graph.until(
+            lambda: condition() or score.publish(Float64(data=value)) or bench.car.wait(0.05)
+        )
+
+    repeat(math.nan, lambda: "rejected score" in bench.bridge.output)
+    repeat(0.75, lambda: feedback)
+    assert [(cost.episode, cost.value) for cost in feedback] == [(bench.episode, 0.75)]
 
 
 def test_a_stall_is_said_and_not_learned_from(bench):

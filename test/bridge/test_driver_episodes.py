@@ -9,6 +9,7 @@ from toy_car import CAR, START_X, TRAILER
 
 from bayes_mpc import load_scenario
 from bayes_mpc.errors import ConfigError
+from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.robot.feedback import Feedback
 from bayes_mpc.robot.signals import Command
 from bayes_mpc.robot.vehicles import check_drivable
@@ -78,7 +79,7 @@ def test_a_start_too_far_off_is_refused(place, refusal):
 
 def test_a_moving_or_unheard_car_is_not_armed():
     rig = Rig()
-    assert "no pose has come on odom" in rig.driver.arm(0.0)
+    assert "no pose has come on 'odom'" in rig.driver.arm(0.0)
     rig.car.obey = lambda _: Command(0.2, 0.0)
     rig.run(0.6)
     assert rig.driver.arm(rig.now) == "the car is not at rest"
@@ -162,6 +163,10 @@ def test_each_episode_gets_one_feedback():
     assert feedback.goal_seen(1.5, 0.2) == pytest.approx([cost])
     assert feedback.goal_seen(1.5, 0.2) is None
     assert feedback.episode_ended(2, trajectory) == pytest.approx([cost])
+    feedback = Feedback(rig.scenario)
+    cut_short = Trajectory(trajectory.states[:6], trajectory.inputs[:5], trajectory.measured[:5])
+    feedback.episode_ended(0, cut_short)
+    assert feedback.score_heard(1.0) is None
     configured = Feedback(load_scenario("car", {**CAR, "car.goal": [1.5, 0.2]}))
     assert configured.episode_ended(0, trajectory) == pytest.approx([cost])
 

@@ -39,9 +39,9 @@ def setting(path, value):
 
 # The words of the reason, the cause, and how long after it the fault can first be known.
 FAULTS = [
-    ("pose on odom is stale", setting("alter", lambda s: None if is_pose(s) else s), 0.25),
-    ("hitch angle on joint_states is stale", setting("alter", lambda s: is_pose(s) and s), 0.25),
-    ("pose on odom is stale", freeze_pose, 0.25 + TICK),
+    ("pose is stale", setting("alter", lambda s: None if is_pose(s) else s), 0.25),
+    ("hitch angle is stale", setting("alter", lambda s: is_pose(s) and s), 0.25),
+    ("pose is stale", freeze_pose, 0.25 + TICK),
     ("pose jumped by 0.30 m", setting("car.y", 0.3), TICK),
     ("pose jumped by 0.50 rad", setting("car.heading", 0.5), TICK),
     ("hitch angle jumped", setting("car.hitch", -0.5), TICK),

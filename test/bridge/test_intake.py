@@ -76,6 +76,16 @@ def test_the_speed_of_a_reversing_car(mode, reported, taken):
     assert pose.speed == taken
 
 
+def test_a_trailer_whose_pose_stays_behind_gives_no_samples():
+    taking, counts = intake(), []
+    for time, x in enumerate([0.0, 0.0, 0.05, 0.2, 0.3]):
+        taking.samples(POSE, time, reading(x))
+        counts.append(len(taking.samples(TRAILER, time, reading(-0.5, heading=0.1))))
+    assert counts == [1, 1, 1, 0, 0]
+    (sample,) = taking.samples(TRAILER, 9.0, reading(-0.2, heading=0.2))
+    assert (sample.kind, sample.angle) == ("trailer", pytest.approx(0.2))
+
+
 def test_joints():
     taking = intake(steering_joints=["left", "right"], hitch_joint="hitch", invert_hitch=True)
     assert taking.samples(JOINTS, 1.0, JointReading(0.0, {"wheel": math.nan})) == []

@@ -8,7 +8,6 @@ pytest.importorskip("bayes_mpc_msgs.msg", reason="ROS 2 is not sourced; use ./ru
 from bench import KEYS
 from car_on_dds import CarOnDds, write_config
 from geometry_msgs.msg import PoseStamped
-from std_msgs.msg import Float64
 
 from bayes_mpc.ros import topics
 from bayes_mpc.storage.journal import Journal
@@ -42,10 +41,10 @@ class Robot:
         self.nodes[name] = self.graph.node(name, self._parameters)
         self.graph.until(lambda: self.graph.finished_episodes() > episode)
 
-    def run_command(self, *arguments, code=0):
-        process = self.graph.command(*arguments)
+    def run_command(self, *arguments):
+        process = self.graph.command(*arguments, "--timeout", "60")
         self.graph.until(lambda: process.poll() is not None)
-        return process.finish(code)
+        return process.finish()
 
     def stored(self):
         return list(read_episodes(Journal(self.graph.out)))
@@ -53,34 +52,38 @@ class Robot:
 
 def test_killed_nodes_lose_nothing_and_feedback_comes_by_every_route(graph):
     robot = Robot(graph)
-    score = graph.probe.create_publisher(Float64, "score", 1)
     goal = graph.probe.create_publisher(PoseStamped, "goal", 1)
 
     robot.interrupt(0, "posterior_estimator")
-    robot.interrupt(1, "episode_manager")
-    assert "Episode 1 is stored with the cost 0.25" in robot.run_command("score", "0.25")
-    assert "Episode 0 is stored" in robot.run_command("score", "0.5", "--episode", "0")
-    assert "already" in robot.run_command("score", "0.7", "--episode", "0", code=1)
+    whole = not robot.results[0].stop_reason  # on a busy machine it may not be
+    scored = robot.run_command("score", "0.5", *[] if whole else ["--episode", "0"])
+    assert "Episode 0 is stored with the cost 0.5" in scored
 
+    robot.interrupt(1, "episode_manager")
     robot.interrupt(2, "mpc_controller")
-    score.publish(Float64(data=float("nan")))
-    graph.until(lambda: "rejected score" in robot.nodes["car_bridge"].output)
-    score.publish(Float64(data=0.75))
-    graph.until(lambda: robot.stored()[2].feedback is not None)
+    scores = [
+        graph.command("score", "0.1", "--timeout", "60"),
+        graph.command("score", "0.1", "--episode", "0", "--timeout", "60"),
+    ]
+    graph.until(lambda: all(score.poll() is not None for score in scores))
+    assert "episode 2 stopped early" in scores[0].finish(1)
+    assert "episode 0 already has its feedback" in scores[1].finish(1)
+    assert "Episode 1 is stored" in robot.run_command("score", "0.25", "--episode", "1")
 
     seen = PoseStamped()
     seen.header.frame_id, seen.pose.position.x = "map", 2.1
     goal.publish(seen)
+    graph.until(lambda: robot.stored()[2].feedback is not None)
     robot.drive_into(3)
     graph.until(lambda: all(node.poll() is not None for node in robot.nodes.values()))
     for node in robot.nodes.values():
         node.finish()
 
     episodes = robot.stored()
-    y, phi, _, kappa, x, v = episodes[3].trajectory.states[-1]
+    y, phi, _, kappa, x, v = np.transpose([e.trajectory.states[-1] for e in episodes[2:]])
     by_goal = phi**2 + kappa**2 + v**2 + (x - 2.1) ** 2 + y**2
-    assert [e.feedback[0] for e in episodes] == pytest.approx([0.5, 0.25, 0.75, by_goal])
-    assert episodes[1].outcome.stop_reason and "deadline" in episodes[2].outcome.stop_reason
+    assert [e.feedback[0] for e in episodes] == pytest.approx([0.5, 0.25, *by_goal])
+    assert episodes[1].outcome.stop_reason and episodes[2].outcome.stop_reason
     for episode, result in zip(episodes, robot.results, strict=True):
         sent = [t.next_state for t in robot.transitions if t.episode == episode.index]
         assert len(sent) == result.steps
