@@ -1,6 +1,7 @@
 """Writes a whole rosbag2 folder, with rosbag2_py where that can do it and otherwise rosbags."""
 
 import contextlib
+import functools
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -12,7 +13,10 @@ from rosbags.rosbag2.metadata import parse_qos
 
 from bayes_mpc.errors import StorageError
 from bayes_mpc.storage.bag_definitions import typestore_of
+from bayes_mpc.storage.bag_reading import bag_files, read_messages
 from bayes_mpc.storage.bag_types import BagMessage, BagTopic
+
+_profiles = functools.cache(parse_qos)  # it is slow, and most topics share their QoS
 
 
 def write_bag(folder: Path, messages: Iterable[BagMessage]) -> None:
@@ -27,10 +31,9 @@ def write_bag(folder: Path, messages: Iterable[BagMessage]) -> None:
                 writer.write(handles[key], time, data)
                 count += 1
         # rosbag2's MCAP plugin does not notice a full disk.
-        with rosbag2.Reader(folder) as reader:
-            if reader.message_count != count:
-                raise RuntimeError("messages are missing")
-    except (RuntimeError, rosbag2.ReaderError) as error:
+        if isinstance(writer, _Rosbag2Writer) and not _is_whole(folder, count):
+            raise RuntimeError("it is incomplete")
+    except RuntimeError as error:
         raise StorageError(f"cannot write {folder}: {error}. Is the disk full?") from None
     for path in (*folder.iterdir(), folder):
         descriptor = os.open(path, os.O_RDONLY)
@@ -56,7 +59,7 @@ class _RosbagsWriter:
             topic.type,
             msgdef=topic.definition,
             rihs01=_type_hash(topic),
-            offered_qos_profiles=parse_qos(topic.qos),
+            offered_qos_profiles=_profiles(topic.qos),
         )
 
 
@@ -73,7 +76,7 @@ class _Rosbag2Writer:
 
     def add(self, topic: BagTopic) -> Any:
         profiles = []
-        for offered in parse_qos(topic.qos):
+        for offered in _profiles(topic.qos):
             profile = self._api._storage.QoS(offered.depth)
             if offered.durability == QosDurability.TRANSIENT_LOCAL:
                 profile = profile.transient_local()
@@ -97,6 +100,12 @@ def _open_writer(folder: Path) -> _RosbagsWriter | _Rosbag2Writer:
         if hasattr(rosbag2_py._storage, "QoS") and "mcap" in rosbag2_py.get_registered_writers():
             return _Rosbag2Writer(folder, rosbag2_py)
     return _RosbagsWriter(folder)
+
+
+def _is_whole(folder: Path, count: int) -> bool:
+    damage = []
+    found = sum(1 for _ in read_messages(bag_files(folder), lambda _, what: damage.append(what)))
+    return found == count and not damage and (folder / "metadata.yaml").stat().st_size > 0
 
 
 def _type_hash(topic: BagTopic) -> str:
