@@ -8,13 +8,15 @@ import numpy as np
 
 from bayes_mpc.inference.channels import Channel, probe_values
 from bayes_mpc.inference.conjugate import Conjugate, WeightModel
+from bayes_mpc.inference.coordinates import find_coordinates
 from bayes_mpc.inference.evidence import Evidence, Source
 from bayes_mpc.inference.grid import Zoom
 from bayes_mpc.inference.inversion import Inverse
 from bayes_mpc.inference.joint_prior import JointPrior
 from bayes_mpc.inference.likelihood import Likelihood, LikelihoodModel
-from bayes_mpc.inference.linear_algebra import independent_columns, is_affine
+from bayes_mpc.inference.linear_algebra import affine_fit, independent_columns
 from bayes_mpc.inference.particles import Particles
+from bayes_mpc.inference.rejection import Envelope, Rejection
 from bayes_mpc.inference.summary import Distribution
 from bayes_mpc.model.scenario import Scenario
 
@@ -38,8 +40,18 @@ class Block:
         self._approximate = scenario.settings["posterior"] == "gaussian"
         self._separable = bool(channels) and all(channel.regression for channel in channels)
         self._weight_model: WeightModel | None = None
+        self._envelope: Envelope | None = None
         if self._separable and not self._learn_noise:
-            self._weight_model = self._conjugate_form(channels, theta)
+            regressions = {c.index: c.regression for c in channels if c.regression}
+            weights = {channel: regression.weights for channel, regression in regressions.items()}
+            if self._approximate:
+                control = ca.vertcat(*(r.control_weights for r in regressions.values()))
+                self._weight_model = _matched_form(weights, control, theta, self.prior)
+            else:
+                self._weight_model = _exact_form(weights, theta, self.prior)
+            if not self._weight_model or (self.prior.bounded and not self._approximate):
+                found = find_coordinates(ca.vertcat(*weights.values()), theta, self.prior.priors)
+                self._envelope = Envelope(weights, theta, self.prior, found) if found else None
         fits_grid = channels and Zoom.suits(self.model, self.prior.size)
         self._zoom = Zoom(self.model, self.prior) if fits_grid else None
 
@@ -50,8 +62,9 @@ class Block:
             conjugate = Conjugate(self._weight_model, evidence.factors)
             if self._approximate or not self.prior.bounded or conjugate.is_clear_of_bounds():
                 return conjugate
-        likelihood = self.likelihood(evidence)
-        return (self._zoom and self._zoom(likelihood)) or Particles(likelihood)
+        if self._envelope:
+            return Rejection(self._envelope, evidence.factors, lambda: self._numerical(evidence))
+        return self._numerical(evidence)
 
     def likelihood(self, evidence: Evidence) -> Likelihood:
         return Likelihood(self.model, self.prior, evidence, self._learn_noise)
@@ -69,21 +82,31 @@ class Block:
             return f"{how}, since its weights do not map one to one to parameters"
         return f"{how} from sufficient statistics"
 
-    def _conjugate_form(self, channels: Sequence[Channel], theta: ca.SX) -> WeightModel | None:
-        regressions = {c.index: c.regression for c in channels if c.regression}
-        weights = {channel: regression.weights for channel, regression in regressions.items()}
-        if not self._approximate:
-            probes, values = probe_values(ca.vertcat(*weights.values()), theta, self.prior)
-            normal = all(prior.family == "normal" for prior in self.prior.priors)
-            exact = normal and is_affine(values, probes)
-            return WeightModel(weights, theta, self.prior) if exact else None
-        control = ca.vertcat(*(r.control_weights for r in regressions.values()))
-        probes, values = probe_values(control, theta, self.prior)
-        if is_affine(values, probes):
-            return WeightModel(weights, theta, self.prior)
-        basis = control[independent_columns(values).tolist(), 0]
-        if basis.numel() != self.prior.size:
-            return None
-        inverse = Inverse(basis, theta, self.prior)
-        one_to_one = inverse.is_one_to_one()
-        return WeightModel(weights, theta, self.prior, (basis, inverse)) if one_to_one else None
+    def _numerical(self, evidence: Evidence) -> Distribution:
+        likelihood = self.likelihood(evidence)
+        return (self._zoom and self._zoom(likelihood)) or Particles(likelihood)
+
+
+def _exact_form(weights: dict[int, ca.SX], theta: ca.SX, prior: JointPrior) -> WeightModel | None:
+    """The regression, if its Gaussian prior is the true one, cut-offs aside."""
+    normal = all(p.family == "normal" for p in prior.priors)
+    exact = normal and _is_affine(ca.vertcat(*weights.values()), theta, prior)
+    return WeightModel(weights, theta, prior) if exact else None
+
+
+def _matched_form(
+    weights: dict[int, ca.SX], control: ca.SX, theta: ca.SX, prior: JointPrior
+) -> WeightModel | None:
+    """The regression, if parameters can be read from the weights that matter for `control`."""
+    if _is_affine(control, theta, prior):
+        return WeightModel(weights, theta, prior)
+    basis = control[independent_columns(probe_values(control, theta, prior)[1]).tolist(), 0]
+    if basis.numel() != prior.size:
+        return None
+    inverse = Inverse(basis, theta, prior)
+    return WeightModel(weights, theta, prior, (basis, inverse)) if inverse.is_one_to_one() else None
+
+
+def _is_affine(weights: ca.SX, theta: ca.SX, prior: JointPrior) -> bool:
+    probes, values = probe_values(weights, theta, prior)
+    return bool(affine_fit(values, (probes - prior.mean()) / prior.std())[1].all())

@@ -114,6 +114,7 @@ def _matched_moments(function: Batched, prior: JointPrior) -> Sequence[Array]:
     basis, values = root * np.insert(standardized, 0, 1.0, axis=1), root * values[usable]
     affine = np.linalg.lstsq(basis, values, rcond=None)[0]
     deviations = np.linalg.qr(np.vstack([affine[1:], values - basis @ affine]), mode="r")
-    _, sizes, directions = np.linalg.svd(deviations, full_matrices=False)
+    scale = np.abs(deviations).max(axis=0) + 1e-300
+    _, sizes, directions = np.linalg.svd(deviations / scale, full_matrices=False)
     kept = sizes > 1e-10 * sizes[0]
-    return affine[0], directions[kept].T * sizes[kept]
+    return affine[0], scale[:, None] * directions[kept].T * sizes[kept]

@@ -13,7 +13,8 @@ from bayes_mpc.inference.channels import Channel
 from bayes_mpc.inference.linear_algebra import absorb, consecutive_slices
 from bayes_mpc.model.trajectory import Trajectory
 
-ABSURD = 1e12  # standard deviations of the noise
+# In standard deviations of the noise. A feature is what a typical change of its weight does.
+ABSURD, ABSURD_FEATURE = 1e12, 1e30
 
 
 class Batch(NamedTuple):
@@ -37,6 +38,7 @@ class Source:
         widths = [part.numel() for part in parts]
         self.columns = consecutive_slices(widths)
         self._owner = np.repeat(np.arange(len(channels)), widths)
+        self._limits = np.concatenate([[ABSURD_FEATURE] * (n - 1) + [ABSURD] for n in widths])
         self._rows = Batched([channels[0].point, observed], ca.cse(ca.vertcat(*parts)))
 
     def rows(self, batch: Batch) -> Array:
@@ -46,8 +48,8 @@ class Source:
         rows = self._rows(points, observed / len(points) if summed else observed)
         if measured is not None:
             rows[~measured[:, self._owner]] = 0.0
-        if not np.vdot(rows, rows) < ABSURD**2:
-            worst = self._owner[np.abs(rows).max(axis=0).argmax()]
+        if not (np.vdot(rows, rows) < ABSURD**2 or (np.abs(rows) < self._limits).all()):
+            worst = self._owner[(np.abs(rows) < self._limits).all(axis=0).argmin()]
             raise DataError(
                 f"the {self._what} cannot be learned from: the model's prediction of "
                 f"{self._names[worst]} is not finite, or is off by {ABSURD:g} times its noise"

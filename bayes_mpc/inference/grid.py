@@ -16,7 +16,7 @@ from bayes_mpc.inference.mesh import Mesh, Window
 from bayes_mpc.inference.summary import Cloud, Spread, normalized
 
 NODES = {1: 256, 2: 32}  # along each axis, by the number of axes
-FINEST = 4  # times as many, for intervals and where zooming no longer helps
+FINEST = 4  # times as many, where zooming no longer helps
 MAX_TABLE = 64_000  # nodes times products of weights
 REACH = 7.0  # of the first grid, in z
 MAX_ZOOMS = 12
@@ -78,7 +78,7 @@ class Grid:
 
     def spread(self) -> Spread:
         window, likelihood = _window_around(self.box(), self._mesh), self._likelihood
-        axes = [np.linspace(*ends, FINEST * NODES[len(window)]) for ends in window]
+        axes = [np.linspace(*ends, 2 * self._mesh.nodes) for ends in window]
         z = np.array(np.meshgrid(*axes)).reshape(len(window), -1).T
         with np.errstate(all="ignore"):
             probability = normalized(likelihood.energy(z) + (z**2).sum(axis=1) / 2)

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from scipy.linalg import qr
 from scipy.linalg.lapack import dtpqrt
 
-from bayes_mpc.arrays import Array
+from bayes_mpc.arrays import Array, Mask
 
 Indices: TypeAlias = NDArray[np.intp]
 
 DEPENDENCE_TOLERANCE = 1e-11
+AFFINE_TOLERANCE = 1e-8
 
 
 def absorb(factor: Array, rows: Array) -> Array:
@@ -35,10 +36,13 @@ def independent_columns(values: Array) -> Indices:
     return np.sort(order[: np.count_nonzero(pivots > DEPENDENCE_TOLERANCE * pivots[0])])
 
 
-def is_affine(values: Array, arguments: Array) -> bool:
-    """Whether each column of `values` is a constant plus a combination of those of `arguments`."""
-    basis = np.column_stack([np.ones(len(arguments)), arguments - np.median(arguments, axis=0)])
-    return len(independent_columns(np.hstack([basis, values]))) <= basis.shape[1]
+def affine_fit(values: Array, arguments: Array) -> tuple[Array, Mask]:
+    """For each column of `values`: its coefficients on [arguments, 1], and whether they fit."""
+    basis = np.column_stack([arguments, np.ones(len(arguments))])
+    scale = np.abs(basis).max(axis=1, keepdims=True)
+    coefficients = np.linalg.lstsq(basis / scale, values / scale, rcond=None)[0]
+    error = np.abs(values - basis @ coefficients) / scale
+    return coefficients.T, error.max(axis=0, initial=0.0) <= AFFINE_TOLERANCE * typical_size(values)
 
 
 def typical_size(values: Array) -> Array:

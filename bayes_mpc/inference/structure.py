@@ -5,16 +5,23 @@ from collections.abc import Sequence
 
 import casadi as ca
 
+from bayes_mpc.errors import ConfigError
 from bayes_mpc.inference.block import Block
 from bayes_mpc.inference.channels import Channel, find_channels
 from bayes_mpc.inference.evidence import Evidence, Source
 from bayes_mpc.inference.joint_prior import JointPrior
+from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.scenario import Scenario
+
+WIDEST = 1e15
+NARROWEST = 1e-14  # of the mean
 
 
 class Structure:
     def __init__(self, scenario: Scenario) -> None:
         names = [name for name, prior in scenario.priors.items() if not prior.known]
+        for name in names:
+            _check_spread(name, scenario.priors[name])
         theta = ca.SX.sym("theta", len(names))
         prior = JointPrior([scenario.priors[name] for name in names])
         self.channels = find_channels(scenario, theta, prior)
@@ -45,6 +52,13 @@ def structure_of(scenario: Scenario) -> Structure:
     if scenario not in _STRUCTURES:
         _STRUCTURES[scenario] = Structure(scenario)
     return _STRUCTURES[scenario]
+
+
+def _check_spread(name: str, prior: Prior) -> None:
+    if prior.std > WIDEST:
+        raise ConfigError(f"prior.{name}.std is above {WIDEST:g}: narrow it, or use a larger unit")
+    if prior.std < max(NARROWEST * abs(prior.mean), 1e-100):
+        raise ConfigError(f"prior.{name}.std is too small to compute with: set it to 0, for known")
 
 
 def _linked_groups(count: int, channels: Sequence[Channel]) -> list[list[int]]:

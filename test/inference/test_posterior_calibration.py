@@ -20,7 +20,8 @@ def assert_calibrated(scenario, systems, episodes, noise_scale=1.0):
     assert stats.binomtest(int(covered.sum()), covered.size, 0.9).pvalue > 0.001
     for truths, draws in errors.T:
         assert stats.ks_2samp(truths, draws).pvalue > 0.001
-    assert np.sqrt(np.mean(errors**2, axis=(0, 2))) == pytest.approx([1, 1], abs=0.15)
+    spreads = np.sqrt(np.mean(errors**2, axis=(0, 2)))  # of the truths, then of the draws
+    np.testing.assert_allclose(spreads, 1, atol=3 / np.sqrt(covered.size))
 
 
 @pytest.mark.parametrize("kind", ["gaussian", "exact"])

@@ -9,7 +9,7 @@ import pytest
 from posterior_cases import draw_truth, fitted, scalar, simulate
 
 from bayes_mpc import Prior, load_scenario
-from bayes_mpc.errors import DataError
+from bayes_mpc.errors import ConfigError, DataError
 from bayes_mpc.inference.posterior import make_posterior, prior_mean
 from bayes_mpc.model.trajectory import Trajectory
 
@@ -175,6 +175,12 @@ def test_a_plant_without_noise(learn_noise, shape):
     posterior = fitted(scenario, simulate(scenario, np.array([0.4, 1.3]), rng, 3))
     np.testing.assert_allclose(posterior.sample(rng), [0.4, 1.3], atol=1e-5)
     assert "noise of 0 on x is taken as 1e-06" in posterior.describe()
+
+
+@pytest.mark.parametrize("std", [1e-300, 1e200])
+def test_a_spread_that_floats_cannot_work_with_is_refused_by_name(std):
+    with pytest.raises(ConfigError, match=r"prior\.trailer_length\.std"):
+        make_posterior(load_scenario("car_trailer", {"prior.trailer_length.std": std}))
 
 
 def test_what_is_kept_does_not_grow_with_the_data():

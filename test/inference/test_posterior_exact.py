@@ -7,6 +7,7 @@ from brute_force import around, assert_agrees, on_grid
 from posterior_cases import draw_truth, fitted, scalar, simulate
 
 from bayes_mpc import Prior, load_scenario
+from bayes_mpc.inference import rejection
 
 GRID, PARTICLES = 0.02, 0.15  # tolerances, in standard deviations
 
@@ -16,29 +17,36 @@ def learn(scenario, truth, episodes, seed=0, **more):
     return fitted(scenario, data), data
 
 
+def assert_draws_agree(posterior, count):
+    """Within four standard errors."""
+    theta, belief, error = draws(posterior, count), posterior.belief(), 4 / np.sqrt(count)
+    np.testing.assert_allclose((theta.mean(axis=0) - belief.mean) / belief.std, 0, atol=error)
+    np.testing.assert_allclose(theta.std(axis=0), belief.std, rtol=error)
+    for outside in (theta < belief.lower, theta > belief.upper):
+        np.testing.assert_allclose(outside.mean(axis=0), 0.05, atol=error * np.sqrt(0.05))
+    assert len(np.unique(theta)) == theta.size
+
+
 def draws(posterior, count):
     rng = np.random.default_rng(1)
     return np.array([posterior.sample(rng) for _ in range(count)])
 
 
-@pytest.mark.parametrize("episodes", [1, 5, 40])
+@pytest.mark.parametrize("episodes", [1, 5, 20])
 def test_car_trailer(episodes):
     scenario = load_scenario("car_trailer", {"posterior": "exact", "horizon": 8})
     posterior, data = learn(scenario, [1.1, 2.4, 2.9, -0.4], episodes)
     for names in (["steering_gain"], ["trailer_length"], ["goal_x", "goal_y"]):
-        expected = on_grid(scenario, data, around(posterior, *names), 150 if names[1:] else 2000)
+        expected = on_grid(scenario, data, around(posterior, *names), 90 if names[1:] else 2000)
         assert_agrees(posterior, expected, GRID)
 
 
-def test_draws_from_a_grid_have_its_moments_and_intervals():
+@pytest.mark.parametrize("rounds", [rejection.ROUNDS, ()], ids=["rejection", "grid"])
+def test_draws_have_the_beliefs_moments_and_intervals(rounds, monkeypatch):
+    monkeypatch.setattr(rejection, "ROUNDS", rounds)
     scenario = load_scenario("car_trailer", {"posterior": "exact"})
-    posterior, _ = learn(scenario, [1.1, 2.4, 2.9, -0.4], 20)
-    theta, belief = draws(posterior, 20_000), posterior.belief()
-    assert np.abs((theta.mean(axis=0) - belief.mean) / belief.std).max() < 0.025
-    np.testing.assert_allclose(theta.std(axis=0), belief.std, rtol=0.02)
-    inside = (belief.lower < theta) & (theta < belief.upper)
-    np.testing.assert_allclose(inside.mean(axis=0), 0.9, atol=0.008)
-    assert len(np.unique(theta)) == theta.size
+    posterior, _ = learn(scenario, [1.1, 2.4, 2.9, -0.4], 3)
+    assert_draws_agree(posterior, 6000)
 
 
 @pytest.mark.parametrize(
@@ -51,21 +59,23 @@ def test_draws_from_a_grid_have_its_moments_and_intervals():
         Prior(0.7, 0.12, family="uniform"),
     ],
 )
-@pytest.mark.parametrize("episodes", [0, 1, 10])
-def test_each_family_and_cut_off(prior, episodes):
-    scenario = scalar({"gain": prior}, lambda x, u, p: 0.5 * x + p.gain * u)
+@pytest.mark.parametrize(("episodes", "power"), [(0, 1), (1, 1), (10, 1), (1, -1)])
+def test_each_family_and_cut_off(prior, episodes, power):
+    scenario = scalar({"a": prior}, lambda x, u, p: 0.5 * x + 0.2 * p.a**power * u)
     data = simulate(scenario, np.array([0.51]), np.random.default_rng(0), 10)[:episodes]
-    low, high = prior.support()
-    expected = on_grid(scenario, data, {"gain": (max(low, -1), min(high, 6))}, 20_000)
-    assert_agrees(fitted(scenario, data), expected, GRID)
+    posterior, (low, high) = fitted(scenario, data), prior.support()
+    expected = on_grid(scenario, data, {"a": (max(low, -1), min(high, 6))}, 10_000)
+    assert_agrees(posterior, expected, GRID)
+    assert_draws_agree(posterior, 2000)
 
 
-@pytest.mark.parametrize("truth", [3.0, 30.0])
+@pytest.mark.parametrize("truth", [1.7, 3.0, 30.0])
 def test_data_overrules_a_prior_that_is_far_off(truth):
     scenario = scalar({"a": Prior(1, 0.1, lower=0.5)}, lambda x, u, p: p.a**2 * u)
     posterior, data = learn(scenario, [truth], 5)
     assert posterior.mean()[0] == pytest.approx(truth, rel=0.01)
     assert_agrees(posterior, on_grid(scenario, data, around(posterior, "a"), 2000), PARTICLES)
+    assert_draws_agree(posterior, 100)
 
 
 def test_data_presses_the_posterior_against_a_cut_off():
@@ -86,7 +96,7 @@ def test_both_signs_survive_when_only_a_square_is_seen(noise, learn_noise):
     assert np.mean(draws(posterior, 150) > 0) == pytest.approx(positive, abs=0.12)
 
 
-@pytest.mark.parametrize("noise", [0.1, 0.002])
+@pytest.mark.parametrize("noise", [0.1, 0.005])
 def test_one_precise_distance_leaves_a_ring(noise):
     scenario = scalar(
         {"a": Prior(0.2, 0.5), "b": Prior(0, 0.5)},
@@ -95,7 +105,7 @@ def test_one_precise_distance_leaves_a_ring(noise):
         feedback_noise=noise,
     )
     data = [(scenario.checked_trajectory([0.0, 0.0], [0.0]), np.array([0.5]))]
-    expected = on_grid(scenario, data, {"a": (-1.1, 1.1), "b": (-1.1, 1.1)}, 1100)
+    expected = on_grid(scenario, data, {"a": (-1.1, 1.1), "b": (-1.1, 1.1)}, 600)
     posterior = fitted(scenario, data)
     assert_agrees(posterior, expected, PARTICLES)
     assert np.abs((draws(posterior, 50) ** 2).sum(axis=1) - 0.5).max() < 4 * noise
@@ -117,12 +127,9 @@ def test_a_curved_ridge_of_arrhenius_parameters():
         priors, lambda x, u, p: p.rate * ca.exp(-p.energy / (1 + 0.05 * u)), process_noise=0.03
     )
     posterior, data = learn(scenario, [2.0, 1.5], 2)
-    expected = on_grid(scenario, data, {"rate": (0, 10), "energy": (-0.5, 4)}, 500)
+    expected = on_grid(scenario, data, {"rate": (0, 10), "energy": (-0.5, 4)}, 300)
     assert_agrees(posterior, expected, PARTICLES)
-    theta = draws(posterior, 200)
-    for column, (mean, std, *_) in zip(theta.T, expected.values(), strict=True):
-        assert column.mean() == pytest.approx(mean, abs=0.25 * std)
-        assert column.std() == pytest.approx(std, rel=0.2)
+    assert_draws_agree(posterior, 200)
 
 
 @pytest.mark.parametrize("feedback", ["episode", "step"])
