@@ -17,19 +17,21 @@ from bayes_mpc.report.figures import (
     panels,
 )
 from bayes_mpc.report.run_data import RunData
+from bayes_mpc.report.tables import learned_parameters, parameter_label
 
 
 def parameters_figure(run: RunData) -> Figure:
-    figure, axes = panels(len(run.learned), columns=4, height=2.5)
+    learned = learned_parameters(run.header)
+    figure, axes = panels(len(learned), columns=4, height=2.5)
     seen = np.arange(len(run.beliefs))
-    for panel, i in zip(axes, run.learned, strict=True):
+    for panel, i in zip(axes, learned, strict=True):
         lower, mean, upper = np.array([(b.lower[i], b.mean[i], b.upper[i]) for b in run.beliefs]).T
         panel.fill_between(seen, lower, upper, color=BLUE, alpha=0.2, lw=0, label="90 % interval")
         panel.plot(seen, mean, color=BLUE, label="posterior mean")
         _dots(panel, np.array([e.theta[i] for e in run.episodes]), RED, "used by the MPC")
         if run.truth is not None:
             panel.axhline(run.truth[i], color=GREEN, linestyle="--", label="truth")
-        panel.set(title=literal(run.label(i)), xlabel="episodes seen")
+        panel.set(title=literal(parameter_label(run.header, i)), xlabel="episodes seen")
     add_legend(figure)
     return figure
 

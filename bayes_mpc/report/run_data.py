@@ -33,11 +33,6 @@ class RunData:
         return self.episodes[-1].outcome.truth if self.episodes else None
 
     @property
-    def learned(self) -> list[int]:
-        """The parameters that were not known from the start."""
-        return np.flatnonzero(self.header.prior.std > 0).tolist()
-
-    @property
     def trailer_length(self) -> float:
         """The true one, or else the best estimate; 0 with no trailer."""
         best = self.beliefs[-1].mean if self.truth is None else self.truth
@@ -45,10 +40,6 @@ class RunData:
 
     def by_name(self, theta: Array) -> dict[str, float]:
         return dict(zip(self.header.prior.names, theta.tolist(), strict=True))
-
-    def label(self, parameter: int) -> str:
-        unit = self.header.parameter_units[parameter]
-        return self.header.prior.names[parameter] + (f" [{unit}]" if unit else "")
 
     def outcomes(self, field: str) -> Array:
         return np.array([getattr(e.outcome, field) for e in self.episodes], dtype=np.float64)

@@ -11,6 +11,7 @@ from bayes_mpc.report.motion_charts import MAX_SIGNALS, motion_figure
 from bayes_mpc.report.player import SCRIPTS, player
 from bayes_mpc.report.run_charts import parameters_figure, progress_figure
 from bayes_mpc.report.run_data import RunData, read_run
+from bayes_mpc.report.tables import learned_parameters, parameter_rows
 
 _STRATEGIES = {
     "sample": "a random draw from what it believes so far",
@@ -26,7 +27,7 @@ def run_page(folder: Path) -> str:
     if plays:
         title = "Watch it learn" if run.episodes else "The recorded motion"
         body.append(section(title, player(run)))
-    if run.learned:
+    if learned_parameters(run.header):
         body.append(section("What it learned", *_learning(run, folder)))
     if run.episodes:
         body.append(section("How the episodes went", *_progress(run, folder)))
@@ -67,18 +68,7 @@ def _headlines(run: RunData) -> Iterator[tuple[str, str]]:
 
 
 def _learning(run: RunData, folder: Path) -> Iterator[Html]:
-    prior, belief, truth = run.header.prior, run.beliefs[-1], run.truth
-    head = ["parameter", "prior", "now", "90 % interval", *([] if truth is None else ["truth"])]
-    rows = (
-        [
-            run.label(i),
-            f"{prior.mean[i]:.3g} \N{PLUS-MINUS SIGN} {prior.std[i]:.2g}",
-            f"{belief.mean[i]:.4g}",
-            f"{belief.lower[i]:.4g} to {belief.upper[i]:.4g}",
-            *([] if truth is None else [f"{truth[i]:.4g}"]),
-        ]
-        for i in run.learned
-    )
+    head, *rows = parameter_rows(run.header, run.beliefs[-1], run.truth)
     yield table(head, rows)
     if run.episodes:
         caption = "Each band narrows as the episodes tell the controller about that parameter."

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_mpc.report.statistics import Estimate
 from bayes_mpc.report.study_data import StudyData
+from bayes_mpc.report.tables import aligned
 
 
 class Table(NamedTuple):
@@ -15,10 +16,7 @@ class Table(NamedTuple):
     rows: list[list[str]]
 
     def __str__(self) -> str:
-        rows = [self.head, *self.rows]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ("   ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-        return "\n".join([f"{self.title}:", *lines])
+        return "\n".join([f"{self.title}:", *aligned([self.head, *self.rows])])
 
 
 def regret_tables(study: StudyData) -> Iterator[Table]:
@@ -61,7 +59,7 @@ def limits_table(study: StudyData) -> Table:
 
     columns = {
         "% past a limit": percent,
-        "furthest": lambda i: Estimate(study.worst_violation[i]),
+        "furthest": lambda i: f"{study.worst_violation[i]:.3g}",
         "regret with penalty": study.totals["regret_with_penalty"].estimate,
         "fallbacks": count("fallbacks"),
         "failures": count("failures"),

@@ -85,7 +85,7 @@ def test_a_car_has_no_truth_and_may_have_no_feedback(tmp_path):
 def test_a_run_with_no_episodes_shows_its_prior(tmp_path):
     page = Page(write_report(write_run(tmp_path, trailer_header())))
     assert "0\nepisodes" in page.text and page.data is None
-    assert any(row[:2] == ["goal_x [m]", "2.25 \N{PLUS-MINUS SIGN} 0.5"] for row in page.rows)
+    assert any(row[:2] == ["goal_x [m]", "2.25 +/- 0.5"] for row in page.rows)
 
 
 def test_a_fit_shows_its_posterior_and_plays_its_recordings(tmp_path):

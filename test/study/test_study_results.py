@@ -3,7 +3,6 @@ import pytest
 from study_cases import KEYS, PROBLEM, rows, write_serially
 
 from bayes_mpc import Mpc, load_scenario
-from bayes_mpc.errors import DataError
 from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.loop import run_episodes
 from bayes_mpc.learning.plant import SimulatedPlant
@@ -62,11 +61,6 @@ def test_a_system_does_not_depend_on_those_before_it():
     used = Experiment(design)
     used.run(0)
     assert used.run(1).measures.tobytes() == Experiment(design).run(1).measures.tobytes()
-
-
-def test_a_system_that_cannot_go_on_is_named():
-    with pytest.raises(DataError, match="system 7, episode 0: "):
-        Experiment(design_to_run({**KEYS, "truth.gain": 9e14, "truth.goal": 9}, [], 1)).run(7)
 
 
 def test_the_default_is_the_papers_experiment():

@@ -47,6 +47,12 @@ def test_three_workers_give_the_same_bytes_as_none(tmp_path, capsys):
     assert "Study of gated_problem.py:slider" in (tmp_path / "report.html").read_text()
 
 
+def test_a_system_that_cannot_go_on_is_named(tmp_path, capsys):
+    absurd = ["--set=truth.gain=9e14", "--set=system=7"]
+    assert main(["study", *FLAGS, *absurd, "--workers=1", f"--out={tmp_path}"]) == 1
+    assert "error: system 7, episode 0: " in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     ("target", "number", "code", "message"),
     [
