@@ -23,6 +23,8 @@ class StateLog:
         self._scenario, self._account = scenario, account
         columns, dt = dict(columns), scenario.dt
         rows = len(columns[scenario.state_names[0]])
+        if rows < 2:
+            raise DataError("the log has one row, and a step needs two")
         if "time" not in columns:
             account.notes.append(f"there is no time column, so each row is one step of {dt:g} s")
         self._t: Array = columns.get("time", dt * np.arange(rows, dtype=np.float64))
