@@ -5,7 +5,7 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +34,7 @@ def rviz_actions(
     namespace: str,
     environment: Mapping[str, str],
     use_sim_time: bool,
-    on_exit: Sequence[Any] = (),
+    on_exit: Any = None,
 ) -> list[Any]:
     """RViz, or a line that says why not, or nothing with rviz:=false. Its exit ends nothing."""
     choice = context.launch_configurations["rviz"]
@@ -54,7 +54,7 @@ def rviz_actions(
         remappings=_REMAPPINGS,
         additional_env=dict(environment),
         prefix=dying_with_launch(),
-        on_exit=list(on_exit),
+        on_exit=on_exit,
     )
     return [rviz]
 
