@@ -48,6 +48,7 @@ def rviz_actions(
     rviz = Node(
         package="rviz2",
         executable="rviz2",
+        exec_name="rviz2",  # or the log calls it by its prefix
         namespace=namespace,
         arguments=["-d", str(_fitted_config(layout) if shipped else Path(choice).expanduser())],
         parameters=[{"use_sim_time": use_sim_time}],

@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 import yaml
 
-
 pytestmark = pytest.mark.skipif(
     not shutil.which("ros2"), reason="needs upstream's ros2 launch, which the PyPI wheels lack"
 )
