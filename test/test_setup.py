@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -131,3 +132,23 @@ def test_tf_has_the_type_hash_of_the_real_package():
 def test_the_manifests_agree_on_the_version(manifest):
     version = ElementTree.parse(ROOT / manifest).findtext("version")
     assert f"\nversion = {version}\n" in (ROOT / "setup.cfg").read_text()
+
+
+def test_a_wheel_holds_every_file_of_the_package(tmp_path):
+    pytest.importorskip("setuptools", minversion="70.1", reason="older ones cannot build a wheel")
+    source, installed = tmp_path / "source", tmp_path / "installed"
+    unwanted = shutil.ignore_patterns("__pycache__")
+    folders = ("bayes_mpc", "config", "launch", "libexec", "resource")
+    for name in folders:
+        shutil.copytree(ROOT / name, source / name, ignore=unwanted)
+    for name in ("package.xml", "setup.cfg", "setup.py"):
+        shutil.copy(ROOT / name, source)
+    expected = {path.relative_to(source) for name in folders for path in (source / name).rglob("*")}
+    build = f"from setuptools import build_meta; build_meta.build_wheel({str(tmp_path)!r})"
+    subprocess.run([sys.executable, "-c", build], cwd=source, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(installed)
+    share = next(installed.glob("*.data")) / "data" / "share" / "bayes_mpc"
+    homes = {"bayes_mpc": installed, "config": share, "launch": share}
+    wanted = [homes[path.parts[0]] / path for path in expected if path.parts[0] in homes]
+    assert [path for path in wanted if not path.exists()] == []
