@@ -117,4 +117,7 @@ def _matched_moments(function: Batched, prior: JointPrior) -> Sequence[Array]:
     scale = np.abs(deviations).max(axis=0) + 1e-300
     _, sizes, directions = np.linalg.svd(deviations / scale, full_matrices=False)
     kept = sizes > 1e-10 * sizes[0]
-    return affine[0], scale[:, None] * directions[kept].T * sizes[kept]
+    factor = directions[kept].T * sizes[kept]
+    # Any rotation of F would do. Fixing one makes a seed's draws the same under every LAPACK.
+    rotation, upper = np.linalg.qr(factor.T @ np.random.default_rng(0).normal(size=factor.shape))
+    return affine[0], scale[:, None] * (factor @ rotation) * np.sign(upper.diagonal())
