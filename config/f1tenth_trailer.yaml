@@ -16,7 +16,7 @@
       hitch_offset: 0.12
       steering_sensor: false
       max_steering: 0.26
-      max_hitch_angle: 0.25  # no more than the steering can straighten in reverse
+      max_hitch_angle: 0.2  # well within what full steering can straighten in reverse
       max_steering_rate: 1.0
       max_accel: 1.0
       max_speed: 0.8
@@ -24,7 +24,7 @@
       start_x: [4.0, 4.4]
       start_y: [-0.15, 0.15]
       start_heading: [-0.1, 0.1]
-      start_hitch_angle: [-0.1, 0.1]
+      start_hitch_angle: [-0.05, 0.05]
     prior:
       trailer_length: {mean: 0.5, std: 0.1}
       steering_gain: {mean: 1.0, std: 0.2, lower: 0.5}

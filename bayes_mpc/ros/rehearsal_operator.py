@@ -59,10 +59,11 @@ class RehearsalOperator(Node):
         self._pose = TruePose(car.x, car.y, *angles)
         if self._unjudged and time.monotonic() - self._unjudged[0] >= SETTLING_TIME:
             result, self._unjudged = self._unjudged[1], None
-            cost = self._judge.feedback(result.episode, self._pose)
-            self._feedback.publish(
-                CostFeedback(header=result.header, episode=result.episode, value=cost)
-            )
+            if not result.stop_reason:  # or the car has rolled on past the episode's last state
+                cost = self._judge.feedback(result.episode, self._pose)
+                self._feedback.publish(
+                    CostFeedback(header=result.header, episode=result.episode, value=cost)
+                )
             error = self._judge.parking_error(self._pose)
             self._on_parked(result.episode, error, result.stop_reason)
 

@@ -14,7 +14,7 @@ PATIENT = {
     "horizon": 7,
     "solve_time_limit": 0,
     "node_timeout": 60,
-    "feedback_wait": 60,
+    "feedback_wait": 20,
     "car.state_timeout": 3,
     "car.peer_timeout": 10,
     "car.max_clock_jump": 10,
@@ -48,8 +48,8 @@ def test_a_rehearsal_drives_scores_and_ends(graph):
     (episode,), (parked,) = rows(graph.out / "episodes.csv"), rows(graph.out / "parking.csv")
     if not episode["stop_reason"]:
         assert float(parked["parking_error"]) < 1.6  # it starts at least 2.5 m away
+        assert float(episode["feedback"]) > float(parked["parking_error"]) ** 2 - 0.1
     assert not any(word in episode["stop_reason"] for word in ("following", "jump", "jackknife"))
-    assert float(episode["feedback"]) > float(parked["parking_error"]) ** 2 - 0.1
     assert process.group_is_gone()
 
 

@@ -53,7 +53,7 @@ class StandinCar:
 
     def advance_to(self, now: float) -> list[Reading]:
         """What the sensors have sent since the last call."""
-        readings = []
+        readings: list[Reading] = []
         while True:
             sensor = min(self._due, key=self._due.__getitem__)
             arrival = self._in_flight[0][0] if self._in_flight else math.inf

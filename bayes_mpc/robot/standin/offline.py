@@ -53,7 +53,8 @@ class OfflineRehearsal:
         self.wait(SETTLING_TIME)
         motion = self.car.physics.motion()
         parked = TruePose(*motion[:3], motion.hitch)
-        self.agent.learn(trajectory, np.array([self.judge.feedback(episode, parked)]))
+        feedback = None if outcome.stop_reason else np.array([self.judge.feedback(episode, parked)])
+        self.agent.learn(trajectory, feedback)
         return Parked(
             self.judge.parking_error(parked), self._largest_hitch_angle, trajectory, outcome
         )
