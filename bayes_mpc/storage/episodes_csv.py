@@ -2,8 +2,10 @@
 
 import csv
 import io
+import itertools
 import math
-from collections.abc import Iterable, Iterator
+import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from bayes_mpc.learning.episode import Episode
@@ -19,17 +21,24 @@ class EpisodesCsv:
         self._path = folder / "episodes.csv"
         per_parameter = [f"{name}_{part}" for name in parameter_names for part in _PER_PARAMETER]
         self._header = _line([*_COLUMNS, *_MORE, *per_parameter])
+        self._last_row_bytes = 0
 
     def rewrite(self, episodes: Iterable[Episode]) -> None:
-        def lines() -> Iterator[str]:
-            yield self._header
-            yield from map(_row, episodes)
-
-        write_atomically(self._path, lines())
+        write_atomically(self._path, itertools.chain([self._header], map(self._row, episodes)))
 
     def append(self, episode: Episode) -> None:
         with writing(self._path), self._path.open("a", encoding="utf-8", newline="") as file:
-            file.write(_row(episode))
+            file.write(self._row(episode))
+
+    def replace_last(self, episode: Episode) -> None:
+        with writing(self._path):
+            os.truncate(self._path, self._path.stat().st_size - self._last_row_bytes)
+        self.append(episode)
+
+    def _row(self, episode: Episode) -> str:
+        row = _row(episode)
+        self._last_row_bytes = len(row.encode())
+        return row
 
 
 def _row(episode: Episode) -> str:

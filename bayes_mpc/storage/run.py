@@ -5,6 +5,7 @@ import itertools
 import logging
 import uuid
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from bayes_mpc.arrays import Array
@@ -43,6 +44,7 @@ class Run:
         self._scenario, self.agent = scenario, Agent(scenario)
         self._config = lasting_config(scenario.settings)
         self.episodes = 0
+        self._last: Episode | None = None
         self.unscored: set[int] = set()  # episodes that have had no feedback
         if start_from := scenario.settings["start_from"]:
             earlier = read_observations(Journal(Path(start_from)), scenario)
@@ -77,12 +79,18 @@ class Run:
     def add_late_feedback(self, index: int, feedback: Array) -> None:
         if index not in self.unscored:
             raise DataError(f"it is a duplicate: episode {index} already has its feedback")
-        episode = next(e for e in self._journal.records_of(Episode) if e.index == index)
+        # On a car nearly all feedback is for the last episode, which needs no pass over the files.
+        last = self._last if index == self.episodes - 1 else None
+        episode = last or next(e for e in self._journal.records_of(Episode) if e.index == index)
         feedback = self._scenario.checked_feedback(episode.trajectory, feedback)
         self.agent.posterior.add_feedback(episode.trajectory, feedback)
-        self._append(LateFeedback(index, feedback, self.agent.posterior.belief()))
+        belief = self.agent.posterior.belief()
+        self._append(LateFeedback(index, feedback, belief))
         self.unscored.remove(index)
-        self._csv.rewrite(read_episodes(self._journal))
+        if last:
+            self._csv.replace_last(replace(last, feedback=feedback, belief=belief))
+        else:
+            self._csv.rewrite(read_episodes(self._journal))
 
     def change_strategy(self, strategy: str) -> None:
         self.agent.strategy = self._config["strategy"] = strategy
@@ -147,7 +155,7 @@ class Run:
     def _count(self, episode: Episode) -> None:
         if episode.index != self.episodes:
             raise StorageError(f"{self._journal.path} lacks episode {self.episodes}")
-        self.episodes += 1
+        self.episodes, self._last = self.episodes + 1, episode
         if episode.feedback is None:
             self.unscored.add(episode.index)
 

@@ -126,15 +126,17 @@ def test_late_feedback_reaches_the_posterior_the_table_and_a_resumed_run(whole, 
         for episode in episodes:
             run.agent.learn(episode.trajectory, None)
             run.commit(replace(episode, feedback=None))
-        for episode in reversed(episodes):
+        for episode in episodes:
             run.add_late_feedback(episode.index, episode.feedback)
+        table = (tmp_path / "episodes.csv").read_text()
         with pytest.raises(BayesMpcError, match="already has its feedback"):
             run.add_late_feedback(0, np.ones(1))
         live = run.agent.posterior.mean()
     assert live == pytest.approx(episodes[-1].belief.mean, abs=1e-6)
     with Run(scenario_to_run({"out": tmp_path, "resume": True})) as run:
         assert run.agent.posterior.mean().tolist() == live.tolist()
-    rows = csv.DictReader((tmp_path / "episodes.csv").read_text().splitlines())
+    assert (tmp_path / "episodes.csv").read_text() == table
+    rows = csv.DictReader(table.splitlines())
     assert [float(r["feedback"]) for r in rows] == pytest.approx([e.feedback[0] for e in episodes])
 
 
