@@ -45,7 +45,7 @@ class Fatrop:
     def _definition(self, size: int) -> tuple[Any, dict[str, Any]]:
         problem, options = transcribe(self._scenario, size)
         iterations = min(self._scenario.settings["max_iterations"], 1000)  # Fatrop's own limit
-        own = {"print_level": 0, "max_iter": iterations, "tol": 1e-7, "mu_init": 0.1}
+        own = {"print_level": 0, "max_iter": iterations, "tol": 1e-7, "mu_init": 1e-3}
         return problem, {**options, "structure_detection": "auto", "fatrop": own}
 
     def _seconds_allowed(self, size: int) -> float:

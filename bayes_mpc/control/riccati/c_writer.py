@@ -10,6 +10,7 @@ from bayes_mpc.control.riccati.toolchain import BuildError
 
 # In instructions. The optimizer's time grows faster than a function's length.
 _MOST_INLINED = 400
+_MOST_WITH_INLINED_SINES = 1_000
 _MOST_OPTIMIZED = 8_000
 
 _ARITHMETIC = {
@@ -45,9 +46,9 @@ _ON_NUMBERS = {
 }
 _ON_LANES = {
     **_ARITHMETIC,
-    ca.OP_SIN: "sine({0})",
-    ca.OP_COS: "cosine({0})",
-    ca.OP_TAN: "sine({0}) / cosine({0})",
+    ca.OP_SIN: "{sine}({0}, 0)",
+    ca.OP_COS: "{sine}({0}, 1)",
+    ca.OP_TAN: "{sine}({0}, 0) / {sine}({0}, 1)",
 }
 
 
@@ -102,7 +103,10 @@ class Kernel:
         if not self.on_lanes:
             return _ON_NUMBERS[op].format(*operands)
         if op in _ON_LANES:
-            return _ON_LANES[op].format(*operands)
+            is_short = self.function.n_instructions() <= _MOST_WITH_INLINED_SINES
+            return _ON_LANES[op].format(
+                *operands, sine="shifted_sine" if is_short else "called_sine"
+            )
         return f"EACH({_ON_NUMBERS[op].format(*(f'{a}[lane]' for a in operands))})"
 
 

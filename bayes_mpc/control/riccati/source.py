@@ -4,6 +4,7 @@ import hashlib
 from pathlib import Path
 
 import casadi as ca
+import numpy as np
 
 from bayes_mpc.arrays import MAX_MAGNITUDE
 from bayes_mpc.control.objective import Objective
@@ -18,7 +19,8 @@ MOST_INSTRUCTIONS = 400_000  # about a minute of compiling
 
 def model_header(scenario: Scenario) -> str:
     """The text of model.h, the only part of the source that depends on the problem."""
-    _check_size(scenario.dynamics.n_instructions())
+    limit_widths = np.diff(scenario.limit_excess.jac_sparsity(0, 0).T.colind())
+    _check_size(scenario.dynamics.n_instructions() + int(limit_widths @ limit_widths))  # at least
     stage = StageKernels(scenario)
     _check_size(sum(kernel.function.n_instructions() for kernel in stage.kernels))
     price = c_number(scenario.settings["slack_linear"])
@@ -49,6 +51,6 @@ def fingerprint(scenario: Scenario) -> str:
 def _check_size(instructions: int) -> None:
     if instructions > MOST_INSTRUCTIONS:
         raise BuildError(
-            f"one stage of the problem takes {instructions:,} instructions, "
+            f"one stage of the problem takes at least {instructions:,} instructions, "
             f"and more than {MOST_INSTRUCTIONS:,} take too long to compile"
         )

@@ -58,5 +58,8 @@ INLINE lanes shifted_sine(lanes x, int quarters) {
   lanes value = pick((quadrant & 1) == 0, s, c);
   return pick((quadrant & 2) == 0, value, -value);
 }
-INLINE lanes sine(lanes x) { return shifted_sine(x, 0); }
-INLINE lanes cosine(lanes x) { return shifted_sine(x, 1); }
+
+/* The same for long kernels, which would take too long to compile with a copy at each use. */
+static __attribute__((noinline, const, unused)) lanes called_sine(lanes x, int quarters) {
+  return shifted_sine(x, quarters);
+}

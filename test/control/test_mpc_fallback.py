@@ -1,0 +1,71 @@
+"""Limits on iterations and time, and what takes over when a solver gives up."""
+
+import casadi as ca
+import numpy as np
+import pytest
+from solver_cases import slider
+
+from bayes_mpc import Mpc, load_scenario
+from bayes_mpc.control.library.solver import LibrarySolver
+from bayes_mpc.control.simulation import Simulation
+
+STATE = np.array([0.5, 0.1, 0.0, 0.1, 7.0, -1.0])
+
+
+def too_far_round(k, x, u, p):
+    """At step 2, an angle for which the fast solver's sine has no answer, though libm's has."""
+    return (x.x - 1) ** 2 + ca.sin(ca.if_else(k == 2, 1e300, 0))
+
+
+def test_auto_falls_back_and_counts_it():
+    mpc = Mpc(load_scenario(slider(stage_cost=too_far_round)))
+    mpc.prepare_fallback()
+    plan = mpc.solve(0, [0], [1])
+    assert mpc.solver_name == "riccati" and plan.ok and plan.fallback
+    assert plan.states[2, 0] == pytest.approx(1, abs=1e-3)
+    rollout = mpc.rollout([0], [1], [1], np.zeros((5, 1)))
+    assert (rollout.fallbacks, rollout.failures) == (3, 0)
+    stepped = [mpc.solve(k, rollout.states[k], [1]).inputs[0] for k in range(5)]
+    assert np.array_equal(stepped, rollout.inputs)
+
+
+def test_riccati_alone_brakes_instead():
+    problem = slider(stage_cost=too_far_round, brake=lambda x: -0.25)
+    rollout = Mpc(load_scenario(problem, {"solver": "riccati"})).rollout(
+        [0], [1], [1], np.zeros((5, 1))
+    )
+    assert (rollout.fallbacks, rollout.failures) == (0, 3)
+    assert rollout.states[:5, 0] == pytest.approx([0, -0.25, -0.5, -0.75, 1], abs=1e-2)
+
+
+@pytest.mark.parametrize("solver", ["riccati", "fatrop", "ipopt"])
+def test_the_iteration_limit(solver):
+    scenario = load_scenario("car_trailer", {"solver": solver, "max_iterations": 3})
+    plan = Mpc(scenario).solve(0, STATE, scenario.parameters())
+    assert not plan.ok and plan.inputs[0].tolist() == [0.0, 2.0]
+    assert plan.iterations in (3, 4)  # Fatrop counts its starting point
+
+
+@pytest.mark.parametrize("solver", ["auto", "fatrop", "ipopt"])
+def test_the_time_limit(solver):
+    for limit, in_time in ((1e-9, False), (600.0, True)):
+        scenario = load_scenario("car_trailer", {"solver": solver, "solve_time_limit": limit})
+        plan = Mpc(scenario).solve(0, STATE, scenario.parameters())
+        assert (plan.ok, plan.iterations > 0, plan.fallback) == (in_time, in_time, False)
+
+
+@pytest.mark.parametrize("library", ["ipopt", "fatrop"])
+def test_a_library_solver_gives_up_at_the_deadline_and_then_carries_on(library):
+    scenario = load_scenario("car_trailer", {"solve_time_limit": 600.0})
+    solver = LibrarySolver(scenario, library, Simulation(scenario), warm=False)
+    theta = scenario.parameters()
+    assert solver.solve(0, STATE, theta, deadline=0.0) is None and solver.iterations == 0
+    plan = solver.solve(30, STATE, theta, deadline=np.inf)
+    assert plan.cost == pytest.approx(Mpc(scenario).solve(30, STATE, theta).cost, rel=1e-5)
+
+
+def test_fatrop_comes_back_from_a_derivative_that_is_not_finite():
+    problem = slider(dynamics=lambda x, u, p: ca.sqrt(x.x) + u.u, start=[1.0])
+    mpc = Mpc(load_scenario(problem, {"solver": "fatrop"}))
+    assert not mpc.solve(0, [0], [1]).ok
+    assert mpc.solve(0, [1], [1]).ok

@@ -1,0 +1,57 @@
+"""The C on its own: under the sanitizers, and on ARM."""
+
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from solver_cases import problems
+
+from bayes_mpc import Mpc, load_scenario
+from bayes_mpc.control.riccati.source import C_FOLDER, model_header
+from bayes_mpc.control.riccati.toolchain import FLAGS
+
+DRIVER = Path(__file__).with_name("episodes_driver.c")
+ARM_TOOLS = "aarch64-linux-gnu-gcc", "qemu-aarch64"
+
+
+def check_episodes(scenario, folder, compiler, runner=()):
+    (folder / "model.h").write_text(model_header(scenario))
+    strict = ["-Wall", "-Werror", "-I", folder, "-I", C_FOLDER]
+    subprocess.run([*compiler, *strict, DRIVER, "-o", folder / "driver", "-lm"], check=True)
+    episodes = list(problems.episodes(scenario, 3, seed=0))
+    hopeless = episodes[0]._replace(theta=episodes[0].theta * 1e14, start=episodes[0].start + 1e14)
+    result = subprocess.run(
+        [*runner, folder / "driver", str(scenario.horizon), str(scenario.episode_length)],
+        input=b"".join(array.tobytes() for e in (hopeless, *episodes) for array in e),
+        capture_output=True,
+        env={**os.environ, "ASAN_OPTIONS": "detect_leaks=0"},  # which containers often forbid
+    )
+    assert (result.returncode, result.stderr.decode()) == (0, "")
+    outputs, mpc = np.frombuffer(result.stdout).reshape(4, -1), Mpc(scenario)
+    for output, episode in zip(outputs[1:], episodes, strict=True):
+        assert output[0] == scenario.steps
+        assert output[1:] == pytest.approx(mpc.rollout(*episode).states.ravel(), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "keys, tuning",
+    [({}, ["-march=native"]), ({"horizon": 13, "episode_length": 30}, [])],
+    ids=["shrinking, wide vectors", "receding, narrow vectors"],
+)
+def test_the_sanitizers_find_nothing(keys, tuning, tmp_path):
+    # Some kernels randomise addresses too widely for older sanitizers, unless this is -no-pie.
+    sanitized = ["cc", "-O0", "-no-pie", "-fsanitize=address,undefined", *tuning]
+    check_episodes(load_scenario("car_trailer", keys), tmp_path, sanitized)
+
+
+@pytest.mark.skipif(
+    not all(map(shutil.which, ARM_TOOLS)), reason=f"needs {' and '.join(ARM_TOOLS)}"
+)
+def test_arm_drives_the_same_episodes(tmp_path):
+    compiler, emulator = ARM_TOOLS
+    check_episodes(
+        load_scenario("car_trailer"), tmp_path, [compiler, *FLAGS, "-static"], [emulator]
+    )
