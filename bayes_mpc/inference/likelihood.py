@@ -31,9 +31,7 @@ class LikelihoodModel:
         for source in sources:
             own = [c for c in source.channels if c in channels and c.regression is None]
             if own:
-                values = Differentiable(
-                    [own[0].point, theta], ca.vertcat(*(c.prediction for c in own))
-                )
+                values = Differentiable([own[0].point, theta], ca.vcat([c.prediction for c in own]))
                 self.predictions[source] = [source.channels.index(c) for c in own], values
                 self.channels += [c.index for c in own]
 

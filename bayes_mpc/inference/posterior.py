@@ -62,9 +62,8 @@ class Posterior:
         scenario = self._scenario
         noise = np.append(scenario.process_noise, scenario.settings["feedback_noise"])
         if self._learn_noise:
-            noise = np.where(
-                np.array(self._evidence.counts) > 0, self._learned_noise(spreads), noise
-            )
+            has_data = np.array(self._evidence.counts) > 0
+            noise = np.where(has_data, self._learned_noise(spreads), noise)
         lower, upper = interval
         return Belief(
             scenario.parameter_names,
@@ -84,13 +83,8 @@ class Posterior:
             groups.setdefault(block.method, []).extend(block.names)
         groups["known"] = [name for name, prior in scenario.priors.items() if prior.known]
         sentences = [f"{_listed(names)}: {how}." for how, names in groups.items() if names]
-        floored = [
-            name
-            for name, noise, channel in zip(
-                scenario.state_names, scenario.process_noise, self._structure.channels, strict=False
-            )
-            if noise == 0 and channel.parameters
-        ]
+        states = zip(scenario.state_names, self._structure.channels, strict=False)
+        floored = [n for n, c in states if c.parameters and scenario.process_noise[c.index] == 0]
         if floored:
             sentences.append(f"The noise of 0 on {_listed(floored)} is taken as {NOISE_FLOOR:g}.")
         if self._learn_noise:

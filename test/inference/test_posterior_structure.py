@@ -6,8 +6,9 @@ import pytest
 from posterior_cases import scalar, spring_chain
 
 from bayes_mpc import Prior, load_scenario
+from bayes_mpc.inference import channels
 from bayes_mpc.inference.posterior import make_posterior
-from bayes_mpc.inference.separation import separate
+from bayes_mpc.inference.separation import Separated, separate
 from bayes_mpc.inference.structure import structure_of
 
 PRIORS = {"a": Prior(1.0, 0.2, lower=0.2), "b": Prior(2.0, 0.3, lower=0.2)}
@@ -59,6 +60,15 @@ def test_the_terms_add_up_to_the_expression(seed):
 def test_the_number_of_independent_weights(dynamics, weights):
     regression = structure_of(scalar(PRIORS, dynamics)).channels[0].regression
     assert (regression and regression.weights.numel()) == weights
+
+
+def test_terms_that_do_not_reproduce_the_model_are_not_used(monkeypatch):
+    def slightly_wrong(*arguments):
+        found = separate(*arguments)
+        return [Separated([1.0001 * w for w in t.weights], t.features) for t in found]
+
+    monkeypatch.setattr(channels, "separate", slightly_wrong)
+    assert structure_of(scalar(PRIORS, lambda x, u, p: p.a * u)).channels[0].regression is None
 
 
 def test_the_car_trailer_has_three_blocks_and_is_analysed_once():
