@@ -7,6 +7,7 @@
     feedback_noise: 0.5
     safety_margin: 0.0
     strategy: sample
+    posterior: exact
     solver: auto
     prior:
       steering_gain: {mean: 1.0, std: 0.14285714285714285}

@@ -6,7 +6,7 @@ from pathlib import Path
 from bayes_mpc.cli.flags import add_config_flags, given_keys
 from bayes_mpc.fit.account import Account
 from bayes_mpc.fit.fitting import fit, how_to_start_from, verdicts
-from bayes_mpc.report.summary import parameter_table
+from bayes_mpc.report.tables import aligned, parameter_rows
 from bayes_mpc.storage.files import write_atomically
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.records import StartingBelief
@@ -25,7 +25,7 @@ def run(arguments: argparse.Namespace) -> int:
     folder = fit(Path(arguments.recording).expanduser(), given, arguments.namespace, account)
     journal = Journal(folder)
     header, belief = journal.header(), next(journal.records_of(StartingBelief)).belief
-    table = parameter_table(header, belief)
+    table = aligned(parameter_rows(header, belief))
     text = "\n".join([*account.lines(), "", *table, "", *verdicts(header.prior, belief)])
     write_atomically(folder / "fit.txt", [text, "\n"])
     print(text, flush=True)

@@ -5,12 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from bayes_mpc.arrays import Array
-from bayes_mpc.inference.belief import Belief
 from bayes_mpc.learning.episode import Episode
+from bayes_mpc.report.tables import aligned, parameter_rows
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.reading import read_episodes
-from bayes_mpc.storage.records import Header
 
 _FILES = ("episodes.csv", "report.html", "bag")
 
@@ -20,28 +18,11 @@ def run_summary(folder: Path) -> str:
     header, episodes = journal.header(), list(read_episodes(journal))
     lines = [f"{len(episodes)} episodes of {header.config['scenario']}", ""]
     if episodes:
-        lines += [*parameter_table(header, episodes[-1].belief, episodes[-1].outcome.truth), ""]
+        last = episodes[-1]
+        lines += [*aligned(parameter_rows(header, last.belief, last.outcome.truth)), ""]
         lines += [*_progress(episodes), *_limits_and_solves(episodes), ""]
     lines += [str(folder / name) for name in _FILES if (folder / name).exists()]
     return "\n".join(lines)
-
-
-def parameter_table(header: Header, belief: Belief, truth: Array | None = None) -> list[str]:
-    """Each learned parameter with its interval, beside the truth where that is known."""
-    rows = [["parameter", "prior", "learned", "90 % interval", "" if truth is None else "truth"]]
-    for i in np.flatnonzero(header.prior.std > 0):
-        unit = header.parameter_units[i]
-        rows.append(
-            [
-                belief.names[i] + (f" [{unit}]" if unit else ""),
-                f"{header.prior.mean[i]:.3g} +/- {header.prior.std[i]:.2g}",
-                f"{belief.mean[i]:.4g}",
-                f"{belief.lower[i]:.4g} to {belief.upper[i]:.4g}",
-                "" if truth is None else f"{truth[i]:.4g}",
-            ]
-        )
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def _progress(episodes: Sequence[Episode]) -> list[str]:

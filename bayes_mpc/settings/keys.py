@@ -70,7 +70,7 @@ LEARNING_KEYS = (
     Key(
         "posterior",
         "str",
-        "gaussian",
+        "exact",
         "Linear Bayesian regression on weights, or the physical parameters under their own priors.",
         choices=("gaussian", "exact"),
         defines_run=True,
