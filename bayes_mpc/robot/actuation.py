@@ -7,6 +7,7 @@ import numpy as np
 from bayes_mpc.arrays import Array
 from bayes_mpc.model.evaluator import Evaluator
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.robot.hitch_reflex import HitchReflex
 from bayes_mpc.robot.signals import Command, CommandLog
 from bayes_mpc.robot.vehicles import required_vehicle
 
@@ -38,6 +39,7 @@ class Actuation:
             self._gain = float(theta[scenario.parameter_names.index("steering_gain")])
         # Not the measured speed: from that, no one step would get out of the dead band.
         self._speed = 0.0
+        self._reflex = HitchReflex(scenario)
 
     def state_to_plan_from(self, now: float, x: Array) -> Array:
         """The state one step before a command sent now will take effect.
@@ -46,6 +48,7 @@ class Actuation:
         on. So the model has a delay of dt already, and only the difference is made up here, by
         running it forwards or backwards under the commands that are on their way.
         """
+        self._reflex.observe(x)
         dt, delay = self._scenario.dt, self._scenario.settings["car.delay"]
         gain, offset = self._gain or 1.0, 0.0
         if self._gain:
@@ -66,7 +69,8 @@ class Actuation:
         rates = dict(zip(self._scenario.input_names, u.tolist(), strict=True))
         fastest = settings["car.max_speed"]
         self._speed = min(max(self._speed + dt * rates["accel"], -fastest), fastest)
-        return Command(
+        planned = Command(
             outside_dead_band(self._speed, settings["car.min_speed"]),
             self._commands.last.steering + dt * rates["omega"],
         )
+        return self._reflex.corrected(planned)

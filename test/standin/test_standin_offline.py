@@ -121,3 +121,14 @@ def test_a_car_that_faces_away_is_left_to_the_operator():
     rehearsal.wait(5.0)
     assert not rehearsal.driver.armed and "heading" in rehearsal.driver.stop_reason
     assert rehearsal.car.physics.motion().x == pytest.approx(2.0, abs=0.005)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_draw_that_is_far_off_does_not_jackknife_the_weakest_car(side):
+    truth = {"steering_gain": 0.8, "trailer_length": 0.4, "steering_offset": 0.03 * side}
+    believed = {"steering_gain": 1.4, "trailer_length": 0.65, "goal_y": -0.3 * side}
+    keys = {f"prior.{name}.mean": value for name, value in believed.items()}
+    keys |= {"truth": truth, "strategy": "prior", "model.start_y": [0.15 * side] * 2}
+    rehearsal = OfflineRehearsal(load_scenario("f1tenth_trailer", {**UNATTENDED, **keys}))
+    parked = rehearsal.run_episode(0)
+    assert not parked.outcome.stop_reason and parked.largest_hitch_angle < 0.28
