@@ -55,6 +55,7 @@ def play_command(recording: Recording, namespace: str, rate: float, offset: floa
         *("ros2", "bag", "play", str(recording.bag), "--disable-keyboard-controls"),
         *("--storage", "mcap") * (recording.bag.suffix == ".mcap"),  # Humble does not guess it
         *("--rate", str(rate), "--start-offset", str(offset), "--delay", HEAD_START),
+        *("--wait-for-all-acked", "1000"),  # ms, so that the last picture arrives
         *("--topics", *names),
         *("--remap", *(f"{recorded}:={played}" for recorded, played in names.items())),
     ]

@@ -7,7 +7,7 @@ from bayes_mpc.scenarios.outline import Part, parts
 from bayes_mpc.scenarios.vehicle import Vehicle
 
 LINE_WIDTH = 0.025  # wheelbases
-_OPACITY = 0.6  # the path and the goals lie under the vehicle
+_OPACITY = 0.75  # the path and the goals lie under the vehicle
 
 
 def solid_vehicle(vehicle: Vehicle, trailer_length: float, alerts: Alerts) -> list[Shape]:

@@ -17,7 +17,7 @@ def headline(layout: Layout, episode: int, scored: int, scores: Mapping[str, flo
     text = f"episode {episode}"
     if known:
         text += ": " if scored == episode else f"   |   episode {scored}: "
-    place = _above(layout, 3.0)
+    place = _above(layout, 2.6)
     return label("episode", shapes.TEXT, layout.text_height, place, text + ", ".join(known))
 
 
@@ -32,7 +32,7 @@ def notice(layout: Layout, note: str, alerts: Alerts) -> list[Shape]:
     if len(note) > _LONGEST_NOTE:
         note = note[: _LONGEST_NOTE - 3] + "..."
     size = 0.75 * layout.text_height
-    return [label("notice", color, size, _above(layout, 1.2), note)] if note.strip() else []
+    return [label("notice", color, size, _above(layout, 1.0), note)] if note.strip() else []
 
 
 def legend(layout: Layout, has_trailer: bool, has_truth: bool) -> list[Shape]:
@@ -58,4 +58,5 @@ def _below(layout: Layout, lines: float) -> float:
 
 
 def _above(layout: Layout, lines: float) -> shapes.Triple:
-    return layout.x, layout.y + layout.width / 2 + lines * layout.text_height, 0.0
+    """Off the ground, or a trailer that swings wide would hide it."""
+    return layout.x, layout.y + layout.width / 2 + lines * layout.text_height, layout.wheelbase / 2
