@@ -98,7 +98,7 @@ def test_a_replay_plays_the_scene_and_nothing_else(graph, run):
         *LAUNCH, f"bag:={run}", "rate:=4", env={"DISPLAY": "", "WAYLAND_DISPLAY": ""}
     )
     graph.until(lambda: texts)
-    names = {name for name, _ in graph.probe.get_topic_names_and_types()}
-    assert "/replay/tf" in names and not any(name.startswith("/lab") for name in names)
+    graph.until(lambda: graph.probe.count_publishers("/replay/tf"))
+    assert not any(name.startswith("/lab") for name, _ in graph.probe.get_topic_names_and_types())
     graph.until(lambda: any("episode 1" in marker.text for marker in shown(texts)))
     assert "there is no display" in launch.finish()
