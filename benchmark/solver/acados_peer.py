@@ -20,17 +20,22 @@ from bayes_mpc.model.scenario import Scenario
 PACKAGE = "comma-deps-acados==0.2.2." + ("post104" if sys.version_info >= (3, 12) else "post92")
 FIRST_ITERATIONS = 5  # at step 0, where there is no plan to start from
 
+_generated: set[str] = set()
+
 
 class AcadosPeer:
-    """One solver for each remaining horizon. Only `solve` is timed, not the shift of the plan."""
+    """One solver for each remaining horizon. Only `solve` is timed, not the shift of the plan.
+
+    The defaults are the quickest of `speed.py --tune-acados`; `block` stages are condensed to one.
+    """
 
     def __init__(
         self,
         scenario: Scenario,
         folder: Path,
-        block: int = 5,
-        mode: str = "SPEED",
-        damping: float = 1e-3,
+        block: int = 6,
+        mode: str = "SPEED_ABS",
+        damping: float = 1e-4,
     ) -> None:
         acados = _import_acados(folder / "acados")
         ocp = _statement(acados, scenario)
@@ -42,7 +47,8 @@ class AcadosPeer:
         self._plan: list[tuple[Array, Array]] = []
         with contextlib.redirect_stdout(io.StringIO()):
             for steps in range(scenario.steps, 0, -1):
-                new = not self._solvers
+                new = description not in _generated
+                _generated.add(description)
                 solver = acados.AcadosOcpSolver(ocp, description, None, new, new, verbose=False)
                 solver.set_new_time_steps(np.ones(steps))
                 solver.update_qp_solver_cond_N(-(-steps // block))

@@ -14,7 +14,7 @@ def within_tolerance(cost: float, reference: float) -> bool:
 class Reference:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._solvers: dict[int, ca.Function] = {}
+        self._solvers: dict[tuple[int, bool], ca.Function] = {}
         self._costs: dict[int, ca.Function] = {}
 
     def cost_of(self, k: int, state: Array, theta: Array, inputs: Array) -> float:
@@ -35,15 +35,17 @@ class Reference:
     def solve(
         self, k: int, state: Array, theta: Array, guess: tuple[Array, Array] | None = None
     ) -> float:
-        """IPOPT's cost, or NaN if it fails. With no guess (states, inputs), it starts at rest."""
+        """IPOPT's cost, or NaN if it fails. It starts at rest, or near (states, inputs)."""
         scenario = self._scenario
         steps = min(scenario.horizon, scenario.episode_length - k) - 1
         lower, upper = np.tile(scenario.input_lower, steps), np.tile(scenario.input_upper, steps)
         states, inputs = guess or (np.tile(state, steps + 1), np.clip(0, lower, upper))
         free, slack = np.full(states.size, np.inf), np.zeros(steps + 1)
-        solver = self._solver(steps)
+        excess = self._excess(ca.DM(states.reshape(steps + 1, -1).T)).full()
+        least = excess.max(axis=0, initial=0) if guess else slack
+        solver = self._solver(steps, guess is not None)
         answer = solver(
-            x0=np.r_[states.ravel(), inputs.ravel(), slack],
+            x0=np.r_[states.ravel(), inputs.ravel(), least],
             p=np.r_[k, state, theta],
             lbx=np.r_[-free, lower, slack],
             ubx=np.r_[free, upper, slack + np.inf],
@@ -52,8 +54,8 @@ class Reference:
         )
         return float(answer["f"]) if solver.stats()["success"] else np.nan
 
-    def _solver(self, steps: int) -> ca.Function:
-        if steps not in self._solvers:
+    def _solver(self, steps: int, stays_near: bool) -> ca.Function:
+        if (steps, stays_near) not in self._solvers:
             k, x0, u0, p = self._scenario.stage_cost.sx_in()
             x, u = ca.SX.sym("x", x0.numel(), steps + 1), ca.SX.sym("u", u0.numel(), steps)
             e = ca.SX.sym("e", 1, steps + 1)
@@ -66,9 +68,10 @@ class Reference:
                 "g": ca.veccat(gaps, *limits),
             }
             quiet = {"print_time": False, "show_eval_warnings": False}
-            options = {**quiet, "ipopt": {"print_level": 0, "sb": "yes"}}
-            self._solvers[steps] = ca.nlpsol("reference", "ipopt", program, options)
-        return self._solvers[steps]
+            near = {"mu_init": 1e-6, "bound_push": 1e-8} if stays_near else {}
+            options = {**quiet, "ipopt": {"print_level": 0, "sb": "yes", **near}}
+            self._solvers[steps, stays_near] = ca.nlpsol("reference", "ipopt", program, options)
+        return self._solvers[steps, stays_near]
 
     def _excess(self, x: ca.SX) -> ca.SX:
         return self._scenario.limit_excess(x) + self._scenario.settings["safety_margin"]

@@ -85,7 +85,7 @@ def main() -> None:
     controllers: dict[str, Controller] = {"riccati": Ours(scenario)}
     if arguments.tune_acados:
         for choice in itertools.product(
-            (1, 3, 6), ("SPEED_ABS", "SPEED", "BALANCE"), (0.0, 1e-4, 1e-3)
+            (1, 3, 6, 12), ("SPEED_ABS", "SPEED", "BALANCE"), (0.0, 1e-4, 1e-3)
         ):
             name = "block {} {} {:g}".format(*choice)
             controllers[name] = AcadosPeer(scenario, BUILDS, *choice)

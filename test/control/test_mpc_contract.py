@@ -8,6 +8,8 @@ import pytest
 from solver_cases import problems, reference, slider
 
 from bayes_mpc import Mpc, load_scenario
+from bayes_mpc.control.plan import Rollout
+from bayes_mpc.control.riccati.solver import RiccatiSolver
 from bayes_mpc.errors import DataError
 
 TRAILER = load_scenario("car_trailer")
@@ -140,3 +142,16 @@ def test_threads_get_the_same_episodes_from_their_own_solvers_or_a_shared_one():
     for thread in threads:
         thread.join()
     assert len(results) == 5 and all(np.array_equal(each, results[0]) for each in results)
+
+
+def test_python_runs_on_while_the_solver_is_in_c():
+    scenario = load_scenario("car_trailer", {"episode_length": 10_000, "horizon": 100})
+    steps = scenario.steps
+    episode = Rollout(np.tile(STATE, (steps + 1, 1)), np.zeros((steps, 2)), np.zeros(steps), 0, 0)
+    arguments = episode, 0, THETA, THETA, np.zeros((steps, 6))
+    thread = threading.Thread(target=RiccatiSolver(scenario).carry_on, args=arguments)
+    thread.start()
+    seen = set()
+    while thread.is_alive():
+        seen.add(np.count_nonzero(episode.solve_times))
+    assert any(0 < count < steps for count in seen)

@@ -38,8 +38,8 @@ class RiccatiSolver:
             *map(_address, (self._state, self._theta, self._inputs, self._states)),
         )
         library.memory_needed.restype, library.create.restype = ctypes.c_size_t, ctypes.c_void_p
-        self.memory = np.zeros(library.memory_needed(ctypes.byref(self._io)), dtype=np.uint8)
-        self._solver = ctypes.c_void_p(library.create(ctypes.byref(self._io), self.memory.ctypes))
+        self._memory = np.zeros(library.memory_needed(ctypes.byref(self._io)), dtype=np.uint8)
+        self._solver = ctypes.c_void_p(library.create(ctypes.byref(self._io), self._memory.ctypes))
         self._solve, self._rollout = library.solve, library.rollout
 
     @property
