@@ -43,7 +43,7 @@ class _Effort:
         workers = min(self.workers, self.systems)
         share = self.solving / workers
         return (
-            f"time: {total:.1f} s in all, {total / share:.2f} times the {share:.1f} s in solves "
+            f"time: {total:.1f} s in all, {total / share:.2f} times the {share:.4g} s in solves "
             f"per worker (workers: {workers}); {self.working / self.solving:.2f} times without "
             "start-up, waiting and the report"
         )

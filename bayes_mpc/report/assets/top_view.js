@@ -46,6 +46,12 @@ class TopView {
         xs.push([goal[0]]);
         ys.push([goal[1]]);
       }
+      if (clip.region) {
+        const [centreX, centreY, ...radii] = clip.region.slice(0, 4);
+        const radius = Math.max(...radii);
+        xs.push([centreX - radius, centreX + radius]);
+        ys.push([centreY - radius, centreY + radius]);
+      }
     }
     const [[left, right], [bottom, top]] = [extent(xs), extent(ys)];
     const margin = 0.45 * vehicle.wheelbase;
