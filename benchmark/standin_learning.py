@@ -23,7 +23,7 @@ class Result(NamedTuple):
     no_learning: list[Parked]  # the judged episodes alone, since it never changes
     errors: dict[str, float]  # posterior mean less the truth
     truth: dict[str, float]
-    carried: int
+    stops: list[str]  # by any guard, on the way back too
 
 
 def run_seed(config: str, keys: dict[str, object], episodes: int, seed: int) -> Result:
@@ -34,7 +34,7 @@ def run_seed(config: str, keys: dict[str, object], episodes: int, seed: int) -> 
     no_learning = [baseline.run_episode(episode) for episode in range(episodes)[-JUDGED:]]
     truth, mean = learner.judge.truth, learner.agent.posterior.mean()
     errors = {name: value - truth[name] for name, value in zip(truth, mean, strict=True)}
-    return Result(learning, no_learning, errors, truth, learner.times_carried)
+    return Result(learning, no_learning, errors, truth, learner.warnings + baseline.warnings)
 
 
 def report(results: list[Result]) -> None:
@@ -53,16 +53,11 @@ def report(results: list[Result]) -> None:
             f" worst seed {np.median(cm, axis=1).max():.1f} cm, worst episode {cm.max():.1f} cm"
         )
         everything = [parked for run in runs for parked in run]
-        stops = [parked.outcome.stop_reason for parked in everything if parked.outcome.stop_reason]
         hitch = max(parked.largest_hitch_angle for parked in everything)
-        print(
-            f"    {len(stops)} of {len(everything)} episodes stopped early;"
-            f" largest hitch angle {hitch:.2f} rad;"
-            f" {sum(parked.outcome.fallbacks for parked in everything)} solver fallbacks",
-            *stops,
-            sep="\n      ",
-        )
-    print(f"  carried back by hand {sum(result.carried for result in results)} times", flush=True)
+        fallbacks = sum(parked.outcome.fallbacks for parked in everything)
+        print(f"    largest hitch angle {hitch:.2f} rad; {fallbacks} solver fallbacks")
+    stops = [stop for result in results for stop in result.stops]
+    print(f"  {len(stops)} stops by a guard", *stops, sep="\n    ", flush=True)
 
 
 def main() -> int:

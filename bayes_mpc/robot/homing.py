@@ -11,6 +11,7 @@ from bayes_mpc.robot.vehicles import required_vehicle
 _LOOK_AHEAD = 2.0  # wheelbases
 _RUN_UP = 7.0  # wheelbases in which the car, and then its trailer, line up
 _MAX_BACK_UPS = 2
+_HITCH_SHARE = 1.25  # of the MPC's limit; going forwards, nothing has to be recovered
 _MAX_HEADING = 1.3  # rad; turning a car round is left to the operator
 
 
@@ -52,6 +53,11 @@ class Homing:
         speed = math.copysign(max(abs(self._speed), settings["car.min_speed"]), self._speed)
         return Command(speed, self._steering)
 
+    @property
+    def _train_length(self) -> float:
+        """Axle to axle. On a steady curve, the hitch angle is minus this times the curvature."""
+        return self._car.hitch_offset + float(self._model["trailer_length"])
+
     def _named(self, x: Array) -> dict[str, float]:
         s = dict(zip(self._scenario.state_names, x.tolist(), strict=True))
         return {**s, "hitch": wrapped(s.get("kappa", s["phi"]) - s["phi"])}
@@ -90,15 +96,19 @@ class Homing:
         """The curvature of pure pursuit, along the line through the target."""
         target, reach = self._target, _LOOK_AHEAD * self._car.wheelbase
         line_y = target["y"] + math.tan(target["phi"]) * (s["x"] + reach - target["x"])
-        return 2 * math.sin(math.atan2(line_y - s["y"], reach) - s["phi"]) / reach
+        curvature = 2 * math.sin(math.atan2(line_y - s["y"], reach) - s["phi"]) / reach
+        if not self._car.has_trailer:
+            return curvature
+        # No tighter, as the hitch angle nears its bound, than the curve that holds it there.
+        room, length = 2 * _HITCH_SHARE * self._car.max_hitch_angle, self._train_length
+        return (s["hitch"] + _clamped(length * curvature - s["hitch"], room)) / length
 
     def _backwards(self, s: dict[str, float]) -> float:
         """The curvature that turns the rearmost axle parallel to the x axis."""
         curvature = (s["phi"] + s["hitch"]) / (2 * _LOOK_AHEAD * self._car.wheelbase)
         if not self._car.has_trailer:
             return curvature
-        # On a steady curve the hitch angle is -length curvature; errors from that must decay.
-        length = self._car.hitch_offset + self._model["trailer_length"]
+        length = self._train_length
         wanted_hitch = _clamped(-length * curvature, self._car.max_hitch_angle / 3)
         return (2 * wanted_hitch - 3 * s["hitch"]) / length
 

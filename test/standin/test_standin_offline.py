@@ -132,3 +132,12 @@ def test_a_draw_that_is_far_off_does_not_jackknife_the_weakest_car(side):
     rehearsal = OfflineRehearsal(load_scenario("f1tenth_trailer", {**UNATTENDED, **keys}))
     parked = rehearsal.run_episode(0)
     assert not parked.outcome.stop_reason and parked.largest_hitch_angle < 0.28
+
+
+def test_driving_back_turns_no_tighter_than_a_long_trailer_allows():
+    keys = {"truth.trailer_length": 0.67, "truth.steering_gain": 1.33}
+    keys |= {"prior.trailer_length.mean": 0.67, "prior.steering_gain.mean": 1.33}
+    rehearsal = OfflineRehearsal(load_scenario("f1tenth_trailer", {**UNATTENDED, **keys}))
+    rehearsal.car.physics.place(1.0, 0.5, 0.3, 0.1)
+    assert rehearsal.run_episode(0).largest_hitch_angle < 0.3
+    assert not rehearsal.warnings
