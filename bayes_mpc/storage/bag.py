@@ -23,6 +23,7 @@ from bayes_mpc.storage.journal import Journal
 
 UNSEALED = "unsealed_"
 _SEALED_NAMES = ("bag.mcap", "bag_0.mcap")  # as rosbags and rosbag2_py choose them
+_INDEX_FACTOR = 1.5  # room for a sealed file, over the size of its sources
 _REMEMBERED = 50_000  # messages, among which a repeat is noticed
 
 
@@ -71,6 +72,7 @@ class RunBag:
         sealed = self._workshop / self.folder.name
         try:
             with writing(self.folder):
+                self._require_room()
                 self._workshop.mkdir()
                 write_bag(sealed, messages)
                 self._keep_users_files(sealed)
@@ -82,6 +84,12 @@ class RunBag:
             ) from None
         finally:
             self._clear_workshop()
+
+    def _require_room(self) -> None:
+        """Some builds of rosbag2 abort the process when the disk fills."""
+        needed = _INDEX_FACTOR * sum(file.stat().st_size for file in self._own_files())
+        if shutil.disk_usage(self.folder).free < needed:
+            raise StorageError(f"sealing {self.folder} needs {needed / 1e6:.1f} MB free")
 
     def _streams(self) -> list[Path]:
         return [file for file in bag_files(self.folder) if file.name.startswith(UNSEALED)]

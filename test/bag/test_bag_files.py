@@ -182,6 +182,10 @@ def test_a_full_disk_while_sealing_loses_nothing(tmp_path, monkeypatch):
     with monkeypatch.context() as patch, pytest.raises(StorageError, match="No space.*is kept"):
         patch.setattr("os.fsync", full)
         seal_bag(tmp_path)
+    usage = shutil.disk_usage(tmp_path)._replace(free=100)
+    with monkeypatch.context() as patch, pytest.raises(StorageError, match="MB free.*is kept"):
+        patch.setattr("shutil.disk_usage", lambda _: usage)
+        seal_bag(tmp_path)
     seal_bag(tmp_path)
     assert times_in(tmp_path / "bag") == list(range(10))
 
