@@ -45,12 +45,14 @@ class SimulatedPlant:
         self._dynamics = Evaluator(scenario.dynamics)
         settings = scenario.settings
         self._identity = settings["seed"], settings["system"] if system is None else system
+        # The same noise as in the run that it starts from would count twice in the posterior.
+        self._purpose = Purpose.PLANT_AFTER_START_FROM if settings["start_from"] else Purpose.PLANT
         self._feedback_size = scenario.episode_length if settings["feedback"] == "step" else 1
         self._all_measured = np.ones((scenario.steps, len(scenario.state_names)), dtype=np.bool_)
         self.truth = draw_truth(scenario, system)
 
     def trial(self, episode: int) -> Trial:
-        scenario, rng = self._scenario, stream(*self._identity, episode, Purpose.PLANT)
+        scenario, rng = self._scenario, stream(*self._identity, episode, self._purpose)
         return Trial(
             scenario.draw_start(rng),
             scenario.process_noise * rng.standard_normal(self._all_measured.shape),

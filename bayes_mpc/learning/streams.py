@@ -9,6 +9,7 @@ class Purpose(IntEnum):
     TRUTH = 0
     PLANT = 1  # the start state, then process noise, then feedback noise
     DRAW = 2
+    PLANT_AFTER_START_FROM = 3
 
 
 def stream(seed: int, system: int, episode: int, purpose: Purpose) -> np.random.Generator:

@@ -152,6 +152,13 @@ def test_a_new_run_starts_from_an_old_ones_data_and_no_longer_needs_it(whole, tm
         assert run.agent.posterior.belief().mean.tolist() == learned.mean.tolist()
 
 
+def test_a_run_from_an_old_ones_data_has_its_plant_but_new_noise(whole, tmp_path):
+    learn(tmp_path, 1, seed=5, start_from=whole)
+    old, new = (next(read_episodes(Journal(folder))) for folder in (whole, tmp_path))
+    assert new.outcome.truth.tolist() == old.outcome.truth.tolist()
+    assert new.trajectory.states[0].tolist() != old.trajectory.states[0].tolist()
+
+
 def test_the_journal_is_strict_json(whole):
     lines = (whole / "journal.jsonl").read_text().splitlines()
     kinds = [json.loads(line, parse_constant=pytest.fail)["kind"] for line in lines]
