@@ -13,6 +13,7 @@ import numpy as np
 
 from bayes_mpc import Mpc, load_scenario
 from bayes_mpc.arrays import Array
+from bayes_mpc.model.evaluator import Evaluator
 from bayes_mpc.model.scenario import Scenario
 from benchmark.solver.acados_peer import AcadosPeer
 from benchmark.solver.library_peers import LibraryPeer
@@ -43,13 +44,12 @@ class Ours:
 def drive(
     scenario: Scenario, controller: Controller, episode: Episode
 ) -> tuple[Array, Array, Array, int]:
+    plant = Evaluator(scenario.dynamics)
     states, inputs, times, failures = [episode.start], [], [], 0
     for k, noise in enumerate(episode.noise):
         u, seconds, ok = controller.control(k, states[k], episode.theta)
         inputs.append(np.clip(u, scenario.input_lower, scenario.input_upper))
-        states.append(
-            scenario.dynamics(states[k], inputs[k], episode.true_theta).full()[:, 0] + noise
-        )
+        states.append(plant(states[k], inputs[k], episode.true_theta)[0] + noise)
         times.append(seconds)
         failures += not ok
     return np.array(states), np.array(inputs), np.array(times), failures

@@ -10,7 +10,8 @@ typedef struct {
 
 /* They differ enough to end in different local minima. */
 static const ColdStart COLD_STARTS[] = {
-    {0, 0, 1}, {1, 0.1, 0.01}, {1, -0.1, 30}, {0, 0.5, 1}, {0, -0.1, 0.01}};
+    {0, 0, 1}, {1, 0.1, 0.01}, {1, -0.1, 30}, {0, 0.5, 1}, {0, -0.1, 0.01},
+    {1, -0.1, 0.01}, {0, 0.1, 1}, {0, -0.5, 1}, {1, 0.1, 1}};
 
 INLINE double input_within(int j, double u, double room) {
   return fmin(fmax(u, INPUT_LOWER[j] + room * INPUT_SCALE[j]),
@@ -98,13 +99,13 @@ static int minimize(Solver *m, int is_warm) {
   m->io->cost = INFINITY;
   if (is_warm && active_set(m, m->best, 12)) return keep(m), 1;
   if (is_warm && from_warm(m)) return keep(m), 1;
-  int began = m->io->iterations;
+  /* Later cold solves are rare, but every episode pays for step 0: it tries fewer starts, and
+     only if the first was hard. */
+  int starts = m->k ? sizeof COLD_STARTS / sizeof *COLD_STARTS : 5;
   m->met_concavity = 0;
-  FOR(i, (int)(sizeof COLD_STARTS / sizeof *COLD_STARTS)) {
+  FOR(i, starts) {
     if (from_cold(m, COLD_STARTS[i]) && m->merit.cost < m->io->cost) keep(m);
-    /* Only a hard solve hints at other minima. Every episode pays for step 0, so it asks more. */
-    int was_quick = m->io->iterations - began <= (m->k ? 12 : 16);
-    int was_easy = !m->met_concavity && (IS_LINEAR || was_quick);
+    int was_easy = !m->met_concavity && (IS_LINEAR || (!m->k && m->io->iterations <= 16));
     if (was_easy && m->io->cost < INFINITY) break;
   }
   if (m->io->cost == INFINITY) return 0;
