@@ -13,9 +13,9 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, Opaqu
 
 from bayes_mpc.errors import ConfigError, StorageError
 from bayes_mpc.report.scene.recording import Recording, find_recording
-from bayes_mpc.ros.discovery import free_namespace, loopback_only
-from bayes_mpc.ros.rviz_launching import dying_with_launch, rviz_actions, rviz_argument
-from bayes_mpc.ros.scene_topics import SCENE_TOPICS, TEXT
+from bayes_mpc.ros.graph.discovery import free_namespace, loopback_only
+from bayes_mpc.ros.scene.rviz_launching import dying_with_launch, rviz_actions, rviz_argument
+from bayes_mpc.ros.scene.topics import SCENE_TOPICS, TEXT
 
 ARGUMENTS = {
     "bag": ("", "a run folder, its bag folder, or the file in that"),

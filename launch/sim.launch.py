@@ -4,9 +4,9 @@ from launch import LaunchContext, LaunchDescription, LaunchDescriptionEntity
 from launch.actions import LogInfo, OpaqueFunction
 
 from bayes_mpc.report.scene.layout import layout_of
-from bayes_mpc.ros.discovery import free_namespace, loopback_only
-from bayes_mpc.ros.launching import launch_scenario, run_arguments, run_nodes
-from bayes_mpc.ros.rviz_launching import rviz_actions, rviz_argument
+from bayes_mpc.ros.graph.discovery import free_namespace, loopback_only
+from bayes_mpc.ros.graph.launching import launch_scenario, run_arguments, run_nodes
+from bayes_mpc.ros.scene.rviz_launching import rviz_actions, rviz_argument
 
 NODES = (
     "visualizer",

@@ -32,8 +32,8 @@ def run(arguments: argparse.Namespace) -> int:
     push = "Push or drive the car forwards, a metre or more, along a curve to the LEFT. "
     prompt = f"{push * arguments.push}Listening for {seconds:g} s; nothing is sent to the car."
 
-    from bayes_mpc.ros.car_survey import survey_car
-    from bayes_mpc.ros.visiting import visiting
+    from bayes_mpc.ros.car.survey import survey_car
+    from bayes_mpc.ros.car.visiting import visiting
 
     with visiting("check", arguments.namespace) as visitor:
         survey = survey_car(

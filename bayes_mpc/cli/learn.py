@@ -10,7 +10,7 @@ from bayes_mpc.learning.loop import run_episodes
 from bayes_mpc.learning.plant import SimulatedPlant
 from bayes_mpc.report.finishing import finish_run
 from bayes_mpc.stopping import StopRequest
-from bayes_mpc.storage.bag import seal_bag
+from bayes_mpc.storage.bag.run_bag import seal_bag
 from bayes_mpc.storage.resuming import scenario_to_run
 from bayes_mpc.storage.run import Run
 

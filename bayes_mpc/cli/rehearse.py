@@ -58,10 +58,10 @@ def rehearsal_scenario(given: Mapping[str, object]) -> Scenario:
 
 
 def _rehearse(scenario: Scenario, car_namespace: str, stop: StopRequest) -> None:
-    from bayes_mpc.ros.discovery import free_namespace, loopback_only
-    from bayes_mpc.ros.processes import NodeProcesses
-    from bayes_mpc.ros.rehearsal_operator import RehearsalOperator
-    from bayes_mpc.ros.spinning import ros_context, spin
+    from bayes_mpc.ros.car.rehearsal_operator import RehearsalOperator
+    from bayes_mpc.ros.graph.discovery import free_namespace, loopback_only
+    from bayes_mpc.ros.graph.processes import NodeProcesses
+    from bayes_mpc.ros.graph.spinning import ros_context, spin
 
     for name in _NETWORK_VARIABLES:
         os.environ.pop(name, None)

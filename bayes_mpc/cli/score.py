@@ -28,8 +28,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     cost, timeout = _COST.check(arguments.cost), _TIMEOUT.check(arguments.timeout)
 
-    from bayes_mpc.ros.hand_score import send_score
-    from bayes_mpc.ros.visiting import visiting
+    from bayes_mpc.ros.car.hand_score import send_score
+    from bayes_mpc.ros.car.visiting import visiting
 
     with visiting("score", arguments.namespace) as visitor:
         episode = send_score(visitor, cost, arguments.episode, timeout)

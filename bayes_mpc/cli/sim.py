@@ -8,7 +8,7 @@ import os
 from bayes_mpc.cli.flags import add_run_flags, given_keys
 from bayes_mpc.cli.progress import episode_bar
 from bayes_mpc.stopping import StopRequest
-from bayes_mpc.storage.bag import seal_bag
+from bayes_mpc.storage.bag.run_bag import seal_bag
 from bayes_mpc.storage.resuming import scenario_to_run
 
 
@@ -21,13 +21,13 @@ def run(arguments: argparse.Namespace) -> int:
     with StopRequest() as stop, contextlib.ExitStack() as stack:
         scenario = scenario_to_run({"speed": 0, **given_keys(arguments)})
 
-        from bayes_mpc.ros.discovery import free_namespace, loopback_only
         from bayes_mpc.ros.episode_manager import EpisodeManager
+        from bayes_mpc.ros.graph.discovery import free_namespace, loopback_only
+        from bayes_mpc.ros.graph.spinning import ros_context, running, spin
         from bayes_mpc.ros.mpc_controller import MpcController
         from bayes_mpc.ros.posterior_estimator import PosteriorEstimator
         from bayes_mpc.ros.recorder import Recorder
         from bayes_mpc.ros.simulator import Simulator
-        from bayes_mpc.ros.spinning import ros_context, running, spin
         from bayes_mpc.ros.visualizer import Visualizer
 
         os.environ.update(loopback_only())

@@ -11,10 +11,10 @@ from rosbags.typesys.store import Typestore
 
 from bayes_mpc.errors import DataError
 from bayes_mpc.fit.account import Account
-from bayes_mpc.storage.bag_definitions import installed_definition, typestore_of
-from bayes_mpc.storage.bag_journal import is_journal
-from bayes_mpc.storage.bag_reading import read_messages
-from bayes_mpc.storage.bag_types import FEEDBACK, RESULT, TRANSITION, BagMessage, BagTopic
+from bayes_mpc.storage.bag.definitions import installed_definition, typestore_of
+from bayes_mpc.storage.bag.journal import is_journal
+from bayes_mpc.storage.bag.message import FEEDBACK, RESULT, TRANSITION, BagMessage, BagTopic
+from bayes_mpc.storage.bag.reading import read_messages
 
 POSES = (
     "nav_msgs/msg/Odometry",

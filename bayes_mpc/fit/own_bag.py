@@ -10,8 +10,8 @@ from bayes_mpc.learning.episode import Episode, Observation
 from bayes_mpc.learning.inbox import Inbox
 from bayes_mpc.learning.messages import ending_from, feedback_from, step_from
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.storage.bag_journal import RunSummary, is_journal, with_journal
-from bayes_mpc.storage.bag_types import FEEDBACK, TRANSITION
+from bayes_mpc.storage.bag.journal import RunSummary, is_journal, with_journal
+from bayes_mpc.storage.bag.message import FEEDBACK, TRANSITION
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.records import FORMAT_VERSION, decode
 

@@ -22,8 +22,8 @@ from bayes_mpc.loading import scenario_from
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.scenarios.lookup import SHIPPED
 from bayes_mpc.scenarios.vehicle import Vehicle, vehicle_of
-from bayes_mpc.storage.bag import UNSEALED
-from bayes_mpc.storage.bag_reading import bag_files, is_bag_file
+from bayes_mpc.storage.bag.reading import bag_files, is_bag_file
+from bayes_mpc.storage.bag.run_bag import UNSEALED
 from bayes_mpc.storage.journal import Journal
 
 Data = tuple[Scenario, list[Observation]]

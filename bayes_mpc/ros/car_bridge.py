@@ -19,10 +19,11 @@ from bayes_mpc.robot.intake import Intake
 from bayes_mpc.robot.signals import Command
 from bayes_mpc.robot.vehicles import check_drivable, required_vehicle
 from bayes_mpc.robot.watchdog import CarClock, EmergencyStop, Peers
-from bayes_mpc.ros import car_messages, conversions, topics
-from bayes_mpc.ros.car_feedback import CarFeedback
-from bayes_mpc.ros.car_operator import offer, subscribe_to_any_publisher
-from bayes_mpc.ros.plant_node import PlantNode
+from bayes_mpc.ros import conversions, topics
+from bayes_mpc.ros.car import messages as car_messages
+from bayes_mpc.ros.car.feedback import CarFeedback
+from bayes_mpc.ros.car.operator import offer, subscribe_to_any_publisher
+from bayes_mpc.ros.graph.plant_node import PlantNode
 from bayes_mpc_msgs import msg
 
 _LAST_STOPS, _LAST_STOP_PERIOD = 20, 0.02  # on the way out; a car may take them best effort

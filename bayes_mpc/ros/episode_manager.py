@@ -9,9 +9,9 @@ from rclpy.duration import Duration
 
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.ros import topics
-from bayes_mpc.ros.asking import ask_until_granted
-from bayes_mpc.ros.episode_goals import EpisodeGoals
-from bayes_mpc.ros.run_node import MANAGER, TICK, RunError, RunNode
+from bayes_mpc.ros.graph.asking import ask_until_granted
+from bayes_mpc.ros.graph.episode_goals import EpisodeGoals
+from bayes_mpc.ros.graph.run_node import MANAGER, TICK, RunError, RunNode
 from bayes_mpc_msgs.msg import EpisodeResult, EpisodeStatus, Posterior
 from bayes_mpc_msgs.srv import Resample, ResetPlant, SyncRecorder
 

@@ -12,7 +12,7 @@ from bayes_mpc.errors import DataError
 from bayes_mpc.learning.inbox import EPISODES_AHEAD
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.ros import conversions, topics
-from bayes_mpc.ros.run_node import RunNode
+from bayes_mpc.ros.graph.run_node import RunNode
 from bayes_mpc_msgs import msg
 
 

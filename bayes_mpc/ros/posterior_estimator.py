@@ -12,7 +12,7 @@ from bayes_mpc.learning.messages import ending_from, feedback_from, step_from
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.report.finishing import finish_run
 from bayes_mpc.ros import conversions, topics
-from bayes_mpc.ros.run_node import RunError, RunNode
+from bayes_mpc.ros.graph.run_node import RunError, RunNode
 from bayes_mpc.storage.run import Run
 from bayes_mpc_msgs import msg
 from bayes_mpc_msgs.srv import Resample

@@ -8,13 +8,13 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.ros import topics
-from bayes_mpc.ros.bag_time import ArrivalTime, SimulatedTime
-from bayes_mpc.ros.recorded_episodes import COUNTED, RecordedEpisodes
-from bayes_mpc.ros.run_node import TICK, RunNode
-from bayes_mpc.ros.scene_topics import SCENE_TOPICS
-from bayes_mpc.ros.taps import Tap
-from bayes_mpc.storage.bag import BagInUse, RunBag
-from bayes_mpc.storage.bag_types import BagMessage, offered_qos
+from bayes_mpc.ros.graph.run_node import TICK, RunNode
+from bayes_mpc.ros.recording.bag_time import ArrivalTime, SimulatedTime
+from bayes_mpc.ros.recording.recorded_episodes import COUNTED, RecordedEpisodes
+from bayes_mpc.ros.recording.taps import Tap
+from bayes_mpc.ros.scene.topics import SCENE_TOPICS
+from bayes_mpc.storage.bag.message import BagMessage, offered_qos
+from bayes_mpc.storage.bag.run_bag import BagInUse, RunBag
 from bayes_mpc_msgs.msg import Posterior
 from bayes_mpc_msgs.srv import SyncRecorder
 
@@ -131,7 +131,7 @@ class Recorder(RunNode):
         return Tap(self, topic.name, topic.type, offered, readers)
 
     def _tap_car(self) -> None:
-        from bayes_mpc.ros.car_messages import car_topics  # a simulation needs none of its types
+        from bayes_mpc.ros.car.messages import car_topics  # a simulation needs none of its types
 
         # This reader matches every publisher, and a reliable replay every subscriber.
         reader = QoSProfile(depth=_QUEUE, reliability=ReliabilityPolicy.BEST_EFFORT)

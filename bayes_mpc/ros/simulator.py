@@ -14,9 +14,9 @@ from bayes_mpc.learning.plant import SimulatedPlant
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.ros import topics
 from bayes_mpc.ros.conversions import header_at
-from bayes_mpc.ros.plant_node import PlantNode
-from bayes_mpc.ros.run_node import TICK, RunError
-from bayes_mpc.ros.simulated_time import simulated_time
+from bayes_mpc.ros.graph.plant_node import PlantNode
+from bayes_mpc.ros.graph.run_node import TICK, RunError
+from bayes_mpc.ros.graph.simulated_time import simulated_time
 from bayes_mpc_msgs.msg import Control
 
 

@@ -16,9 +16,9 @@ from bayes_mpc.robot.signals import Command
 from bayes_mpc.robot.standin.car import Reading, StandinCar
 from bayes_mpc.robot.standin.physics import Motion
 from bayes_mpc.robot.vehicles import required_vehicle
-from bayes_mpc.ros import standin_messages as messages
-from bayes_mpc.ros.car_messages import POSE_TYPES, command_type
-from bayes_mpc.ros.parameters import given_parameters
+from bayes_mpc.ros.car import standin_messages as messages
+from bayes_mpc.ros.car.messages import POSE_TYPES, command_type
+from bayes_mpc.ros.graph.parameters import given_parameters
 from bayes_mpc.scenarios.outline import Pose
 from bayes_mpc.storage.resuming import scenario_to_run
 

@@ -13,8 +13,8 @@ from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.report.scene.frames import Frames
 from bayes_mpc.report.scene.scene import Scene
 from bayes_mpc.ros import conversions, topics
-from bayes_mpc.ros.run_node import RunNode
-from bayes_mpc.ros.scene_publisher import ScenePublisher
+from bayes_mpc.ros.graph.run_node import RunNode
+from bayes_mpc.ros.scene.publisher import ScenePublisher
 from bayes_mpc_msgs import msg
 
 _CATCH_UP_PERIOD = 0.5  # s

@@ -15,12 +15,12 @@ from bayes_mpc import Learner, load_scenario
 from bayes_mpc.errors import ConfigError, StorageError
 from bayes_mpc.fit.account import Account
 from bayes_mpc.fit.fitting import fit
-from bayes_mpc.storage.bag import BagInUse, RunBag, seal_bag
-from bayes_mpc.storage.bag_definitions import SEPARATOR, typestore_of
-from bayes_mpc.storage.bag_mcap import McapStream
-from bayes_mpc.storage.bag_peeking import first_stamp, place_of
-from bayes_mpc.storage.bag_reading import read_messages
-from bayes_mpc.storage.bag_types import FEEDBACK, RESULT, TRANSITION, BagMessage, BagTopic
+from bayes_mpc.storage.bag.definitions import SEPARATOR, typestore_of
+from bayes_mpc.storage.bag.mcap import McapStream
+from bayes_mpc.storage.bag.message import FEEDBACK, RESULT, TRANSITION, BagMessage, BagTopic
+from bayes_mpc.storage.bag.peeking import first_stamp, place_of
+from bayes_mpc.storage.bag.reading import read_messages
+from bayes_mpc.storage.bag.run_bag import BagInUse, RunBag, seal_bag
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.reading import read_episodes
 from bayes_mpc.storage.records import StartingBelief

@@ -59,7 +59,7 @@ def run(tmp_path_factory):
 
 def test_every_topic_is_there_with_its_definition_hash_and_qos(run):
     from bayes_mpc.ros import topics
-    from bayes_mpc.ros.scene_topics import SCENE_TOPICS
+    from bayes_mpc.ros.scene.topics import SCENE_TOPICS
 
     declared = [t for t in vars(topics).values() if isinstance(t, topics.Topic)] + [*SCENE_TOPICS]
     with AnyReader([run / "bag"]) as reader:

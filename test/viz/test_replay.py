@@ -11,7 +11,7 @@ from bayes_mpc import load_scenario
 from bayes_mpc.errors import StorageError
 from bayes_mpc.report.scene.layout import layout_of
 from bayes_mpc.report.scene.recording import find_recording
-from bayes_mpc.storage.bag_reading import bag_files, read_messages
+from bayes_mpc.storage.bag.reading import bag_files, read_messages
 from bayes_mpc.storage.run import Run
 
 LAUNCH = "ros2", "launch", "bayes_mpc", "replay.launch.py"
@@ -43,7 +43,7 @@ def test_a_run_its_bag_and_a_copy_of_the_file_all_give_the_scene(run, tmp_path):
 def test_the_bag_moves_the_car_at_every_step_and_ends_with_no_stale_plan(run):
     from rclpy.serialization import deserialize_message
 
-    from bayes_mpc.ros import scene_topics
+    from bayes_mpc.ros.scene import topics as scene_topics
 
     messages = list(read_messages(bag_files(run / "bag"), lambda _, damage: pytest.fail(damage)))
 
@@ -91,7 +91,7 @@ def test_the_launch_file_refuses_bad_arguments(graph, arguments, reason):
 def test_a_replay_plays_the_scene_and_nothing_else(graph, run):
     from dataclasses import replace
 
-    from bayes_mpc.ros.scene_topics import TEXT
+    from bayes_mpc.ros.scene.topics import TEXT
 
     texts = graph.collect(replace(TEXT, name=f"replay/{TEXT.name}"))
     launch = graph.start(

@@ -18,7 +18,7 @@ from rclpy.serialization import deserialize_message
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
-from bayes_mpc.ros import scene_messages
+from bayes_mpc.ros.scene import messages as scene_messages
 
 STAMP = Time(sec=1_800_000_000, nanosec=123)
 TOWING = ["car_trailer", "f1tenth_trailer"]

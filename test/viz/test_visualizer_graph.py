@@ -15,9 +15,10 @@ msg = pytest.importorskip("bayes_mpc_msgs.msg", reason="ROS 2 is not sourced; us
 from rclpy.action import ActionClient  # noqa: E402
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy  # noqa: E402
 
-from bayes_mpc.ros import scene_topics, topics  # noqa: E402
+from bayes_mpc.ros import topics  # noqa: E402
 from bayes_mpc.ros.conversions import header_at  # noqa: E402
-from bayes_mpc.ros.heartbeat import config_digest  # noqa: E402
+from bayes_mpc.ros.graph.heartbeat import config_digest  # noqa: E402
+from bayes_mpc.ros.scene import topics as scene_topics  # noqa: E402
 from bayes_mpc_msgs.action import RunEpisodes  # noqa: E402
 
 DISPLAY_TYPES = {

@@ -8,9 +8,9 @@ from bayes_mpc.errors import BayesMpcError, StorageError
 from bayes_mpc.loading import scenario_from
 from bayes_mpc.report.scene.layout import Layout, layout_of
 from bayes_mpc.scenarios.lookup import SHIPPED
-from bayes_mpc.storage.bag import UNSEALED, seal_bag
-from bayes_mpc.storage.bag_journal import is_journal
-from bayes_mpc.storage.bag_reading import bag_files, read_messages
+from bayes_mpc.storage.bag.journal import is_journal
+from bayes_mpc.storage.bag.reading import bag_files, read_messages
+from bayes_mpc.storage.bag.run_bag import UNSEALED, seal_bag
 from bayes_mpc.storage.journal import Journal
 
 _STRING_START = 8  # bytes of CDR before a String's text

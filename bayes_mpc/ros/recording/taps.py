@@ -8,8 +8,8 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.subscription import Subscription
 
-from bayes_mpc.storage.bag_definitions import installed_definition
-from bayes_mpc.storage.bag_types import BagTopic
+from bayes_mpc.storage.bag.definitions import installed_definition
+from bayes_mpc.storage.bag.message import BagTopic
 
 _TIME_TYPES = ("std_msgs/Header", "builtin_interfaces/Time")
 _STAMPED_LISTS = ("transforms", "markers")

@@ -4,9 +4,9 @@ from rclpy.node import Node
 
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.ros import topics
-from bayes_mpc.ros.simulated_time import simulated_time
-from bayes_mpc.ros.taps import Arrival
-from bayes_mpc.storage.bag_peeking import first_stamp
+from bayes_mpc.ros.graph.simulated_time import simulated_time
+from bayes_mpc.ros.recording.taps import Arrival
+from bayes_mpc.storage.bag.peeking import first_stamp
 
 
 class SimulatedTime:

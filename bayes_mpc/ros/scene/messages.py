@@ -13,7 +13,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from bayes_mpc.report.scene.frames import YARD, Link
 from bayes_mpc.report.scene.shapes import Shape, Triple
-from bayes_mpc.ros.message_template import BLANK, BLANK_STAMP, MessageTemplate
+from bayes_mpc.ros.scene.message_template import BLANK, BLANK_STAMP, MessageTemplate
 from bayes_mpc.scenarios.outline import Pose
 
 _TYPES = {

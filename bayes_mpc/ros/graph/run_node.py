@@ -12,10 +12,10 @@ from rclpy.timer import Timer
 from bayes_mpc.errors import BayesMpcError, DataError
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.ros import topics
-from bayes_mpc.ros.heartbeat import Pulse, config_digest
-from bayes_mpc.ros.parameters import declare_parameters, given_parameters
-from bayes_mpc.ros.roster import Roster
-from bayes_mpc.ros.subscribing import OpenSubscription
+from bayes_mpc.ros.graph.heartbeat import Pulse, config_digest
+from bayes_mpc.ros.graph.parameters import declare_parameters, given_parameters
+from bayes_mpc.ros.graph.roster import Roster
+from bayes_mpc.ros.graph.subscribing import OpenSubscription
 from bayes_mpc.storage.resuming import scenario_to_run
 from bayes_mpc_msgs.msg import EpisodeStatus
 

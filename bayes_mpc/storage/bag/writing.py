@@ -12,9 +12,9 @@ from rosbags.interfaces import QosDurability, QosReliability
 from rosbags.rosbag2.metadata import parse_qos
 
 from bayes_mpc.errors import StorageError
-from bayes_mpc.storage.bag_definitions import typestore_of
-from bayes_mpc.storage.bag_reading import bag_files, read_messages
-from bayes_mpc.storage.bag_types import BagMessage, BagTopic
+from bayes_mpc.storage.bag.definitions import typestore_of
+from bayes_mpc.storage.bag.message import BagMessage, BagTopic
+from bayes_mpc.storage.bag.reading import bag_files, read_messages
 
 _profiles = functools.cache(parse_qos)  # it is slow, and most topics share their QoS
 

@@ -12,8 +12,8 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.ros.run_node import MANAGER, RunError
-from bayes_mpc.ros.spinning import LAUNCHER_VARIABLE
+from bayes_mpc.ros.graph.run_node import MANAGER, RunError
+from bayes_mpc.ros.graph.spinning import LAUNCHER_VARIABLE
 from bayes_mpc.settings.sources import gather
 from bayes_mpc.storage.resuming import scenario_to_run
 from bayes_mpc.storage.run import Run

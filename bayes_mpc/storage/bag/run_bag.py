@@ -14,10 +14,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from bayes_mpc.errors import StorageError
-from bayes_mpc.storage.bag_journal import with_journal
-from bayes_mpc.storage.bag_mcap import McapStream
-from bayes_mpc.storage.bag_reading import bag_files, read_messages
-from bayes_mpc.storage.bag_types import BagMessage
+from bayes_mpc.storage.bag.journal import with_journal
+from bayes_mpc.storage.bag.mcap import McapStream
+from bayes_mpc.storage.bag.message import BagMessage
+from bayes_mpc.storage.bag.reading import bag_files, read_messages
 from bayes_mpc.storage.files import writing
 from bayes_mpc.storage.journal import Journal
 
@@ -64,7 +64,7 @@ class RunBag:
         """The bag changes only in the last two renames, so this may fail or be killed."""
         if not self._streams():
             return
-        from bayes_mpc.storage.bag_writing import write_bag  # rosbags is slow to import
+        from bayes_mpc.storage.bag.writing import write_bag  # rosbags is slow to import
 
         messages = _without_repeats(self._messages())
         if self._journal.exists():

@@ -7,9 +7,10 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from bayes_mpc.errors import DataError, StorageError
-from bayes_mpc.storage import bag_mcap, bag_sqlite
-from bayes_mpc.storage.bag_types import BagMessage
-from bayes_mpc.storage.bag_zstd import zstd
+from bayes_mpc.storage.bag import mcap as bag_mcap
+from bayes_mpc.storage.bag import sqlite as bag_sqlite
+from bayes_mpc.storage.bag.message import BagMessage
+from bayes_mpc.storage.bag.zstd import zstd
 
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")

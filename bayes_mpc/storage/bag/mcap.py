@@ -15,8 +15,8 @@ from typing import BinaryIO
 import lz4.frame  # type: ignore[import-untyped]
 
 from bayes_mpc.errors import DataError
-from bayes_mpc.storage.bag_types import BagMessage, BagTopic
-from bayes_mpc.storage.bag_zstd import zstd
+from bayes_mpc.storage.bag.message import BagMessage, BagTopic
+from bayes_mpc.storage.bag.zstd import zstd
 from bayes_mpc.storage.files import writing
 
 MAGIC = b"\x89MCAP0\r\n"

@@ -11,7 +11,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 
 from bayes_mpc.robot.standin.physics import Motion
-from bayes_mpc.ros.car_messages import POSE_TYPES
+from bayes_mpc.ros.car.messages import POSE_TYPES
 from bayes_mpc.scenarios.outline import Pose
 from bayes_mpc.settings.resolved import Settings
 

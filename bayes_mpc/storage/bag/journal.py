@@ -11,8 +11,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from bayes_mpc.learning.episode import Episode, Observation
-from bayes_mpc.storage.bag_peeking import place_of
-from bayes_mpc.storage.bag_types import (
+from bayes_mpc.storage.bag.message import (
     FEEDBACK,
     RESULT,
     TRANSITION,
@@ -20,6 +19,7 @@ from bayes_mpc.storage.bag_types import (
     BagTopic,
     offered_qos,
 )
+from bayes_mpc.storage.bag.peeking import place_of
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.reading import read_episodes
 from bayes_mpc.storage.records import FORMAT_VERSION, encode

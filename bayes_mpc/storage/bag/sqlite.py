@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from bayes_mpc.errors import DataError
-from bayes_mpc.storage.bag_sqlite_pages import Row, rows_in_leaves
-from bayes_mpc.storage.bag_types import BagMessage, BagTopic
+from bayes_mpc.storage.bag.message import BagMessage, BagTopic
+from bayes_mpc.storage.bag.sqlite_pages import Row, rows_in_leaves
 
 MAGIC = b"SQLite format 3\0"
 

@@ -6,8 +6,8 @@ from typing import Any
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Trigger
 
-from bayes_mpc.ros.run_node import RunNode
-from bayes_mpc.ros.subscribing import SubscriptionEventCallbacks
+from bayes_mpc.ros.graph.run_node import RunNode
+from bayes_mpc.ros.graph.subscribing import SubscriptionEventCallbacks
 
 _LOOKING_PERIOD = 0.2  # s
 

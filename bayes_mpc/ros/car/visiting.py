@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
-from bayes_mpc.ros.discovery import checked_namespace
-from bayes_mpc.ros.spinning import ros_context
+from bayes_mpc.ros.graph.discovery import checked_namespace
+from bayes_mpc.ros.graph.spinning import ros_context
 
 
 class Visitor:

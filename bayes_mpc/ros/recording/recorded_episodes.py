@@ -6,7 +6,7 @@ from rclpy.serialization import deserialize_message
 
 from bayes_mpc.learning.inbox import EPISODES_AHEAD
 from bayes_mpc.ros import topics
-from bayes_mpc.storage.bag_peeking import place_of
+from bayes_mpc.storage.bag.peeking import place_of
 from bayes_mpc_msgs.msg import EpisodeResult
 
 COUNTED = (

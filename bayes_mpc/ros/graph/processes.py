@@ -6,8 +6,8 @@ import sys
 from collections.abc import Iterable
 from pathlib import Path
 
-from bayes_mpc.ros.run_node import MANAGER, RunError
-from bayes_mpc.ros.spinning import LAUNCHER_VARIABLE
+from bayes_mpc.ros.graph.run_node import MANAGER, RunError
+from bayes_mpc.ros.graph.spinning import LAUNCHER_VARIABLE
 
 _GRACE = 60  # s; the bag and the report are written on the way out
 

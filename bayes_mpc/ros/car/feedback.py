@@ -12,9 +12,10 @@ from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.robot.feedback import Feedback
 from bayes_mpc.robot.intake import Intake
 from bayes_mpc.robot.readings import pose_from
-from bayes_mpc.ros import car_messages, conversions, topics
-from bayes_mpc.ros.car_operator import subscribe_to_any_publisher
-from bayes_mpc.ros.run_node import RunNode
+from bayes_mpc.ros import conversions, topics
+from bayes_mpc.ros.car import messages as car_messages
+from bayes_mpc.ros.car.operator import subscribe_to_any_publisher
+from bayes_mpc.ros.graph.run_node import RunNode
 
 
 class CarFeedback:

@@ -8,7 +8,7 @@ from rclpy.task import Future
 from std_srvs.srv import Trigger
 
 from bayes_mpc.ros import topics
-from bayes_mpc.ros.run_node import RunNode
+from bayes_mpc.ros.graph.run_node import RunNode
 from bayes_mpc_msgs.action import RunEpisodes
 from bayes_mpc_msgs.msg import EpisodeStatus
 

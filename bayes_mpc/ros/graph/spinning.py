@@ -9,7 +9,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from bayes_mpc.errors import ConfigError
-from bayes_mpc.ros.run_node import RunNode
+from bayes_mpc.ros.graph.run_node import RunNode
 from bayes_mpc.stopping import StopRequest
 
 # Launch files set this to their own process id, so that no node outlives a killed launch.

@@ -11,7 +11,7 @@ from bayes_mpc.learning.episode import Outcome
 from bayes_mpc.learning.inbox import Ending, Step
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.ros import conversions, topics
-from bayes_mpc.ros.run_node import RunNode
+from bayes_mpc.ros.graph.run_node import RunNode
 from bayes_mpc_msgs import msg
 from bayes_mpc_msgs.srv import ResetPlant
 

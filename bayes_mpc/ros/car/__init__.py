@@ -1,0 +1,1 @@
+"""A car's own messages, and the tools that talk to a car's operator."""

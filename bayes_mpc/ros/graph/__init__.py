@@ -1,0 +1,1 @@
+"""What holds the nodes together: base classes, liveness, starting and stopping."""

@@ -1,0 +1,1 @@
+"""How the recorder takes messages in, times them and counts them."""

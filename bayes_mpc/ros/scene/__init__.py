@@ -1,0 +1,1 @@
+"""The scene as messages, and opening RViz on it."""

@@ -1,0 +1,1 @@
+"""Writing, repairing and reading rosbag2 recordings."""
