@@ -29,7 +29,7 @@ class PosteriorEstimator(RunNode):
         self._inbox = Inbox(self.run.episodes, self.scenario)
         self._draw: tuple[str, Array] | None = None  # the current episode's strategy and theta
         self._header = conversions.header_at(0)  # of the latest data
-        self._parameters = self.advertise(topics.MODEL_PARAMETERS)
+        self._model_parameters = self.advertise(topics.MODEL_PARAMETERS)
         self._posterior = self.advertise(topics.POSTERIOR)
         self.listen(topics.TRANSITION, self._on_transition)
         self.listen(topics.COST_FEEDBACK, self._on_feedback)
@@ -84,7 +84,7 @@ class PosteriorEstimator(RunNode):
             episode, names = self.run.episodes, self.scenario.parameter_names
             theta = self.run.agent.choose(episode)
             self._draw = self.run.agent.strategy, theta
-            self._parameters.publish(
+            self._model_parameters.publish(
                 msg.ModelParameters(
                     header=self._header, episode=episode, names=names, values=theta.tolist()
                 )
