@@ -40,6 +40,9 @@ def test_a_rehearsal_drives_scores_and_ends(graph):
         "car.origin": [10, -5, 3.1],
         "car.pose_offset": [0.2, 0.05, 0.5],
         "car.invert_hitch": True,
+        "model.max_speed": 0.3,  # at this dt, a faster car covers a trailer's length in one step
+        "model.start_x": [2.2, 2.2],
+        "model.start_y": [0.0, 0.0],
         "car.pose_type": "pose_with_covariance",
     }
     process = rehearse(graph, "f1tenth_trailer", keys, 1)
@@ -47,7 +50,7 @@ def test_a_rehearsal_drives_scores_and_ends(graph):
     assert "cm from the true goal" in output and "The stand-in has steering_gain 0.8," in output
     (episode,), (parked,) = rows(graph.out / "episodes.csv"), rows(graph.out / "parking.csv")
     if not episode["stop_reason"]:
-        assert float(parked["parking_error"]) < 1.6  # it starts at least 2.5 m away
+        assert float(parked["parking_error"]) < 0.4  # it starts 0.7 m away
         assert float(episode["feedback"]) > float(parked["parking_error"]) ** 2 - 0.1
     assert not any(word in episode["stop_reason"] for word in ("following", "jump", "jackknife"))
     assert process.group_is_gone()
