@@ -1,12 +1,15 @@
 """The executable behind every `ros2 run bayes_mpc NODE`; its own file name says which node."""
 
 import importlib
+import os
 import signal
 import sys
 from pathlib import Path
 
 from bayes_mpc.cli.guard import guarded
 from bayes_mpc.stopping import StopRequest
+
+_ONLOOKERS = ("recorder", "visualizer")  # they wake on the same messages as the control loop
 
 
 def main() -> int:
@@ -22,6 +25,8 @@ def _run(name: str) -> int:
 
         node_type = importlib.import_module(f"bayes_mpc.ros.{name}").NODE
         with ros_context(sys.argv), running(node_type()) as node:
+            if name in _ONLOOKERS:
+                os.nice(10)  # this thread only, so heartbeats and DDS keep their pace
             spin([node], stop)
     return 0  # also after a signal, which is how launch ends its nodes
 

@@ -23,6 +23,7 @@ from bayes_mpc.ros import conversions, topics
 from bayes_mpc.ros.car import messages as car_messages
 from bayes_mpc.ros.car.feedback import CarFeedback
 from bayes_mpc.ros.car.operator import offer, subscribe_to_any_publisher
+from bayes_mpc.ros.graph.events import subscription_events
 from bayes_mpc.ros.graph.plant_node import PlantNode
 from bayes_mpc_msgs import msg
 
@@ -49,10 +50,15 @@ class CarBridge(PlantNode):
         self._command_type = car_messages.command_type(settings)
         # Reliable serves best-effort subscribers too. Only the newest command is worth resending.
         self._commands = self.create_publisher(self._command_type, settings["car.command_topic"], 1)
+        events = subscription_events()  # these readers match any publisher
         for key, message_type in car_messages.sensor_types(settings).items():
             on_message = partial(self._on_sensor, key)
             self.create_subscription(
-                message_type, settings[key], on_message, qos_profile_sensor_data
+                message_type,
+                settings[key],
+                on_message,
+                qos_profile_sensor_data,
+                event_callbacks=events,
             )
         self.listen(topics.POSTERIOR, self._on_posterior)
 
@@ -124,7 +130,8 @@ class CarBridge(PlantNode):
         self.publish_end(header, trajectory.steps, outcome.with_solves(self.controls), cost)
 
     def warn(self, text: str) -> None:
-        self.get_logger().error(text)
+        if not self.finished:  # a car that drives back is still armed when the run is done
+            self.get_logger().error(text)
         self.publish_diagnostics()
 
     # The driver's inputs.

@@ -6,8 +6,8 @@ from typing import Any
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Trigger
 
+from bayes_mpc.ros.graph.events import subscription_events
 from bayes_mpc.ros.graph.run_node import RunNode
-from bayes_mpc.ros.graph.subscribing import SubscriptionEventCallbacks
 
 _LOOKING_PERIOD = 0.2  # s
 
@@ -30,7 +30,7 @@ def subscribe_to_any_publisher(
     """For a message that is sent once and must not be lost. `callback` may get it several times."""
 
     def subscribe(**policies: Any) -> None:
-        no_warnings = SubscriptionEventCallbacks(use_default_callbacks=False)
+        no_warnings = subscription_events()
         qos = QoSProfile(depth=10, **policies)
         node.create_subscription(message_type, name, callback, qos, event_callbacks=no_warnings)
 

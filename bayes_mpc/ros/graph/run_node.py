@@ -12,6 +12,7 @@ from rclpy.timer import Timer
 from bayes_mpc.errors import BayesMpcError, DataError
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.ros import topics
+from bayes_mpc.ros.graph.events import no_publisher_events, subscription_events
 from bayes_mpc.ros.graph.heartbeat import Pulse, config_digest
 from bayes_mpc.ros.graph.parameters import declare_parameters, given_parameters
 from bayes_mpc.ros.graph.roster import Roster
@@ -55,7 +56,8 @@ class RunNode(Node):
         self.every(TICK, self.tick)
 
     def advertise(self, topic: topics.Topic) -> Publisher:
-        return self.create_publisher(topic.type, topic.name, topic.publisher_qos(self.scenario))
+        qos, events = topic.publisher_qos(self.scenario), no_publisher_events()
+        return self.create_publisher(topic.type, topic.name, qos, event_callbacks=events)
 
     def listen(self, topic: topics.Topic, callback: Callable[[Any], None]) -> None:
         """A DataError from `callback` rejects the message."""
@@ -70,7 +72,9 @@ class RunNode(Node):
         if topic.latched:
             OpenSubscription(self, topic.type, topic.name, qos, checked)
         else:
-            self.create_subscription(topic.type, topic.name, checked, qos)
+            self.create_subscription(
+                topic.type, topic.name, checked, qos, event_callbacks=subscription_events()
+            )
 
     def every(self, period: float, callback: Callable[[], object]) -> Timer:
         """A timer that no simulated or jumping clock can stop."""

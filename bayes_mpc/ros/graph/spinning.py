@@ -1,6 +1,7 @@
 """Runs nodes in this process until they are done, one fails, or a signal comes."""
 
 import contextlib
+import gc
 import os
 from collections.abc import Callable, Iterator, Sequence
 
@@ -50,6 +51,7 @@ def spin(
     executor = SingleThreadedExecutor()
     for node in nodes:
         executor.add_node(node)
+    gc.freeze()  # a full collection of all that was imported would hold up a control step
     try:
         while not (stop or _orphaned() or all(node.finished for node in nodes)):
             executor.spin_once(timeout_sec=_WAKE_PERIOD)

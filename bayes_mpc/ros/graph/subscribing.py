@@ -8,10 +8,7 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-try:
-    from rclpy.event_handler import SubscriptionEventCallbacks
-except ImportError:  # Humble
-    from rclpy.qos_event import SubscriptionEventCallbacks
+from bayes_mpc.ros.graph.events import subscription_events
 
 
 class OpenSubscription:
@@ -32,9 +29,7 @@ class OpenSubscription:
         self._subscribe = partial(node.create_subscription, message_type, name)
         self._callback, self._depth = callback, qos.depth
         self._unpaired: list[deque[str]] = []
-        events = SubscriptionEventCallbacks(
-            incompatible_qos=self._add_plain_reader, use_default_callbacks=False
-        )
+        events = subscription_events(on_mismatch=self._add_plain_reader)
         self._subscribe(partial(self._receive, 0), qos, event_callbacks=events)
 
     def _add_plain_reader(self, _: object) -> None:
