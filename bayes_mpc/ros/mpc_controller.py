@@ -22,8 +22,6 @@ class MpcController(RunNode):
     def __init__(self, scenario: Scenario | None = None, **options: Any) -> None:
         super().__init__(scenario, **options)
         self._mpc = Mpc(self.scenario)
-        if self.settings["solve_time_limit"]:
-            self._mpc.prepare_fallback()
         self._draws: dict[int, Array] = {}  # by episode
         self._waiting: deque[msg.State] = deque(maxlen=2 * self.scenario.episode_length)
         self._episode, self._step = -1, -1  # of the last state answered

@@ -22,6 +22,7 @@ USAGE = """\
 ./run exec CMD [ARGS]   any command, with the workspace sourced
 ./run setup [EXTRAS]    only set up, with extras such as dask, mujoco or gymnasium
 """
+IN_PARALLEL = ("--numprocesses=2", "--dist=loadfile")  # more would starve the real-time tests
 TEST_EXTRAS = ("test", "dask", "mujoco", "gymnasium")
 EXTRA_NEEDED_BY = {"rehearse": "mujoco", "--scheduler": "dask"}
 
@@ -37,7 +38,7 @@ def parse(arguments: Sequence[str]) -> Request:
     match arguments:
         case ["test", *rest]:
             # Not `python -m pytest`: that would make the folder launch/ importable.
-            return Request(["pytest", *rest], TEST_EXTRAS, is_test=True)
+            return Request(["pytest", *(rest or IN_PARALLEL)], TEST_EXTRAS, is_test=True)
         case ["setup", *extras]:
             return Request([], extras)
         case ["exec"]:
