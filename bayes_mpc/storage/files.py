@@ -33,6 +33,18 @@ def writing(path: Path) -> Iterator[None]:
         raise StorageError(f"cannot write {path}: {error.strerror or error}") from None
 
 
+def take_lock(descriptor: int) -> bool:
+    """If another process holds the lock, this closes `descriptor` and returns False."""
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        return False
+    except OSError:
+        pass  # some network file systems have no locks
+    return True
+
+
 class Claim:
     """Sole use of the folder `out`, or of a new one, until `release` or the process's end."""
 
@@ -41,13 +53,8 @@ class Claim:
         with writing(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
             self._descriptor = os.open(self.folder, os.O_RDONLY)
-        try:
-            fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            self.release()
-            raise StorageError(f"another process is writing to {self.folder}") from None
-        except OSError:
-            pass  # some network file systems cannot lock a folder
+        if not take_lock(self._descriptor):
+            raise StorageError(f"another process is writing to {self.folder}")
 
     def require_unused(self) -> None:
         for name in OUTPUTS:

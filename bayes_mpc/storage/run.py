@@ -33,6 +33,8 @@ from bayes_mpc.storage.resuming import lasting_config
 
 _BYTES_PER_NUMBER = 32
 
+_log = logging.getLogger("bayes_mpc")
+
 
 class Run:
     """Creates or resumes the folder that the scenario's `out` and `resume` name.
@@ -99,7 +101,7 @@ class Run:
     def _create(self, observations: Iterable[Observation]) -> None:
         scenario = self._scenario
         if scenario.settings["resume"]:
-            logging.getLogger("bayes_mpc").warning(f"{self.folder} holds no run, so one begins.")
+            _log.warning(f"{self.folder} holds no run, so one begins.")
         header = Header(
             FORMAT_VERSION,
             uuid.uuid4().hex,
@@ -111,6 +113,7 @@ class Run:
         )
         records = itertools.chain([header], self._with_belief(observations))
         write_atomically(self._journal.path, map(encode, records))
+        _log.info(self.agent.posterior.describe())
 
     def _with_belief(self, observations: Iterable[Observation]) -> Iterator[Record]:
         """Learning first means that data which the posterior refuses leaves no run behind."""

@@ -1,6 +1,5 @@
 """Keeps a simulation to itself: it must never meet a real car, or another simulation."""
 
-import fcntl
 import itertools
 import os
 import re
@@ -8,8 +7,7 @@ import tempfile
 from pathlib import Path
 
 from bayes_mpc.errors import ConfigError
-
-_held_locks: list[int] = []  # open until the process ends
+from bayes_mpc.storage.files import take_lock
 
 
 def loopback_only() -> dict[str, str]:
@@ -44,10 +42,4 @@ def _claim(namespace: str) -> bool:
         lock = os.open(Path(tempfile.gettempdir(), name), os.O_RDONLY | os.O_CREAT, 0o444)
     except OSError:
         return True  # the manager still notices twins
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError:
-        os.close(lock)
-        return False
-    _held_locks.append(lock)
-    return True
+    return take_lock(lock)  # which stays open, and so held, until the process ends

@@ -5,7 +5,6 @@ turns the streams, and the bag of earlier starts, into one indexed file. It is a
 """
 
 import contextlib
-import fcntl
 import logging
 import os
 import shutil
@@ -18,7 +17,7 @@ from bayes_mpc.storage.bag.journal import with_journal
 from bayes_mpc.storage.bag.mcap import McapStream
 from bayes_mpc.storage.bag.message import BagMessage
 from bayes_mpc.storage.bag.reading import bag_files, read_messages
-from bayes_mpc.storage.files import writing
+from bayes_mpc.storage.files import take_lock, writing
 from bayes_mpc.storage.journal import Journal
 
 UNSEALED = "unsealed_"
@@ -41,13 +40,8 @@ class RunBag:
         with writing(self.folder):
             run_folder.mkdir(parents=True, exist_ok=True)
             self._lock = os.open(run_folder / ".bag.lock", os.O_RDWR | os.O_CREAT, 0o644)
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            self.release()
-            raise BagInUse(f"another process is writing to {self.folder}") from None
-        except OSError:
-            pass  # some network file systems have no locks
+        if not take_lock(self._lock):
+            raise BagInUse(f"another process is writing to {self.folder}")
         self._clear_workshop()
 
     def release(self) -> None:
