@@ -24,7 +24,7 @@ class StepFailed(SetupError):
 
 
 def say(message: str) -> None:
-    print(f"run: {message}", file=sys.stderr, flush=True)
+    sys.stderr.write(f"run: {message}\n")  # in one piece, since builds run side by side
 
 
 def digest(*parts: object) -> str:
