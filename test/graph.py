@@ -3,6 +3,7 @@
 import fcntl
 import os
 import random
+import shutil
 import signal
 import subprocess
 import sys
@@ -13,6 +14,10 @@ from pathlib import Path
 import pytest
 
 PATIENCE = 90  # s. Only a broken test waits this long; a loaded machine may come near it.
+
+needs_launch = pytest.mark.skipif(
+    not shutil.which("ros2"), reason="needs upstream's ros2 launch, which the PyPI wheels lack"
+)
 
 
 def claim_domain():
@@ -92,6 +97,11 @@ class Graph:
     def command(self, *arguments, **options):
         """`bayes-mpc ARGUMENTS`."""
         return self.start(sys.executable, "-m", "bayes_mpc", *arguments, **options)
+
+    def launch(self, file, *arguments):
+        """The real `ros2 launch` of a run into self.out, with no RViz."""
+        command = ("ros2", "launch", "bayes_mpc", file, "rviz:=false", f"out:={self.out}")
+        return self.start(*command, *arguments)
 
     def node(self, name, parameters=(), *ros_arguments):
         """As `ros2 run bayes_mpc NAME` with `parameters`; by default flat out, in self.out."""

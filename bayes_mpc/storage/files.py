@@ -33,6 +33,14 @@ def writing(path: Path) -> Iterator[None]:
         raise StorageError(f"cannot write {path}: {error.strerror or error}") from None
 
 
+def require_known_format(path: Path, version: int, newest: int) -> None:
+    if version > newest:
+        raise StorageError(
+            f"{path} has format {version}, and this release reads up to {newest}. "
+            "Upgrade bayes_mpc."
+        )
+
+
 def take_lock(descriptor: int) -> bool:
     """If another process holds the lock, this closes `descriptor` and returns False."""
     try:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from bayes_mpc.errors import StorageError
+from bayes_mpc.storage.files import require_known_format
 from bayes_mpc.storage.records import (
     FORMAT_VERSION,
     ConfigChange,
@@ -35,11 +36,7 @@ class Journal:
             version = int(json.loads(first_line)["format"])
         except (ValueError, KeyError, TypeError):
             raise StorageError(f"{self.path} does not begin with a run's header") from None
-        if version > FORMAT_VERSION:
-            raise StorageError(
-                f"{self.path} has format {version}, and this release reads up to "
-                f"{FORMAT_VERSION}. Upgrade bayes_mpc."
-            )
+        require_known_format(self.path, version, FORMAT_VERSION)
         return next(self.records_of(Header))
 
     def config(self) -> dict[str, Any]:

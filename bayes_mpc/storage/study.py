@@ -14,7 +14,7 @@ from bayes_mpc.loading import scenario_from
 from bayes_mpc.settings.keys import RUN_KEYS
 from bayes_mpc.settings.parameter_file import parameter_file_text
 from bayes_mpc.settings.resolved import Settings
-from bayes_mpc.storage.files import Claim, write_atomically
+from bayes_mpc.storage.files import Claim, require_known_format, write_atomically
 from bayes_mpc.storage.regret_csv import RegretCsv
 from bayes_mpc.storage.resuming import folder_to_resume, lasting_config, resumed_scenario
 
@@ -30,11 +30,7 @@ def read_design(folder: Path) -> Design:
     path = folder / _MANIFEST
     try:
         stored = json.loads(path.read_bytes())
-        if stored["format"] > FORMAT_VERSION:
-            raise StorageError(
-                f"{path} has format {stored['format']}, and this release reads up to "
-                f"{FORMAT_VERSION}. Upgrade bayes_mpc."
-            )
+        require_known_format(path, stored["format"], FORMAT_VERSION)
         variants = tuple(Variant(**learner) for learner in stored["learners"])
         design = Design(stored["config"], variants, stored["systems"])
         if design.system_numbers and design.episodes > 0 and variants:

@@ -2,19 +2,11 @@
 
 import os
 import re
-import shutil
 import signal
 
-import pytest
+from graph import needs_launch
 
-pytestmark = pytest.mark.skipif(
-    not shutil.which("ros2"), reason="needs upstream's ros2 launch, which the PyPI wheels lack"
-)
-
-
-def launch(graph, *arguments):
-    command = ("ros2", "launch", "bayes_mpc", "robot.launch.py", "rviz:=false", f"out:={graph.out}")
-    return graph.start(*command, *arguments)
+pytestmark = needs_launch
 
 
 def test_a_killed_bridge_comes_back_stopping_and_ctrl_c_ends_all(graph):
@@ -22,7 +14,7 @@ def test_a_killed_bridge_comes_back_stopping_and_ctrl_c_ends_all(graph):
     from car_on_dds import CarOnDds, write_config
 
     car = CarOnDds(graph)
-    process = launch(graph, f"config:={write_config(graph, KEYS)}")
+    process = graph.launch("robot.launch.py", f"config:={write_config(graph, KEYS)}")
     graph.until(lambda: "the car is ready" in process.output)
     assert not any(command.speed for _, command in car.commands)
     graph.until(lambda: car.command.speed or car.arm())
@@ -39,5 +31,5 @@ def test_a_killed_bridge_comes_back_stopping_and_ctrl_c_ends_all(graph):
 
 
 def test_a_car_that_cannot_be_guarded_starts_nothing(graph):
-    assert "car.hitch_joint" in launch(graph, "scenario:=car_trailer").finish(1)
+    assert "car.hitch_joint" in graph.launch("robot.launch.py", "scenario:=car_trailer").finish(1)
     assert not graph.out.exists()

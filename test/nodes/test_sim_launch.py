@@ -2,19 +2,11 @@
 
 import os
 import re
-import shutil
 import signal
 
-import pytest
+from graph import needs_launch
 
-pytestmark = pytest.mark.skipif(
-    not shutil.which("ros2"), reason="needs upstream's ros2 launch, which the PyPI wheels lack"
-)
-
-
-def launch(graph, *arguments):
-    command = ("ros2", "launch", "bayes_mpc", "sim.launch.py", "rviz:=false", f"out:={graph.out}")
-    return graph.start(*command, *arguments)
+pytestmark = needs_launch
 
 
 def test_launch_reads_a_config_as_learn_does_under_a_namespace(graph):
@@ -23,7 +15,7 @@ def test_launch_reads_a_config_as_learn_does_under_a_namespace(graph):
     text += "  process_noise: [1e-3, 0, 0.01, 1e-3, 0, 0]\r\n"
     config.write_bytes(text.encode("utf-16"))
     keys = (f"config:={config}", "episodes:=2", "set:=horizon=30", "prior.goal_x.std:=0")
-    process = launch(graph, *keys, "namespace:=car1", "speed:=0")
+    process = graph.launch("sim.launch.py", *keys, "namespace:=car1", "speed:=0")
     assert not re.search("ERROR|died|rejected", process.finish())
     assert process.group_is_gone()
     flags = (
@@ -41,12 +33,12 @@ def test_launch_reads_a_config_as_learn_does_under_a_namespace(graph):
 
 
 def test_a_misspelt_argument_starts_nothing(graph):
-    assert "Did you mean 'episodes'" in launch(graph, "episode:=3").finish(1)
+    assert "Did you mean 'episodes'" in graph.launch("sim.launch.py", "episode:=3").finish(1)
     assert not graph.out.exists()
 
 
 def test_a_dead_node_ends_the_launch(graph):
-    process = launch(graph)
+    process = graph.launch("sim.launch.py")
     started = r"mpc_controller-\d+\]: process started with pid \[(\d+)"
     os.kill(int(graph.until(lambda: re.search(started, process.output))[1]), signal.SIGKILL)
     assert process.wait(90) == 1
@@ -55,10 +47,10 @@ def test_a_dead_node_ends_the_launch(graph):
 
 
 def test_a_killed_launch_leaves_no_node_and_resumes(graph, reference):
-    process = launch(graph, "seed:=3", "speed:=10")
+    process = graph.launch("sim.launch.py", "seed:=3", "speed:=10")
     graph.until(graph.finished_episodes)
     process.kill()
     graph.until(process.group_is_gone)
     total = graph.finished_episodes() + 1
-    launch(graph, "resume:=true", f"episodes:={total}", "speed:=0").finish()
+    graph.launch("sim.launch.py", "resume:=true", f"episodes:={total}", "speed:=0").finish()
     assert graph.table() == reference(total)

@@ -4,7 +4,7 @@ import importlib.util
 import shutil
 
 import pytest
-from graph import Graph
+from graph import Graph, needs_launch
 from scene_viewer import Tree, shown
 
 from bayes_mpc import load_scenario
@@ -15,9 +15,6 @@ from bayes_mpc.storage.bag.reading import bag_files, read_messages
 from bayes_mpc.storage.run import Run
 
 LAUNCH = "ros2", "launch", "bayes_mpc", "replay.launch.py"
-needs_launch = pytest.mark.skipif(
-    not shutil.which("ros2"), reason="needs upstream's ros2 launch, which the PyPI wheels lack"
-)
 needs_player = pytest.mark.skipif(
     not importlib.util.find_spec("ros2bag"), reason="needs upstream's ros2 bag play"
 )

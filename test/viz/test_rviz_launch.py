@@ -8,10 +8,9 @@ from pathlib import Path
 
 import pytest
 import yaml
+from graph import needs_launch
 
-pytestmark = pytest.mark.skipif(
-    not shutil.which("ros2"), reason="needs upstream's ros2 launch, which the PyPI wheels lack"
-)
+pytestmark = needs_launch
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.ros.graph.run_node import MANAGER, RunError
-from bayes_mpc.ros.graph.spinning import LAUNCHER_VARIABLE
+from bayes_mpc.ros.graph.spinning import EXIT_GRACE, LAUNCHER_VARIABLE
 from bayes_mpc.settings.sources import gather
 from bayes_mpc.storage.resuming import scenario_to_run
 from bayes_mpc.storage.run import Run
@@ -74,7 +74,7 @@ def run_nodes(
             parameters=[parameters],
             output="screen",
             additional_env={**environment, LAUNCHER_VARIABLE: str(os.getpid())},
-            sigterm_timeout="60",  # the bag and the report are written on the way out
+            sigterm_timeout=str(EXIT_GRACE),
             respawn=name in restartable,
             respawn_delay=0.5,
             on_exit=_on_exit(name, name in restartable),

@@ -7,9 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from bayes_mpc.ros.graph.run_node import MANAGER, RunError
-from bayes_mpc.ros.graph.spinning import LAUNCHER_VARIABLE
-
-_GRACE = 60  # s; the bag and the report are written on the way out
+from bayes_mpc.ros.graph.spinning import EXIT_GRACE, LAUNCHER_VARIABLE
 
 
 class NodeProcesses:
@@ -38,7 +36,7 @@ class NodeProcesses:
             process.terminate()
         for process in self.by_name.values():
             try:
-                process.wait(_GRACE)
+                process.wait(EXIT_GRACE)
             except subprocess.TimeoutExpired:
                 process.kill()
                 process.wait()

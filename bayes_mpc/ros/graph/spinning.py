@@ -15,6 +15,7 @@ from bayes_mpc.stopping import StopRequest
 
 # Launch files set this to their own process id, so that no node outlives a killed launch.
 LAUNCHER_VARIABLE = "BAYES_MPC_LAUNCHER"
+EXIT_GRACE = 60  # s that a node gets to end; the bag and the report are written on the way out
 _WAKE_PERIOD = 0.02  # s: how soon a signal is noticed
 
 
