@@ -28,6 +28,7 @@ class RiccatiSolver:
         n, m, horizon = len(scenario.state_names), len(scenario.input_names), scenario.horizon
         self._state, self._theta = np.zeros(n), np.zeros(len(scenario.priors))
         self._inputs, self._states = np.zeros((horizon - 1, m)), np.zeros((horizon, n))
+        self._results = [(self._inputs[:i], self._states[: i + 1]) for i in range(horizon)]
         self._io = _Exchange(
             horizon,
             scenario.episode_length,
@@ -52,8 +53,8 @@ class RiccatiSolver:
         self._state[...], self._theta[...] = state, theta
         if not self._solve(self._solver, k):
             return None
-        inputs, states = self._inputs[:steps].copy(), self._states[: steps + 1].copy()
-        return Plan(inputs, states, self._io.cost, True, False, 0.0, self._io.iterations)
+        (inputs, states), io = self._results[steps], self._io
+        return Plan(inputs.copy(), states.copy(), io.cost, True, False, 0.0, io.iterations)
 
     def carry_on(self, episode: Rollout, k: int, theta: Array, truth: Array, noise: Array) -> int:
         """Fills in the episode from step k, and returns the first step that it could not take."""

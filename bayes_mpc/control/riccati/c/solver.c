@@ -65,8 +65,8 @@ static int plan(Solver *m, int k) {
   return 1;
 }
 
-static void write_input(const Solver *m, int i, double *u) {
-  FOR(j, NU) u[j] = input_within(j, STAGE(m->best, u[j], i), 0);
+INLINE void write_input(const Solver *m, int i, double *u) {
+  UNROLLED(j, NU) u[j] = input_within(j, STAGE(m->best, u[j], i), 0);
 }
 
 /* Plans from `io->state` at step k, with 0 <= k < episode_length - 1. False if it fails. */
@@ -75,7 +75,7 @@ int solve(Solver *m, int k) {
   memcpy(m->io->states, m->io->state, NX * sizeof(double));
   FOR(i, m->steps) {
     write_input(m, i, m->io->inputs + i * NU);
-    FOR(j, NX) m->io->states[(i + 1) * NX + j] = STAGE(m->best, y[j], i);
+    UNROLLED(j, NX) m->io->states[(i + 1) * NX + j] = STAGE(m->best, y[j], i);
   }
   return 1;
 }

@@ -14,8 +14,9 @@ static const ColdStart COLD_STARTS[] = {
     {1, -0.1, 0.01}, {0, 0.1, 1}, {0, -0.5, 1}, {1, 0.1, 1}};
 
 INLINE double input_within(int j, double u, double room) {
-  return fmin(fmax(u, INPUT_LOWER[j] + room * INPUT_SCALE[j]),
-              INPUT_UPPER[j] - room * INPUT_SCALE[j]);
+  double low = INPUT_LOWER[j] + room * INPUT_SCALE[j], high = INPUT_UPPER[j] - room * INPUT_SCALE[j];
+  u = u > low ? u : low; /* fmax and fmin would be calls */
+  return u < high ? u : high;
 }
 
 /* Sets each slack this far above its least value, and evaluates the point. */
