@@ -36,4 +36,5 @@ def as_vector(what: str, values: ArrayLike, names: Sequence[str]) -> Array:
 
 
 def is_usable(values: Array) -> bool:
-    return bool((np.abs(values) < MAX_MAGNITUDE).all())
+    is_small = np.vdot(values, values) < MAX_MAGNITUDE**2  # the usual case, and far quicker to see
+    return bool(is_small or (np.abs(values) < MAX_MAGNITUDE).all())

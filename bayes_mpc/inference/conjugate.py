@@ -5,14 +5,13 @@ from collections.abc import Mapping, Sequence
 
 import casadi as ca
 import numpy as np
-from scipy.linalg.lapack import dtrtrs
 from scipy.special import ndtri
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.batched import Batched
 from bayes_mpc.inference.inversion import Inverse
 from bayes_mpc.inference.joint_prior import JointPrior
-from bayes_mpc.inference.linear_algebra import absorb, consecutive_slices
+from bayes_mpc.inference.linear_algebra import absorb, consecutive_slices, solve_upper
 from bayes_mpc.inference.summary import TAILS, Cloud, Spread, normal_points
 
 
@@ -91,10 +90,10 @@ class Conjugate:
     @functools.cached_property
     def _scatter(self) -> Array:
         """S, where S'S is the covariance of the readout."""
-        return np.asarray(dtrtrs(self._root, self._model.readout_factor.T, trans=1)[0])
+        return solve_upper(self._root, self._model.readout_factor.T, transposed=True)
 
     def _readout(self, normal: Array) -> Array:
-        v = dtrtrs(self._root, normal - self._shift)[0]
+        v = solve_upper(self._root, normal - self._shift)
         return np.asarray(self._model.readout_mean + self._model.readout_factor.dot(v))
 
     def _theta(self, readouts: Array) -> Array:

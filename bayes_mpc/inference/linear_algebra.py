@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import qr
+from scipy.linalg.blas import dtrsm
 from scipy.linalg.lapack import dtpqrt
 
 from bayes_mpc.arrays import Array, Mask
@@ -21,6 +22,12 @@ def absorb(factor: Array, rows: Array) -> Array:
     """The upper triangular R with R'R = factor'factor + rows'rows, by Householder reflections."""
     updated: Array = dtpqrt(0, 1, factor, rows)[0]
     return updated
+
+
+def solve_upper(factor: Array, columns: Array, transposed: bool = False) -> Array:
+    """Not by dtrtrs, for which OpenBLAS wakes its threads at any size, and leaves them spinning."""
+    solution: Array = dtrsm(1.0, factor, columns, trans_a=transposed)
+    return solution
 
 
 def consecutive_slices(lengths: Iterable[int]) -> list[slice]:

@@ -9,14 +9,13 @@ from collections.abc import Callable, Mapping, Sequence
 
 import casadi as ca
 import numpy as np
-from scipy.linalg.lapack import dtrtrs
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.batched import Batched
 from bayes_mpc.inference.channels import probe_values
 from bayes_mpc.inference.coordinates import Coordinate
 from bayes_mpc.inference.joint_prior import JointPrior
-from bayes_mpc.inference.linear_algebra import absorb, affine_fit, consecutive_slices
+from bayes_mpc.inference.linear_algebra import absorb, affine_fit, consecutive_slices, solve_upper
 from bayes_mpc.inference.summary import Distribution, Spread
 
 ROUNDS = (24, 1024)  # proposals in each
@@ -68,7 +67,7 @@ class Envelope:
         free = self._free
         lower = root[free:-1, free:] * np.sign(root.diagonal()[free:-1, None])
         normal = rng.standard_normal((len(lower), count))
-        coordinates = dtrtrs(lower[:, :-1], normal - lower[:, -1:])[0]
+        coordinates = solve_upper(lower[:, :-1], normal - lower[:, -1:])
         theta = self._mean + self._std * coordinates
         allowance = rng.standard_exponential(count)
         for i, (values, parameter, excess) in self._tables:
