@@ -9,7 +9,7 @@ from rclpy.qos import qos_profile_sensor_data
 from std_msgs.msg import Bool, Header
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.errors import DataError
+from bayes_mpc.errors import DataError, StorageError
 from bayes_mpc.learning.episode import Outcome
 from bayes_mpc.learning.inbox import Step
 from bayes_mpc.model.scenario import Scenario
@@ -25,6 +25,7 @@ from bayes_mpc.ros.car.feedback import CarFeedback
 from bayes_mpc.ros.car.operator import offer, subscribe_to_any_publisher
 from bayes_mpc.ros.graph.events import subscription_events
 from bayes_mpc.ros.graph.plant_node import PlantNode
+from bayes_mpc.storage.emergency_note import EmergencyNote
 from bayes_mpc_msgs import msg
 
 _LAST_STOPS, _LAST_STOP_PERIOD = 20, 0.02  # on the way out; a car may take them best effort
@@ -41,6 +42,9 @@ class CarBridge(PlantNode):
         simulated = bool(self.get_parameter_or("use_sim_time").value)
         self._car_clock, self._peers = CarClock(settings, simulated), Peers(settings)
         self._emergency, self._intake = EmergencyStop(), Intake(settings)
+        self._emergency_note = EmergencyNote(settings["out"])
+        if self._emergency_note.pressed:
+            self._emergency.press()
         self._driver = Driver(self.scenario, self)
         self._car_feedback = CarFeedback(self, self._intake)
         self._headers: list[Header] = []  # of this episode's states
@@ -67,7 +71,7 @@ class CarBridge(PlantNode):
         offer(self, "arm", lambda: self._driver.arm(self._look()), "armed: the car will move")
         offer(self, "disarm", self._disarm, "disarmed")
         offer(self, "emergency_stop", self._press, "stopped until release_emergency_stop")
-        offer(self, "release_emergency_stop", self._emergency.release, "released, and disarmed")
+        offer(self, "release_emergency_stop", self._release, "released, and disarmed")
 
         period = self.scenario.dt / TICKS_PER_STEP
         self.every(period, self._watch)
@@ -168,11 +172,23 @@ class CarBridge(PlantNode):
 
     def _on_button(self, button: Bool) -> None:
         self._emergency.hear_button(button.data)
-        self._watch()
+        self._heed_emergency()
 
     def _press(self) -> None:
         self._emergency.press()
-        self._watch()
+        self._heed_emergency()
+
+    def _release(self) -> str:
+        refusal = self._emergency.release()
+        self._heed_emergency()
+        return refusal
+
+    def _heed_emergency(self) -> None:
+        self._watch()  # the stop goes out first
+        try:
+            self._emergency_note.keep(bool(self._emergency.hazard()))
+        except StorageError as error:
+            self.get_logger().warning(f"a restarted bridge will not know of this change: {error}")
 
     def _disarm(self) -> None:
         self._driver.stop(self._now(), "the operator disarmed the car")

@@ -272,3 +272,20 @@ def test_an_old_emergency_stop_a_second_bridge_and_a_simulator(graph):
     graph.until(lambda: bench.stopped_at() and "second car_bridge" in bench.car.call("arm").message)
     bench.beating ^= {"car_bridge", "simulator"}
     graph.until(lambda: "a simulator" in bench.car.call("arm").message)
+
+
+def test_an_emergency_stop_outlives_the_bridge(graph):
+    graph.out.mkdir()
+    bench = Bench(graph)
+
+    def after_restart():
+        bench.bridge.kill()
+        bench.bridge.wait()
+        bench.start_bridge()
+        told = ("emergency stop", "`arm`")
+        return graph.until(lambda: (m := bench.ask().message) and any(t in m for t in told) and m)
+
+    graph.until(lambda: bench.car.call("emergency_stop").success)
+    assert "emergency stop" in after_restart()
+    graph.until(lambda: bench.car.call("release_emergency_stop").success)
+    assert "`arm`" in after_restart()
