@@ -11,6 +11,7 @@ from bayes_mpc.learning.plant import SimulatedPlant
 from bayes_mpc.report.finishing import finish_run
 from bayes_mpc.stopping import StopRequest
 from bayes_mpc.storage.bag.run_bag import seal_bag
+from bayes_mpc.storage.reading import count_inherited
 from bayes_mpc.storage.resuming import scenario_to_run
 from bayes_mpc.storage.run import Run
 
@@ -24,7 +25,7 @@ def run(arguments: argparse.Namespace) -> int:
         with Run(scenario) as stored:
             seal_bag(stored.folder)  # which a killed `sim` may have left open
             mpc = Mpc(scenario)
-            plant = SimulatedPlant(scenario, mpc)
+            plant = SimulatedPlant(scenario, mpc, inherited=count_inherited(scenario))
             remaining = itertools.takewhile(lambda _: not stop, range(stored.episodes, total))
             with episode_bar(stored.episodes, total) as bar:
                 for episode in run_episodes(stored.agent, mpc, plant, remaining):

@@ -38,21 +38,28 @@ class Score(NamedTuple):
 
 
 class SimulatedPlant:
-    """One system drawn from the prior. `mpc` is run with the true parameters, to measure regret."""
+    """One system drawn from the prior. `mpc` is run with the true parameters, to measure regret.
 
-    def __init__(self, scenario: Scenario, mpc: Mpc, system: int | None = None) -> None:
+    `inherited` counts the trajectories that the run took over from earlier ones.
+    """
+
+    def __init__(
+        self, scenario: Scenario, mpc: Mpc, system: int | None = None, inherited: int = 0
+    ) -> None:
         self._scenario, self._mpc, self._scorer = scenario, mpc, Scorer(scenario)
         self._dynamics = Evaluator(scenario.dynamics)
         settings = scenario.settings
         self._identity = settings["seed"], settings["system"] if system is None else system
-        # The same noise as in the run that it starts from would count twice in the posterior.
+        # The same noise as in a run that it inherits from would count twice in the posterior.
+        self._inherited = inherited
         self._purpose = Purpose.PLANT_AFTER_START_FROM if settings["start_from"] else Purpose.PLANT
         self._feedback_size = scenario.episode_length if settings["feedback"] == "step" else 1
         self._all_measured = np.ones((scenario.steps, len(scenario.state_names)), dtype=np.bool_)
         self.truth = draw_truth(scenario, system)
 
     def trial(self, episode: int) -> Trial:
-        scenario, rng = self._scenario, stream(*self._identity, episode, self._purpose)
+        scenario = self._scenario
+        rng = stream(*self._identity, self._inherited + episode, self._purpose)
         return Trial(
             scenario.draw_start(rng),
             scenario.process_noise * rng.standard_normal(self._all_measured.shape),

@@ -17,6 +17,7 @@ from bayes_mpc.ros.conversions import header_at
 from bayes_mpc.ros.graph.plant_node import PlantNode
 from bayes_mpc.ros.graph.run_node import TICK, RunError
 from bayes_mpc.ros.graph.simulated_time import simulated_time
+from bayes_mpc.storage.reading import count_inherited
 from bayes_mpc_msgs.msg import Control
 
 
@@ -25,7 +26,8 @@ class Simulator(PlantNode):
 
     def __init__(self, scenario: Scenario | None = None, **options: Any) -> None:
         super().__init__(scenario, **options)
-        self._plant = SimulatedPlant(self.scenario, Mpc(self.scenario))
+        inherited = count_inherited(self.scenario)
+        self._plant = SimulatedPlant(self.scenario, Mpc(self.scenario), inherited=inherited)
         self._clock_publisher = self.advertise(topics.CLOCK)
         self._states: list[Array] = []
         self._inputs: list[Array] = []

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 from bayes_mpc.errors import ConfigError
 from bayes_mpc.learning.episode import Episode, Observation
@@ -31,6 +32,16 @@ def read_observations(journal: Journal, scenario: Scenario) -> Iterator[Observat
     yield from journal.records_of(Observation)
     for episode in read_episodes(journal):
         yield Observation(episode.trajectory, episode.feedback)
+
+
+def count_inherited(scenario: Scenario) -> int:
+    """The trajectories that a run with `start_from` began with, or is about to."""
+    settings = scenario.settings
+    if not settings["start_from"]:
+        return 0
+    if settings["out"] and (own := Journal(Path(settings["out"]))).exists():
+        return sum(1 for _ in own.records_of(Observation))  # `start_from` may be gone by now
+    return sum(1 for _ in read_observations(Journal(Path(settings["start_from"])), scenario))
 
 
 def require_same_plant(journal: Journal, scenario: Scenario) -> None:

@@ -7,11 +7,13 @@ import os
 import shutil
 import tempfile
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 from bayes_mpc import BayesMpcError, Mpc
+from bayes_mpc.cli.main import main
 from bayes_mpc.learning.loop import run_episodes
 from bayes_mpc.learning.plant import SimulatedPlant
 from bayes_mpc.storage.journal import Journal
@@ -153,10 +155,13 @@ def test_a_new_run_starts_from_an_old_ones_data_and_no_longer_needs_it(whole, tm
 
 
 def test_a_run_from_an_old_ones_data_has_its_plant_but_new_noise(whole, tmp_path):
-    learn(tmp_path, 1, seed=5, start_from=whole)
-    old, new = (next(read_episodes(Journal(folder))) for folder in (whole, tmp_path))
-    assert new.outcome.truth.tolist() == old.outcome.truth.tolist()
-    assert new.trajectory.states[0].tolist() != old.trajectory.states[0].tolist()
+    chain = [whole, tmp_path / "second", tmp_path / "third"]
+    for old, new in pairwise(chain):
+        flags = "--seed=5", "--episodes=2", f"--set=start_from={old}", f"--out={new}"
+        assert main(["learn", *flags]) == 0
+    episodes = [episode for folder in chain for episode in read_episodes(Journal(folder))]
+    assert len({episode.outcome.truth.tobytes() for episode in episodes}) == 1
+    assert len({episode.trajectory.states[0].tobytes() for episode in episodes}) == 4 + 2 + 2
 
 
 def test_the_journal_is_strict_json(whole):

@@ -107,3 +107,12 @@ def test_nodes_that_do_not_belong_together_are_refused(graph, seeds, message):
     for seed in seeds:
         graph.node("mpc_controller", {"seed": seed})
     assert message in graph.node("episode_manager").finish(1)
+
+
+def test_sim_equals_learn_when_both_start_from_an_earlier_run(graph, tmp_path):
+    first, second = tmp_path / "first", tmp_path / "second"
+    graph.command("learn", "--episodes", 1, "--out", first).finish()
+    flags = "--episodes", 2, "--set", f"start_from={first}"
+    graph.command("learn", *flags, "--out", second).finish()
+    graph.command("sim", *flags, "--out", graph.out).finish()
+    assert (graph.out / "episodes.csv").read_text() == (second / "episodes.csv").read_text()
