@@ -16,13 +16,15 @@ class Account:
             self._dropped[what, why] += count
             self._examples.setdefault((what, why), example)
 
-    def lines(self) -> list[str]:
+    def lines(self, finished: bool = True) -> list[str]:
+        """Only a finished fit can tell that it dropped nothing."""
         dropped = [
             f"{counted(count, what)}: {why}"
             + (f" (first: {example})" if (example := self._examples[what, why]) else "")
             for (what, why), count in self._dropped.items()
         ]
-        sections = {"used": self.used, "dropped": dropped or ["nothing"], "notes": self.notes}
+        dropped = dropped or ["nothing"] * finished
+        sections = {"used": self.used, "dropped": dropped, "notes": self.notes}
         return [
             line
             for title, entries in sections.items()

@@ -28,7 +28,7 @@ def fit(path: Path, given: Mapping[str, object], namespace: str, account: Accoun
         if not (measured.any() or scored):
             raise DataError(f"{path} has nothing to learn from")
     except DataError as error:
-        raise DataError("\n".join([str(error), *account.lines()])) from None
+        raise DataError("\n".join([str(error), *account.lines(finished=False)])) from None
     steps = sum(observation.trajectory.steps for observation in observations)
     each = ", ".join(f"{name} {n}" for name, n in zip(scenario.state_names, measured, strict=True))
     account.used.append(f"{counted(steps, 'step')} of {scenario.dt:g} s; measured in them: {each}")
