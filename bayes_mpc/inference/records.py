@@ -44,10 +44,9 @@ class Records:
             return
         count = len(self._points)
         at_once = min(len(theta), max(1, CHUNK // count))
-        points = np.tile(self._points, (at_once, 1))
         for first in range(0, len(theta), at_once):
             chunk = theta[first : first + at_once]
-            values = function(points[: len(chunk) * count], np.repeat(chunk, count, axis=0))
+            values = function.on_pairs(self._points, chunk)
             values = values.reshape(len(chunk), count, self._channels, width)
             if len(self._starts) < count:
                 values = np.add.reduceat(values, self._starts, axis=1)
