@@ -11,12 +11,12 @@ class Objective:
     A state's slack e is the least number with e >= 0 and `excess` <= e in every row.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, with_margin: bool = True) -> None:
         settings = scenario.settings
         k, x, u, theta = scenario.stage_cost.sx_in()
         e = ca.SX.sym("e")
         effort = settings["input_weight"] * ca.sumsqr(u)
-        excess = scenario.limit_excess(x) + settings["safety_margin"]
+        excess = scenario.limit_excess(x) + (settings["safety_margin"] if with_margin else 0)
         penalty = settings["slack_linear"] * e + settings["slack_quadratic"] * e**2
         self.stage = ca.Function(
             "stage", [k, x, u, theta], [scenario.stage_cost(k, x, u, theta) + effort]

@@ -5,6 +5,7 @@ from functools import cache
 import casadi as ca
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.control.objective import Objective
 from bayes_mpc.model.evaluator import Evaluator
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
@@ -39,9 +40,8 @@ def _task_costs(scenario: Scenario, steps: int) -> ca.Function:
 
 
 def _violation(scenario: Scenario, count: int) -> ca.Function:
-    state = ca.SX.sym("x", len(scenario.state_names))
-    slack = ca.Function("slack", [state], [ca.mmax(ca.vertcat(0, scenario.limit_excess(state)))])
+    terms = Objective(scenario, with_margin=False)
     x = ca.MX.sym("x", len(scenario.state_names), count)
-    e, settings = slack.map(count)(x), scenario.settings
-    penalty = settings["slack_linear"] * ca.sum2(e) + settings["slack_quadratic"] * ca.sumsqr(e)
+    e = terms.slack.map(count)(x)
+    penalty = ca.sum2(terms.penalty.map(count)(e))
     return ca.Function("violation", [x], [ca.densify(ca.vertcat(ca.mmax(e), penalty))])
