@@ -73,7 +73,7 @@ def on_standin(folder: Path, episodes: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--episodes", type=int, default=1000)
-    parser.add_argument("--car", action="store_true", help="about 1.5 s an episode")
+    parser.add_argument("--car", action="store_true", help="about 2 s an episode")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         (on_standin if arguments.car else in_simulation)(Path(scratch, "run"), arguments.episodes)
