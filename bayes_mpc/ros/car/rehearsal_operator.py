@@ -52,6 +52,7 @@ class RehearsalOperator(Node):
 
     def _on_result(self, result: EpisodeResult) -> None:
         self._unjudged, self._last_ended = (time.monotonic(), result), result.episode
+        self._seconds_still = 0.0  # a car that ends episodes is not stuck, even if it never moves
 
     def _on_truth(self, truth: PoseArray) -> None:
         car, hitch = map(messages.planar_pose, truth.poses)
