@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from bayes_mpc.control.mpc import Mpc
     from bayes_mpc.errors import BayesMpcError
-    from bayes_mpc.learning.learner import Learner
-    from bayes_mpc.loading import load_scenario
+    from bayes_mpc.learner import Learner
+    from bayes_mpc.loading.scenarios import load_scenario
     from bayes_mpc.model.prior import Prior
     from bayes_mpc.model.problem import Problem
 
@@ -15,11 +15,11 @@ __all__ = ["BayesMpcError", "Learner", "Mpc", "Prior", "Problem", "load_scenario
 
 _HOMES = {
     "BayesMpcError": "errors",
-    "Learner": "learning.learner",
+    "Learner": "learner",
     "Mpc": "control.mpc",
     "Prior": "model.prior",
     "Problem": "model.problem",
-    "load_scenario": "loading",
+    "load_scenario": "loading.scenarios",
 }
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from rosbags.highlevel import AnyReader
 
-from bayes_mpc.robot.readings import stamp_of
+from bayes_mpc.car.sensing.readings import stamp_of
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.reading import read_episodes
 

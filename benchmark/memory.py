@@ -15,8 +15,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from bayes_mpc import load_scenario
-from bayes_mpc.ros.graph.discovery import loopback_only
-from bayes_mpc.ros.graph.processes import NodeProcesses
+from bayes_mpc.ros.startup.discovery import loopback_only
+from bayes_mpc.ros.startup.processes import NodeProcesses
 from bayes_mpc.settings.keys import NODE_NAMES
 from bayes_mpc.storage.run import Run
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_mpc import load_scenario
+from bayes_mpc.car.standin.offline import OfflineRehearsal, Parked
 from bayes_mpc.cli.guard import guarded
-from bayes_mpc.robot.standin.offline import OfflineRehearsal, Parked
 from bayes_mpc.settings.parameter_file import read_assignments
 
 JUDGED = 6  # the last episodes, over which the parking error is taken

@@ -12,10 +12,10 @@ from launch import LaunchContext, LaunchDescription, LaunchDescriptionEntity
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
 
 from bayes_mpc.errors import ConfigError, StorageError
-from bayes_mpc.report.scene.recording import Recording, find_recording
-from bayes_mpc.ros.graph.discovery import free_namespace, loopback_only
 from bayes_mpc.ros.scene.rviz_launching import dying_with_launch, rviz_actions, rviz_argument
 from bayes_mpc.ros.scene.topics import SCENE_TOPICS, TEXT
+from bayes_mpc.ros.startup.discovery import free_namespace, loopback_only
+from bayes_mpc.scene.recording import Recording, find_recording
 
 ARGUMENTS = {
     "bag": ("", "a run folder, its bag folder, or the file in that"),

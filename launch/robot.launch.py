@@ -4,12 +4,12 @@ from launch import LaunchContext, LaunchDescription, LaunchDescriptionEntity
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction
 from launch_ros.actions import SetParameter
 
-from bayes_mpc.report.scene.layout import layout_of
-from bayes_mpc.robot.vehicles import check_drivable
-from bayes_mpc.ros.graph.discovery import checked_namespace
-from bayes_mpc.ros.graph.launching import launch_scenario, run_arguments, run_nodes
+from bayes_mpc.car.keys.bridge import DEFAULT_CAR_CONFIG
+from bayes_mpc.car.keys.drivable import check_drivable
 from bayes_mpc.ros.scene.rviz_launching import rviz_actions, rviz_argument
-from bayes_mpc.settings.car_keys import DEFAULT_CAR_CONFIG
+from bayes_mpc.ros.startup.discovery import checked_namespace
+from bayes_mpc.ros.startup.launching import launch_scenario, run_arguments, run_nodes
+from bayes_mpc.scene.layout import layout_of
 from bayes_mpc.settings.key import Key
 
 NODES = (

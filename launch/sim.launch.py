@@ -3,10 +3,10 @@
 from launch import LaunchContext, LaunchDescription, LaunchDescriptionEntity
 from launch.actions import LogInfo, OpaqueFunction
 
-from bayes_mpc.report.scene.layout import layout_of
-from bayes_mpc.ros.graph.discovery import free_namespace, loopback_only
-from bayes_mpc.ros.graph.launching import launch_scenario, run_arguments, run_nodes
 from bayes_mpc.ros.scene.rviz_launching import rviz_actions, rviz_argument
+from bayes_mpc.ros.startup.discovery import free_namespace, loopback_only
+from bayes_mpc.ros.startup.launching import launch_scenario, run_arguments, run_nodes
+from bayes_mpc.scene.layout import layout_of
 
 NODES = (
     "visualizer",

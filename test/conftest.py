@@ -7,7 +7,7 @@ import pytest
 from graph import Graph
 
 from bayes_mpc.cli.main import main
-from bayes_mpc.ros.graph.discovery import loopback_only
+from bayes_mpc.ros.startup.discovery import loopback_only
 
 os.environ.update(loopback_only())
 

@@ -33,7 +33,7 @@ def _dispatch(words: list[str]) -> int:
     for name, purpose in COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         if words[:1] == [name]:  # the others may need what is not installed
-            module = importlib.import_module(f"bayes_mpc.cli.{name}")
+            module = importlib.import_module(f"bayes_mpc.cli.commands.{name}")
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     arguments = parser.parse_args(words or ["--help"])

@@ -21,9 +21,9 @@ def _run(name: str) -> int:
     # Launch's own SIGINT may come while a node that is done is already on its way out.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     with StopRequest() as stop:
-        from bayes_mpc.ros.graph.spinning import ros_context, running, spin
+        from bayes_mpc.ros.startup.spinning import ros_context, running, spin
 
-        node_type = importlib.import_module(f"bayes_mpc.ros.{name}").NODE
+        node_type = importlib.import_module(f"bayes_mpc.ros.nodes.{name}").NODE
         with ros_context(sys.argv), running(node_type()) as node:
             if name in _ONLOOKERS:
                 os.nice(10)  # this thread only, so heartbeats and DDS keep their pace

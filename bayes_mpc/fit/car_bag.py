@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.car.geometry.vehicle import Vehicle
+from bayes_mpc.car.sensing.readings import command_from, joints_from, pose_from, stamp_of
 from bayes_mpc.errors import DataError
 from bayes_mpc.fit.account import Account, counted
 from bayes_mpc.fit.bag_contents import COMMANDS, JOINTS, POSES, BagContents
@@ -14,8 +16,6 @@ from bayes_mpc.fit.car_sensors import sensor_signals
 from bayes_mpc.fit.signal import Signal
 from bayes_mpc.fit.topic_choice import JointChoice, TopicChoice
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.robot.readings import command_from, joints_from, pose_from, stamp_of
-from bayes_mpc.scenarios.vehicle import Vehicle
 
 _SAME_CLOCK = 0.5  # s. Stamps that are further from the poses' are taken for another clock's.
 _ROUNDING = 1e-5  # relative; no sensor agrees with a command so closely

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.car.sensing.intake import Intake, Reading
+from bayes_mpc.car.sensing.samples import PoseSample
 from bayes_mpc.errors import DataError
 from bayes_mpc.fit.account import Account
 from bayes_mpc.fit.signal import Signal
-from bayes_mpc.robot.intake import Intake, Reading
-from bayes_mpc.robot.signals import PoseSample
 from bayes_mpc.settings.resolved import Settings
 
 

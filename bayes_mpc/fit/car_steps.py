@@ -6,6 +6,7 @@ A step's v and delta are their means over the step, and v comes from the poses a
 import numpy as np
 
 from bayes_mpc.arrays import Array, Mask
+from bayes_mpc.car.geometry.vehicle import Vehicle
 from bayes_mpc.errors import DataError
 from bayes_mpc.fit.account import Account
 from bayes_mpc.fit.car_checks import check_angles, check_heading, command_delay
@@ -14,7 +15,6 @@ from bayes_mpc.fit.signal import Signal, max_gap, step_times
 from bayes_mpc.learning.episode import Observation
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
-from bayes_mpc.scenarios.vehicle import Vehicle
 
 _SILENCE = 5  # of its usual periods, after which a command no longer counts as known
 _SPEED_ERROR = 0.5  # of the commanded speed, which a car that follows may still be off by

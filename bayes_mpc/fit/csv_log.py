@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.car.geometry.vehicle import vehicle_of
+from bayes_mpc.car.sensing.intake import PoseReading
 from bayes_mpc.errors import DataError
 from bayes_mpc.fit.account import Account
 from bayes_mpc.fit.car_log import CarLog
@@ -12,8 +14,6 @@ from bayes_mpc.fit.car_sensors import sensor_signals
 from bayes_mpc.fit.csv_table import Table
 from bayes_mpc.fit.signal import Signal
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.robot.intake import PoseReading
-from bayes_mpc.scenarios.vehicle import vehicle_of
 from bayes_mpc.settings.resolved import Settings
 
 _POSE = ("time", "x", "y", "phi")

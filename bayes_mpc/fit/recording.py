@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bayes_mpc.car.geometry.vehicle import Vehicle, vehicle_of
 from bayes_mpc.errors import ConfigError, DataError, nearest
 from bayes_mpc.fit.account import Account
 from bayes_mpc.fit.bag_contents import BagContents
@@ -18,10 +19,9 @@ from bayes_mpc.fit.outliers import without_jumps
 from bayes_mpc.fit.own_bag import OwnBag, run_namespace
 from bayes_mpc.fit.state_log import StateLog
 from bayes_mpc.learning.episode import Observation
-from bayes_mpc.loading import scenario_from
+from bayes_mpc.loading.lookup import SHIPPED
+from bayes_mpc.loading.scenarios import scenario_from
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.scenarios.lookup import SHIPPED
-from bayes_mpc.scenarios.vehicle import Vehicle, vehicle_of
 from bayes_mpc.storage.bag.reading import bag_files, is_bag_file
 from bayes_mpc.storage.bag.run_bag import UNSEALED
 from bayes_mpc.storage.journal import Journal

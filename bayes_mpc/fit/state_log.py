@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from bayes_mpc.arrays import Array, is_usable
+from bayes_mpc.car.geometry.vehicle import vehicle_of
 from bayes_mpc.errors import DataError
 from bayes_mpc.fit.account import Account
 from bayes_mpc.fit.car_checks import check_heading, check_steering
 from bayes_mpc.fit.signal import Signal, max_gap, step_times
 from bayes_mpc.learning.episode import Observation
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.scenarios.vehicle import vehicle_of
 
 _JITTER = 0.1  # of dt, by which a row may be early or late and still be one step
 

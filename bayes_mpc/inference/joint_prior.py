@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.inference.summary import TAILS, Cloud, Spread, normal_points
+from bayes_mpc.inference.methods.distribution import TAILS, Cloud, Spread, normal_points
 from bayes_mpc.model.prior import Prior
 
 FAR = 30.0  # past this z, tail probabilities underflow and the map carries on as a line

@@ -7,11 +7,11 @@ from numpy.typing import ArrayLike
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.belief import Belief
-from bayes_mpc.inference.block import Block
-from bayes_mpc.inference.channels import NOISE_FLOOR
-from bayes_mpc.inference.noise import UnknownNoise
-from bayes_mpc.inference.structure import structure_of
-from bayes_mpc.inference.summary import Distribution, Spread
+from bayes_mpc.inference.likelihood.noise import UnknownNoise
+from bayes_mpc.inference.methods.distribution import Distribution, Spread
+from bayes_mpc.inference.structure.analysis import structure_of
+from bayes_mpc.inference.structure.block import Block
+from bayes_mpc.inference.structure.channels import NOISE_FLOOR
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
 

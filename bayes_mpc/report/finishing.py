@@ -4,7 +4,7 @@ import logging
 from pathlib import Path
 
 from bayes_mpc.errors import StorageError
-from bayes_mpc.report.summary import run_summary
+from bayes_mpc.report.run.summary import run_summary
 
 
 def finish_run(folder: Path, complete: bool) -> None:

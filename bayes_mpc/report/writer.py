@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from bayes_mpc.report.figures import house_style
-from bayes_mpc.report.run_page import run_page
-from bayes_mpc.report.study_page import study_page
+from bayes_mpc.report.run.page import run_page
+from bayes_mpc.report.study.page import study_page
 from bayes_mpc.storage.files import write_atomically
 from bayes_mpc.storage.study import holds_study
 

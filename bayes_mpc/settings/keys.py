@@ -1,9 +1,6 @@
 """The keys that do not depend on the scenario."""
 
-from bayes_mpc.settings.car_keys import CAR_KEYS
-from bayes_mpc.settings.fit_keys import FIT_KEYS
 from bayes_mpc.settings.key import Key
-from bayes_mpc.settings.standin_keys import STANDIN_KEYS
 
 NODE_NAMES = (
     "episode_manager",
@@ -173,5 +170,3 @@ GRAPH_KEYS = (
 )
 
 GENERAL_KEYS = RUN_KEYS + LEARNING_KEYS + CONTROL_KEYS + GRAPH_KEYS
-DEVICE_KEYS = CAR_KEYS + STANDIN_KEYS + FIT_KEYS
-FIXED_KEYS = GENERAL_KEYS + DEVICE_KEYS

@@ -8,7 +8,7 @@ from pathlib import Path
 import yaml
 
 from bayes_mpc.errors import ConfigError, nearest
-from bayes_mpc.settings.keys import FIXED_KEYS, NODE_NAMES
+from bayes_mpc.settings.keys import GENERAL_KEYS, NODE_NAMES
 from bayes_mpc.settings.text_file import read_text
 from bayes_mpc.settings.yaml_text import Entry, read_entries, read_value
 from bayes_mpc.share import config_folder
@@ -16,7 +16,7 @@ from bayes_mpc.share import config_folder
 MAX_BYTES = 2**18
 _MARKER = "ros__parameters"
 _WILDCARDS = ("*", "**")
-_PATH_KEYS = {key.name for key in FIXED_KEYS if key.is_path}
+_PATH_KEYS = {key.name for key in GENERAL_KEYS if key.is_path}
 
 
 def find_config(name: str | Path) -> Path:

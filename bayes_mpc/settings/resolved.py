@@ -6,6 +6,8 @@ from typing import Any
 from bayes_mpc.errors import ConfigError, nearest
 from bayes_mpc.settings.key import Key
 
+_PER_START = ("out", "resume", "speed")
+
 
 class Settings(Mapping[str, Any]):
     """The value of every key: the given one, else its default. Unset keys are None."""
@@ -30,6 +32,10 @@ class Settings(Mapping[str, Any]):
     def plain(self) -> dict[str, Any]:
         """The keys that are set, as plain data from which the same scenario loads again."""
         return {name: value for name, value in self.items() if value is not None}
+
+    def lasting(self) -> dict[str, Any]:
+        """The keys that a run keeps from one start to the next."""
+        return {name: value for name, value in self.plain().items() if name not in _PER_START}
 
     def defining(self) -> dict[str, Any]:
         """The keys that make a run the run it is."""

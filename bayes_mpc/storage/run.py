@@ -29,7 +29,6 @@ from bayes_mpc.storage.records import (
     encode,
 )
 from bayes_mpc.storage.rescue import Rescue
-from bayes_mpc.storage.resuming import lasting_config
 
 _BYTES_PER_NUMBER = 32
 
@@ -44,7 +43,7 @@ class Run:
 
     def __init__(self, scenario: Scenario, observations: Iterable[Observation] = ()) -> None:
         self._scenario, self.agent = scenario, Agent(scenario)
-        self._config = lasting_config(scenario.settings)
+        self._config = scenario.settings.lasting()
         self.episodes = 0
         self._last: Episode | None = None
         self.unscored: set[int] = set()  # episodes that have had no feedback

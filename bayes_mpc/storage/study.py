@@ -10,13 +10,13 @@ from pathlib import Path
 from bayes_mpc.errors import ConfigError, StorageError
 from bayes_mpc.learning.study.design import PAPER_EPISODES, SYSTEMS, Design, Variant, variants_of
 from bayes_mpc.learning.study.experiment import SystemResult
-from bayes_mpc.loading import scenario_from
+from bayes_mpc.loading.resuming import folder_to_resume, resumed_scenario
+from bayes_mpc.loading.scenarios import scenario_from
 from bayes_mpc.settings.keys import RUN_KEYS
 from bayes_mpc.settings.parameter_file import parameter_file_text
 from bayes_mpc.settings.resolved import Settings
 from bayes_mpc.storage.files import Claim, require_known_format, write_atomically
 from bayes_mpc.storage.regret_csv import RegretCsv
-from bayes_mpc.storage.resuming import folder_to_resume, lasting_config, resumed_scenario
 
 FORMAT_VERSION = 1
 _MANIFEST = "study.json"
@@ -55,7 +55,7 @@ def design_to_run(
         return _resumed(read_design(folder), given, comparisons, systems)
     settings = scenario_from({"episodes": PAPER_EPISODES, **given}).settings
     variants = variants_of(settings, comparisons)
-    return Design(lasting_config(settings), variants, systems or SYSTEMS.default)
+    return Design(settings.lasting(), variants, systems or SYSTEMS.default)
 
 
 def _resumed(
@@ -71,7 +71,7 @@ def _resumed(
         raise ConfigError(
             f"the study in {given['out']} compares other learners. Resume it without --compare."
         )
-    return Design(lasting_config(settings), stored.variants, systems or stored.systems)
+    return Design(settings.lasting(), stored.variants, systems or stored.systems)
 
 
 class Study:

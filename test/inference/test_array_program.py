@@ -4,8 +4,8 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from bayes_mpc.inference.array_program import _OPERATIONS
-from bayes_mpc.inference.batched import FEWEST_FOR_NUMPY, Batched
+from bayes_mpc.inference.likelihood.array_program import _OPERATIONS
+from bayes_mpc.inference.likelihood.batched import FEWEST_FOR_NUMPY, Batched
 
 A, B = ca.SX.sym("a"), ca.SX.sym("b")
 EDGES = [0.0, 1.0, -1.0, 2.0, 0.5, np.inf, -np.inf, np.nan]

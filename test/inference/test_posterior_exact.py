@@ -7,7 +7,7 @@ from brute_force import around, assert_agrees, on_grid
 from posterior_cases import draw_truth, fitted, scalar, simulate
 
 from bayes_mpc import Prior, load_scenario
-from bayes_mpc.inference import rejection
+from bayes_mpc.inference.methods import rejection
 
 GRID, PARTICLES = 0.02, 0.15  # tolerances, in standard deviations
 

@@ -6,10 +6,10 @@ import pytest
 from posterior_cases import scalar, spring_chain
 
 from bayes_mpc import Prior, load_scenario
-from bayes_mpc.inference import channels
 from bayes_mpc.inference.posterior import make_posterior
-from bayes_mpc.inference.separation import Separated, separate
-from bayes_mpc.inference.structure import structure_of
+from bayes_mpc.inference.structure import channels
+from bayes_mpc.inference.structure.analysis import structure_of
+from bayes_mpc.inference.structure.separation import Separated, separate
 
 PRIORS = {"a": Prior(1.0, 0.2, lower=0.2), "b": Prior(2.0, 0.3, lower=0.2)}
 

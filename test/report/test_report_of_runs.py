@@ -16,9 +16,9 @@ from report_cases import (
 from bayes_mpc.cli.main import main
 from bayes_mpc.errors import StorageError
 from bayes_mpc.learning.episode import Observation
-from bayes_mpc.report import player
-from bayes_mpc.report.run_charts import parameters_figure, progress_figure
-from bayes_mpc.report.run_data import read_run
+from bayes_mpc.report.run import player
+from bayes_mpc.report.run.charts import parameters_figure, progress_figure
+from bayes_mpc.report.run.data import read_run
 from bayes_mpc.report.writer import write_report
 from bayes_mpc.storage.records import StartingBelief
 

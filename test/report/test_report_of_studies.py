@@ -4,10 +4,10 @@ from report_cases import Page, write_study
 from scipy import stats
 
 from bayes_mpc.learning.study.design import Variant
-from bayes_mpc.report.statistics import fit_points, growth_exponent
-from bayes_mpc.report.study_charts import regret_figure
-from bayes_mpc.report.study_data import StudyData
-from bayes_mpc.report.study_page import study_summary
+from bayes_mpc.report.study.charts import regret_figure
+from bayes_mpc.report.study.data import StudyData
+from bayes_mpc.report.study.page import study_summary
+from bayes_mpc.report.study.statistics import fit_points, growth_exponent
 from bayes_mpc.report.writer import write_report
 
 SAMPLE, MEAN = Variant("sample", "gaussian", 0.0), Variant("mean", "gaussian", 0.0)

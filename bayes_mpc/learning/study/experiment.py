@@ -12,7 +12,7 @@ from bayes_mpc.errors import DataError
 from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.plant import Score, SimulatedPlant, Trial
 from bayes_mpc.learning.study.design import Design
-from bayes_mpc.loading import scenario_from
+from bayes_mpc.loading.scenarios import scenario_from
 from bayes_mpc.model.trajectory import Trajectory
 
 

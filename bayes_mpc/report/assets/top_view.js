@@ -1,4 +1,4 @@
-// The vehicle from above, in metres. Its groups nest as the frames of scenarios/outline.py do.
+// The vehicle from above, in metres. Its groups nest as the frames of car/geometry/outline.py do.
 class TopView {
   static TRAILS = 8;
 

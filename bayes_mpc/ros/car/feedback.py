@@ -7,11 +7,11 @@ from geometry_msgs.msg import PoseStamped
 from std_msgs.msg import Float64
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.car.feedback import Feedback
+from bayes_mpc.car.sensing.intake import Intake
+from bayes_mpc.car.sensing.readings import pose_from
 from bayes_mpc.errors import DataError
 from bayes_mpc.model.trajectory import Trajectory
-from bayes_mpc.robot.feedback import Feedback
-from bayes_mpc.robot.intake import Intake
-from bayes_mpc.robot.readings import pose_from
 from bayes_mpc.ros import conversions, topics
 from bayes_mpc.ros.car import messages as car_messages
 from bayes_mpc.ros.car.operator import subscribe_to_any_publisher

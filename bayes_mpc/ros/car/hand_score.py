@@ -5,7 +5,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 
 from bayes_mpc.errors import BayesMpcError
 from bayes_mpc.ros import conversions, topics
-from bayes_mpc.ros.car.visiting import Visitor
+from bayes_mpc.ros.car.temporary_node import Visitor
 from bayes_mpc_msgs.msg import EpisodeResult, Posterior
 
 _ESTIMATOR = "posterior_estimator"

@@ -8,10 +8,10 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float64
 
-from bayes_mpc.robot.intake import Reading
-from bayes_mpc.robot.readings import joints_from, pose_from
-from bayes_mpc.robot.signals import Command
-from bayes_mpc.robot.vehicles import sensor_keys
+from bayes_mpc.car.keys.drivable import sensor_keys
+from bayes_mpc.car.sensing.intake import Reading
+from bayes_mpc.car.sensing.readings import joints_from, pose_from
+from bayes_mpc.car.sensing.samples import Command
 from bayes_mpc.settings.resolved import Settings
 
 SCORE = "score"

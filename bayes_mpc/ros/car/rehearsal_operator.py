@@ -8,12 +8,12 @@ from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
+from bayes_mpc.car.geometry.outline import Pose
+from bayes_mpc.car.sensing.samples import wrapped
+from bayes_mpc.car.standin.truth import PATIENCE, SETTLING_TIME, Judge, TruePose, start_pose
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.robot.signals import wrapped
-from bayes_mpc.robot.standin.truth import PATIENCE, SETTLING_TIME, Judge, TruePose, start_pose
 from bayes_mpc.ros import topics
 from bayes_mpc.ros.car import standin_messages as messages
-from bayes_mpc.scenarios.outline import Pose
 from bayes_mpc_msgs.msg import CostFeedback, EpisodeResult, EpisodeStatus
 
 _PERIOD = 1.0  # s between looks at the car

@@ -10,9 +10,9 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 
-from bayes_mpc.robot.standin.physics import Motion
+from bayes_mpc.car.geometry.outline import Pose
+from bayes_mpc.car.standin.physics import Motion
 from bayes_mpc.ros.car.messages import POSE_TYPES
-from bayes_mpc.scenarios.outline import Pose
 from bayes_mpc.settings.resolved import Settings
 
 # In the scenario's frame, and for rehearsals alone: no real car has the first.

@@ -7,10 +7,10 @@ from typing import Any
 
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
+from bayes_mpc.car.checkup.findings import Endpoint, Heard, Survey
 from bayes_mpc.errors import DataError
-from bayes_mpc.robot.findings import Endpoint, Heard, Survey
 from bayes_mpc.ros.car import messages as car_messages
-from bayes_mpc.ros.car.visiting import Visitor
+from bayes_mpc.ros.car.temporary_node import Visitor
 from bayes_mpc.settings.resolved import Settings
 
 _DISCOVERY_TIME = 5.0  # s at most, for the car's nodes to be found

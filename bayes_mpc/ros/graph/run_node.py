@@ -10,14 +10,14 @@ from rclpy.publisher import Publisher
 from rclpy.timer import Timer
 
 from bayes_mpc.errors import BayesMpcError, DataError
+from bayes_mpc.loading.resuming import scenario_to_run
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.ros import topics
-from bayes_mpc.ros.graph.events import no_publisher_events, subscription_events
 from bayes_mpc.ros.graph.heartbeat import Pulse, config_digest
 from bayes_mpc.ros.graph.parameters import declare_parameters, given_parameters
+from bayes_mpc.ros.graph.qos_events import no_publisher_events, subscription_events
 from bayes_mpc.ros.graph.roster import Roster
 from bayes_mpc.ros.graph.subscribing import OpenSubscription
-from bayes_mpc.storage.resuming import scenario_to_run
 from bayes_mpc_msgs.msg import EpisodeStatus
 
 MANAGER = "episode_manager"

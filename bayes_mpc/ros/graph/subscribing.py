@@ -8,7 +8,7 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from bayes_mpc.ros.graph.events import subscription_events
+from bayes_mpc.ros.graph.qos_events import subscription_events
 
 
 class OpenSubscription:

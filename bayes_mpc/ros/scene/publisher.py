@@ -7,11 +7,11 @@ from builtin_interfaces.msg import Time
 from rclpy.publisher import Publisher
 from std_msgs.msg import Float64
 
-from bayes_mpc.report.scene.frames import Frames, planned_links
-from bayes_mpc.report.scene.scene import Scene
 from bayes_mpc.ros.scene import topics as names
 from bayes_mpc.ros.scene.messages import marker_array, path, transforms
 from bayes_mpc.ros.topics import Topic
+from bayes_mpc.scene.frames import Frames, planned_links
+from bayes_mpc.scene.scene import Scene
 
 _LAYERS = (names.YARD, names.VEHICLE, names.GHOST, names.BELIEF, names.TRAILS, names.TEXT)
 

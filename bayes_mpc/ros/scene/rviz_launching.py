@@ -16,8 +16,8 @@ from launch.actions import DeclareLaunchArgument, LogInfo
 from launch_ros.actions import Node
 
 from bayes_mpc.errors import ConfigError
-from bayes_mpc.report.scene.layout import Layout
-from bayes_mpc.report.scene.rviz_config import rviz_config
+from bayes_mpc.scene.layout import Layout
+from bayes_mpc.scene.rviz_config import rviz_config
 
 # RViz asks for these by absolute names, and each namespace has its own.
 _REMAPPINGS = [("/tf", "tf"), ("/tf_static", "tf_static"), ("/clock", "clock")]

@@ -1,0 +1,1 @@
+"""What `bayes-mpc check` looks for, before a car moves."""

@@ -1,0 +1,1 @@
+"""A vehicle's dimensions and outline, and where it may be."""

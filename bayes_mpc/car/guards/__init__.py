@@ -1,0 +1,1 @@
+"""The reasons to stop a car."""

@@ -1,0 +1,1 @@
+"""What a moving car is told to do."""

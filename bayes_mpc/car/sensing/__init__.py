@@ -1,0 +1,1 @@
+"""From a car's messages to timed samples, and from those to its state."""

@@ -1,0 +1,119 @@
+"""The bridge's own driver against the stand-in, with no ROS and as fast as they go."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_mpc.arrays import Array
+from bayes_mpc.car.driver import TICKS_PER_STEP, Driver
+from bayes_mpc.car.sensing.samples import AngleSample, Command, PoseSample
+from bayes_mpc.car.standin.car import Reading, StandinCar
+from bayes_mpc.car.standin.truth import PATIENCE, SETTLING_TIME, Judge, TruePose, start_pose
+from bayes_mpc.control.mpc import Mpc
+from bayes_mpc.errors import BayesMpcError
+from bayes_mpc.learning.agent import Agent
+from bayes_mpc.learning.episode import Outcome
+from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.model.trajectory import Trajectory
+
+_LONGEST_EPISODE = 300.0  # simulated seconds for one episode, with the way back before it
+
+
+class Parked(NamedTuple):
+    """One episode, as it really went."""
+
+    error: float  # m, from the true goal
+    largest_hitch_angle: float  # the way back included
+    trajectory: Trajectory
+    outcome: Outcome
+
+
+class OfflineRehearsal:
+    """Plays the operator, who arms the car, or carries it if it is stuck, and the other nodes."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._mpc = scenario, Mpc(scenario)
+        self.agent, self.judge = Agent(scenario), Judge(scenario)
+        self.car, self.driver = StandinCar(scenario), Driver(scenario, self)
+        self.warnings: list[str] = []
+        self.times_carried = 0
+        self._ticks, self._largest_hitch_angle = 0, 0.0
+        self._asked: tuple[int, Array] | None = None
+        self._ended: tuple[Trajectory, Outcome] | None = None
+
+    @property
+    def now(self) -> float:
+        return self._ticks * self._scenario.dt / TICKS_PER_STEP
+
+    def run_episode(self, episode: int) -> Parked:
+        self.driver.theta, theta = self.agent.posterior.mean(), self.agent.choose(episode)
+        self.driver.request(episode)
+        self._largest_hitch_angle = 0.0
+        trajectory, outcome = self._drive(episode, theta)
+        self.wait(SETTLING_TIME)
+        motion = self.car.physics.motion()
+        parked = TruePose(*motion[:3], motion.hitch)
+        feedback = None if outcome.stop_reason else np.array([self.judge.feedback(episode, parked)])
+        self.agent.learn(trajectory, feedback)
+        return Parked(
+            self.judge.parking_error(parked), self._largest_hitch_angle, trajectory, outcome
+        )
+
+    def wait(self, seconds: float) -> None:
+        for _ in range(round(seconds / self._scenario.dt * TICKS_PER_STEP)):
+            self._tick()
+
+    # The driver's outputs.
+
+    def drive(self, command: Command) -> None:
+        self.car.command(self.now, command)
+
+    def ask_control(self, episode: int, k: int, x: Array) -> None:
+        if k < self._scenario.steps:
+            self._asked = k, x
+
+    def end_episode(self, trajectory: Trajectory, outcome: Outcome) -> None:
+        self._ended = trajectory, outcome
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
+
+    def _drive(self, episode: int, theta: Array) -> tuple[Trajectory, Outcome]:
+        deadline, last_armed = self.now + _LONGEST_EPISODE, self.now
+        plans = []
+        while self._ended is None:
+            if self.now > deadline:
+                raise BayesMpcError(f"the stand-in is stuck: {self.driver.waiting_for}")
+            if not self.driver.arm(self.now):
+                last_armed = self.now
+            elif self.now - last_armed > PATIENCE:
+                self.car.physics.place(*start_pose(self._scenario, episode))
+                self.times_carried, last_armed = self.times_carried + 1, self.now
+            self._tick()
+            if self._asked:
+                plan, self._asked = self._mpc.solve(*self._asked, theta), None
+                plans.append(plan)
+                self.driver.control(self.now, plan.inputs[0], plan.ok)
+        (trajectory, outcome), self._ended = self._ended, None
+        return trajectory, outcome.with_solves(plans)
+
+    def _tick(self) -> None:
+        self._ticks += 1
+        for reading in self.car.advance_to(self.now):
+            self._sense(reading)
+        if self._ticks % TICKS_PER_STEP == 0:
+            hitch = abs(self.car.physics.motion().hitch)
+            self._largest_hitch_angle = max(self._largest_hitch_angle, hitch)
+        self.driver.tick(self.now)
+
+    def _sense(self, reading: Reading) -> None:
+        (time, sensor, m), settings = reading, self._scenario.settings
+        if sensor == "pose":
+            self.driver.sense(PoseSample(time, m.x, m.y, m.heading))
+            return
+        if settings["car.steering_joints"]:
+            self.driver.sense(AngleSample(time, "steering", m.steering))
+        if settings["car.hitch_joint"]:
+            self.driver.sense(AngleSample(time, "hitch", m.hitch))
+        if settings["car.trailer_pose_topic"]:
+            self.driver.sense(AngleSample(time, "trailer", m.heading + m.hitch))

@@ -1,0 +1,35 @@
+"""`bayes-mpc learn`: a run with no ROS."""
+
+import argparse
+import itertools
+
+from bayes_mpc.cli.flags import add_run_flags, given_keys
+from bayes_mpc.cli.progress import episode_bar
+from bayes_mpc.control.mpc import Mpc
+from bayes_mpc.learning.loop import run_episodes
+from bayes_mpc.learning.plant import SimulatedPlant
+from bayes_mpc.loading.resuming import scenario_to_run
+from bayes_mpc.report.finishing import finish_run
+from bayes_mpc.stopping import StopRequest
+from bayes_mpc.storage.bag.run_bag import seal_bag
+from bayes_mpc.storage.reading import count_inherited
+from bayes_mpc.storage.run import Run
+
+add_arguments = add_run_flags
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with StopRequest() as stop:
+        scenario = scenario_to_run(given_keys(arguments))
+        total = scenario.settings["episodes"]
+        with Run(scenario) as stored:
+            seal_bag(stored.folder)  # which a killed `sim` may have left open
+            mpc = Mpc(scenario)
+            plant = SimulatedPlant(scenario, mpc, inherited=count_inherited(scenario))
+            remaining = itertools.takewhile(lambda _: not stop, range(stored.episodes, total))
+            with episode_bar(stored.episodes, total) as bar:
+                for episode in run_episodes(stored.agent, mpc, plant, remaining):
+                    stored.commit(episode)
+                    bar.update()
+        finish_run(stored.folder, complete=stored.episodes >= total)
+    return stop.exit_code

@@ -1,0 +1,1 @@
+"""What is kept of the data, and how well any parameters explain it."""

@@ -1,0 +1,1 @@
+"""The ways from a prior and a likelihood to draws, means and intervals."""

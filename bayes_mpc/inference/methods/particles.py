@@ -1,0 +1,84 @@
+"""The exact posterior of any block, as particles that are made anew from all of the evidence.
+
+Nothing is carried from one episode to the next, so the particles cannot dwindle as data grows.
+"""
+
+import numpy as np
+
+from bayes_mpc.arrays import Array
+from bayes_mpc.errors import DataError
+from bayes_mpc.inference.likelihood.block_likelihood import Likelihood
+from bayes_mpc.inference.methods.distribution import (
+    Cloud,
+    Spread,
+    normal_points,
+    normalized,
+    systematic_picks,
+)
+from bayes_mpc.inference.methods.laplace import Mixture, laplace_mixture
+from bayes_mpc.inference.methods.tempering import KEPT_SHARE, Path, effective_size
+
+# Effort follows a count of operations, never the clock, so that results repeat.
+BUDGET = 20_000_000  # operations for one evaluation of all particles
+FEWEST, MOST = 256, 2048
+CHEAP = 1_500  # operations for one particle, up to which tempering from the prior is affordable
+PILOT = 32
+NEARLY_GAUSSIAN = 0.1  # spread of the pilot's log weights
+GAUSSIAN_POINTS = 4096
+SWEEPS_PER_DRAW = 4
+
+
+class Particles:
+    """Takes the first of these that passes its test: Laplace, importance sampling, tempering."""
+
+    def __init__(self, likelihood: Likelihood) -> None:
+        self._prior, self._scale = likelihood.prior, 1.0
+        with np.errstate(all="ignore"):  # a model may overflow far from the data
+            self._z, probability = self._place(likelihood, np.random.default_rng(0))
+        self._cloud = Cloud(self._prior.theta(self._z), probability)
+
+    def sample(self, rng: np.random.Generator) -> Array:
+        """A particle, moved on by Metropolis steps that leave the true posterior as it is."""
+        pick = systematic_picks(self._cloud.probability, 1, rng.random())
+        others = self._z[systematic_picks(self._cloud.probability, 256, rng.random())]
+        with np.errstate(all="ignore"):
+            swarm = self._path.swarm(self._z[pick])
+            for _ in range(SWEEPS_PER_DRAW):
+                swarm, _ = self._path.sweep(swarm, others, 1.0, self._scale, rng)
+        return self._prior.theta(swarm.z[0])
+
+    def mean(self) -> Array:
+        return self._cloud.mean()
+
+    def spread(self) -> Spread:
+        return self._cloud.spread()
+
+    def _place(self, likelihood: Likelihood, rng: np.random.Generator) -> tuple[Array, Array]:
+        size, work = self._prior.size, likelihood.work
+        count = min(MOST, max(FEWEST, BUDGET // work // 2 * 2))
+        laplace = laplace_mixture(likelihood, count // 8, 12 if work < CHEAP else 3)
+
+        self._path = Path(likelihood, laplace)
+        pilot = self._path.swarm(laplace.place(normal_points(PILOT, size)))
+        if len(laplace.shares) == 1 and pilot.gap().std() < NEARLY_GAUSSIAN:
+            return _equally(laplace.place(normal_points(GAUSSIAN_POINTS, size)))
+
+        self._path = Path(likelihood, laplace.widened(1 + 3 / np.sqrt(size), 0.2))
+        swarm = self._path.swarm(
+            self._path.start.place(rng.permutation(normal_points(count, size)))
+        )
+        probability = normalized(swarm.gap())
+        if effective_size(probability) >= KEPT_SHARE * count:
+            return swarm.z, probability
+
+        if work < CHEAP:
+            self._path = Path(likelihood, Mixture.standard(size))
+            swarm = self._path.swarm(normal_points(count, size))
+        if not np.isfinite(swarm.energy).any():
+            raise DataError("the model is not finite on this data for any likely parameters")
+        swarm, self._scale = self._path.temper(swarm, 3 + size // 2 if work < CHEAP else 2, rng)
+        return _equally(swarm.z)
+
+
+def _equally(z: Array) -> tuple[Array, Array]:
+    return z, np.full(len(z), 1 / len(z))

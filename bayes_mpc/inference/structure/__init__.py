@@ -1,0 +1,1 @@
+"""Reads a model: which parameters each measurement involves, and how."""

@@ -1,0 +1,112 @@
+"""Parameters that share measurements, and the choice of the method that updates them."""
+
+import functools
+from collections.abc import Sequence
+
+import casadi as ca
+import numpy as np
+
+from bayes_mpc.inference.joint_prior import JointPrior
+from bayes_mpc.inference.likelihood.block_likelihood import Likelihood, LikelihoodModel
+from bayes_mpc.inference.likelihood.evidence import Evidence, Source
+from bayes_mpc.inference.linear_algebra import affine_fit, independent_columns
+from bayes_mpc.inference.methods.conjugate import Conjugate, WeightModel
+from bayes_mpc.inference.methods.distribution import Distribution
+from bayes_mpc.inference.methods.grid import Zoom
+from bayes_mpc.inference.methods.inversion import Inverse
+from bayes_mpc.inference.methods.particles import Particles
+from bayes_mpc.inference.methods.rejection import Envelope, Rejection
+from bayes_mpc.inference.structure.channels import Channel, probe_values
+from bayes_mpc.inference.structure.coordinates import find_coordinates
+from bayes_mpc.model.scenario import Scenario
+
+
+class Block:
+    """Independent of every other block, before and after any data. It holds no data itself."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        names: Sequence[str],
+        theta: ca.SX,
+        channels: Sequence[Channel],
+        sources: Sequence[Source],
+    ) -> None:
+        self.names = names
+        self.positions = np.array([scenario.parameter_names.index(name) for name in names])
+        self.prior = JointPrior([scenario.priors[name] for name in names])
+        self.model = LikelihoodModel(channels, sources, theta)
+        self._learn_noise: bool = scenario.settings["learn_noise"]
+        self._approximate = scenario.settings["posterior"] == "gaussian"
+        self._separable = bool(channels) and all(channel.regression for channel in channels)
+        self._weight_model: WeightModel | None = None
+        self._envelope: Envelope | None = None
+        if self._separable and not self._learn_noise:
+            regressions = {c.index: c.regression for c in channels if c.regression}
+            weights = {channel: regression.weights for channel, regression in regressions.items()}
+            if self._approximate:
+                control = ca.vertcat(*(r.control_weights for r in regressions.values()))
+                self._weight_model = _matched_form(weights, control, theta, self.prior)
+            else:
+                self._weight_model = _exact_form(weights, theta, self.prior)
+            if not self._weight_model or (self.prior.bounded and not self._approximate):
+                found = find_coordinates(ca.vertcat(*weights.values()), theta, self.prior.priors)
+                self._envelope = Envelope(weights, theta, self.prior, found) if found else None
+        fits_grid = channels and Zoom.suits(self.model, self.prior.size)
+        self._zoom = Zoom(self.model, self.prior) if fits_grid else None
+
+    def posterior(self, evidence: Evidence) -> Distribution:
+        if not any(evidence.counts[channel] for channel in self.model.channels):
+            return self.prior
+        if self._weight_model:
+            conjugate = Conjugate(self._weight_model, evidence.factors)
+            if self._approximate or not self.prior.bounded or conjugate.is_clear_of_bounds():
+                return conjugate
+        if self._envelope:
+            return Rejection(self._envelope, evidence.factors, lambda: self._numerical(evidence))
+        return self._numerical(evidence)
+
+    def likelihood(self, evidence: Evidence) -> Likelihood:
+        return Likelihood(self.model, self.prior, evidence, self._learn_noise)
+
+    @functools.cached_property
+    def method(self) -> str:
+        if not self.model.channels:
+            return "not learned, since no measurement depends on it"
+        if self._weight_model:
+            return "conjugate regression" + (" on weights" if self._approximate else ", exact")
+        how = "exact, on an adaptive grid" if self._zoom else "exact, by particles"
+        if not self._separable:
+            return f"{how} from all the data, since it does not split into weights and features"
+        if self._approximate and not self._learn_noise:
+            return f"{how}, since its weights do not map one to one to parameters"
+        return f"{how} from sufficient statistics"
+
+    def _numerical(self, evidence: Evidence) -> Distribution:
+        likelihood = self.likelihood(evidence)
+        return (self._zoom and self._zoom(likelihood)) or Particles(likelihood)
+
+
+def _exact_form(weights: dict[int, ca.SX], theta: ca.SX, prior: JointPrior) -> WeightModel | None:
+    """The regression, if its Gaussian prior is the true one, cut-offs aside."""
+    normal = all(p.family == "normal" for p in prior.priors)
+    exact = normal and _is_affine(ca.vertcat(*weights.values()), theta, prior)
+    return WeightModel(weights, theta, prior) if exact else None
+
+
+def _matched_form(
+    weights: dict[int, ca.SX], control: ca.SX, theta: ca.SX, prior: JointPrior
+) -> WeightModel | None:
+    """The regression, if parameters can be read from the weights that matter for `control`."""
+    if _is_affine(control, theta, prior):
+        return WeightModel(weights, theta, prior)
+    basis = control[independent_columns(probe_values(control, theta, prior)[1]).tolist(), 0]
+    if basis.numel() != prior.size:
+        return None
+    inverse = Inverse(basis, theta, prior)
+    return WeightModel(weights, theta, prior, (basis, inverse)) if inverse.is_one_to_one() else None
+
+
+def _is_affine(weights: ca.SX, theta: ca.SX, prior: JointPrior) -> bool:
+    probes, values = probe_values(weights, theta, prior)
+    return bool(affine_fit(values, (probes - prior.mean()) / prior.std())[1].all())

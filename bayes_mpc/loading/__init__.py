@@ -1,0 +1,1 @@
+"""From a name, a config file or Python objects to a scenario."""

@@ -1,0 +1,1 @@
+"""The page and summary of a run or a fit."""

@@ -1,0 +1,94 @@
+"""The page of a run, or of a fit."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from bayes_mpc.report.figures import publish
+from bayes_mpc.report.markup import Html, document, section, settings_list, table, tag, tiles
+from bayes_mpc.report.run.charts import parameters_figure, progress_figure
+from bayes_mpc.report.run.data import RunData, read_run
+from bayes_mpc.report.run.motion_charts import MAX_SIGNALS, motion_figure
+from bayes_mpc.report.run.player import SCRIPTS, player
+from bayes_mpc.report.tables import learned_parameters, parameter_rows
+
+_STRATEGIES = {
+    "sample": "a random draw from what it believes so far",
+    "mean": "the mean of what it believes so far",
+    "prior": "the mean of its prior, whatever it has seen",
+}
+
+
+def run_page(folder: Path) -> str:
+    run = read_run(folder)
+    name, plays = Path(run.config["scenario"]).name, bool(run.episodes or run.observations)
+    body = [tiles(_headlines(run))]
+    if plays:
+        title = "Watch it learn" if run.episodes else "The recorded motion"
+        body.append(section(title, player(run)))
+    if learned_parameters(run.header):
+        body.append(section("What it learned", *_learning(run, folder)))
+    if run.episodes:
+        body.append(section("How the episodes went", *_progress(run, folder)))
+    body.append(settings_list(run.config))
+    if run.observations and not run.episodes:
+        subtitle = "What recorded motion says of the model. A run can begin here, with start_from."
+        return document(f"Fit of {name}", subtitle, body, SCRIPTS)
+    subtitle = (
+        f"Before each episode the controller picks a model: {_STRATEGIES[run.config['strategy']]}. "
+        "It plans as if that model were true, then learns from what happened."
+    )
+    return document(f"Run of {name}", subtitle, body, SCRIPTS if plays else ())
+
+
+def _headlines(run: RunData) -> Iterator[tuple[str, str]]:
+    if run.observations:
+        steps = sum(observation.trajectory.steps for observation in run.observations)
+        yield f"{steps:,}", "steps of earlier data"
+    count = len(run.episodes)
+    if count or not run.observations:
+        yield f"{count:,}", "episode" if count == 1 else "episodes"
+    if not count:
+        return
+    what, values = "regret", run.outcomes("regret")
+    if np.isnan(values).all():
+        what, values = "feedback", run.feedback()
+    known = values[np.isfinite(values)]
+    if span := min(5, len(known) // 2):
+        change = f"{known[:span].mean():.3g} \N{RIGHTWARDS ARROW} {known[-span:].mean():.3g}"
+        yield change, f"mean {what}, first {span} and last {span}"
+    violation = run.outcomes("violation")
+    worst = f", by at most {violation.max():.2g}" if violation.any() else ""
+    yield f"{np.count_nonzero(violation)} of {count}", f"broke a limit{worst}"
+    times = np.concatenate([episode.outcome.solve_times for episode in run.episodes])
+    if times.size:
+        troubles = (f"{run.outcomes(kind).sum():.0f} {kind}" for kind in ("fallbacks", "failures"))
+        yield f"{1e3 * np.median(times):.3g} ms", f"median solve; {', '.join(troubles)}"
+
+
+def _learning(run: RunData, folder: Path) -> Iterator[Html]:
+    head, *rows = parameter_rows(run.header, run.beliefs[-1], run.truth)
+    yield table(head, rows)
+    if run.episodes:
+        caption = "Each band narrows as the episodes tell the controller about that parameter."
+        yield publish(parameters_figure(run), folder, "parameters", caption)
+
+
+def _progress(run: RunData, folder: Path) -> Iterator[Html]:
+    caption = "Feedback is the noisy cost that the learner is told. " + (
+        "A real plant's true cost, and so its regret, cannot be known."
+        if run.truth is None
+        else "Regret is the true cost less that of an MPC that knows the true parameters, given "
+        "the same start, noise and safety margin; luck can make it negative."
+    )
+    yield publish(progress_figure(run), folder, "progress", caption)
+    caption = "The first episode and the last."
+    if max(len(run.header.state_names), len(run.header.input_names)) > MAX_SIGNALS:
+        caption += " The player has the states and inputs that do not fit here."
+    yield publish(motion_figure(run), folder, "motion", caption)
+    stops = [e for e in run.episodes if e.outcome.stop_reason]
+    if stops:
+        rows = ((str(e.index), str(e.trajectory.steps), e.outcome.stop_reason) for e in stops)
+        title = tag("summary", f"Episodes that stopped early: {len(stops)}")
+        yield tag("details", title, table(("episode", "steps", "reason"), rows))

@@ -1,0 +1,197 @@
+"""A real car as the plant. All decisions are made in `bayes_mpc.car`; this is their wiring."""
+
+import re
+import time
+from functools import partial
+from typing import Any
+
+from rclpy.qos import qos_profile_sensor_data
+from std_msgs.msg import Bool, Header
+
+from bayes_mpc.arrays import Array
+from bayes_mpc.car.driver import TICKS_PER_STEP, Driver
+from bayes_mpc.car.guards.watchdog import CarClock, EmergencyStop, Peers
+from bayes_mpc.car.keys.drivable import check_drivable, required_vehicle
+from bayes_mpc.car.sensing.intake import Intake
+from bayes_mpc.car.sensing.samples import Command
+from bayes_mpc.errors import DataError, StorageError
+from bayes_mpc.learning.episode import Outcome
+from bayes_mpc.learning.inbox import Step
+from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.model.trajectory import Trajectory
+from bayes_mpc.ros import conversions, topics
+from bayes_mpc.ros.car import messages as car_messages
+from bayes_mpc.ros.car.feedback import CarFeedback
+from bayes_mpc.ros.car.operator import offer, subscribe_to_any_publisher
+from bayes_mpc.ros.graph.plant_node import PlantNode
+from bayes_mpc.ros.graph.qos_events import subscription_events
+from bayes_mpc.storage.emergency_note import EmergencyNote
+from bayes_mpc_msgs import msg
+
+_LAST_STOPS, _LAST_STOP_PERIOD = 20, 0.02  # on the way out; a car may take them best effort
+_FIGURES_HELD = 5.0  # s; the manager logs every change in what we wait for
+
+
+class CarBridge(PlantNode):
+    ROLE = "car_bridge"
+
+    def __init__(self, scenario: Scenario | None = None, **options: Any) -> None:
+        super().__init__(scenario, **options)
+        settings = self.scenario.settings
+        check_drivable(self.scenario)
+        simulated = bool(self.get_parameter_or("use_sim_time").value)
+        self._car_clock, self._peers = CarClock(settings, simulated), Peers(settings)
+        self._emergency, self._intake = EmergencyStop(), Intake(settings)
+        self._emergency_note = EmergencyNote(settings["out"])
+        if self._emergency_note.pressed:
+            self._emergency.press()
+        self._driver = Driver(self.scenario, self)
+        self._car_feedback = CarFeedback(self, self._intake)
+        self._headers: list[Header] = []  # of this episode's states
+        self._told, self._told_at = "", 0.0
+
+        self._wheelbase = required_vehicle(self.scenario).wheelbase
+        self._command_type = car_messages.command_type(settings)
+        # Reliable serves best-effort subscribers too. Only the newest command is worth resending.
+        self._commands = self.create_publisher(self._command_type, settings["car.command_topic"], 1)
+        events = subscription_events()  # these readers match any publisher
+        for key, message_type in car_messages.sensor_types(settings).items():
+            on_message = partial(self._on_sensor, key)
+            self.create_subscription(
+                message_type,
+                settings[key],
+                on_message,
+                qos_profile_sensor_data,
+                event_callbacks=events,
+            )
+        self.listen(topics.POSTERIOR, self._on_posterior)
+
+        button = settings["car.emergency_stop_topic"]
+        subscribe_to_any_publisher(self, Bool, button, self._on_button, latched=True)
+        offer(self, "arm", lambda: self._driver.arm(self._look()), "armed: the car will move")
+        offer(self, "disarm", self._disarm, "disarmed")
+        offer(self, "emergency_stop", self._press, "stopped until release_emergency_stop")
+        offer(self, "release_emergency_stop", self._release, "released, and disarmed")
+
+        period = self.scenario.dt / TICKS_PER_STEP
+        self.every(period, self._watch)
+        if simulated:  # which may run faster than the steady clock
+            self.create_timer(period, self._watch)
+
+    # What the graph asks of a plant.
+
+    def begin(self, episode: int) -> str:
+        """The driver begins by itself, and the manager's next request finds that it has."""
+        if not self._driver.waiting_for:
+            return f"the car is still in episode {self.episode}"
+        self._driver.request(episode)
+        text, steady = self._driver.waiting_for, time.monotonic()
+        same_words = re.sub(r"[-+.\d]", "", text) == re.sub(r"[-+.\d]", "", self._told)
+        if not same_words or steady - self._told_at > _FIGURES_HELD:
+            self._told, self._told_at = text, steady
+        return self._told
+
+    def apply(self, control: msg.Control, u: Array) -> None:
+        self._driver.control(self._look(), u, control.ok)
+
+    def on_heartbeat(self, beat: Any) -> None:
+        super().on_heartbeat(beat)
+        self._peers.hear(time.monotonic(), beat.node, beat.instance)
+
+    def diagnose(self) -> tuple[str, dict[str, object]]:
+        driver = self._driver
+        values = {"armed": driver.armed, "episode": self.episode, "waiting_for": driver.waiting_for}
+        return driver.hazard or driver.stop_reason, values
+
+    def close(self) -> None:
+        try:
+            self._driver.stop(self._look(), "car_bridge is shutting down")
+        finally:  # whatever state an exception has left the driver in
+            for _ in range(_LAST_STOPS):
+                self.drive(Command(0.0, 0.0))
+                time.sleep(_LAST_STOP_PERIOD)
+
+    # The driver's outputs.
+
+    def drive(self, command: Command) -> None:
+        stamp = self.get_clock().now().to_msg()
+        self._commands.publish(
+            car_messages.command_message(self._command_type, command, self._wheelbase, stamp)
+        )
+
+    def ask_control(self, episode: int, k: int, x: Array) -> None:
+        if k == 0:
+            self.attempt, self._headers = max(time.time_ns(), self.attempt + 1), []
+        self._headers.append(conversions.header_at(self.get_clock().now().nanoseconds))
+        self.publish_state(self._headers[k], episode, k, x)
+
+    def end_episode(self, trajectory: Trajectory, outcome: Outcome) -> None:
+        x, u = trajectory.states, trajectory.inputs
+        for k, measured in enumerate(trajectory.measured):
+            self.publish_transition(self._headers[k + 1], k, Step(x[k], u[k], x[k + 1], measured))
+        cost = self._car_feedback.episode_ended(self.episode, trajectory)
+        header = self._headers[trajectory.steps]
+        self.publish_end(header, trajectory.steps, outcome.with_solves(self.controls), cost)
+
+    def warn(self, text: str) -> None:
+        if not self.finished:  # a car that drives back is still armed when the run is done
+            self.get_logger().error(text)
+        self.publish_diagnostics()
+
+    # The driver's inputs.
+
+    def _now(self) -> float:
+        return self._car_clock.read(time.monotonic(), self.get_clock().now().nanoseconds / 1e9)
+
+    def _look(self) -> float:
+        """The time, once the driver has been told of any hazard."""
+        now, steady = self._now(), time.monotonic()
+        clock_hazard = self._car_clock.hazard(steady)
+        self._driver.hazard = self._emergency.hazard() or self._peers.hazard(steady) or clock_hazard
+        if self._driver.hazard:
+            self._driver.stop(now, self._driver.hazard)
+        return now
+
+    def _watch(self) -> None:
+        self._driver.tick(self._look())
+
+    def _on_sensor(self, key: str, message: Any) -> None:
+        now = self._now()
+        try:
+            samples = self._intake.samples(key, now, car_messages.reading_from(message))
+        except DataError as error:
+            self._driver.stop(now, f"{self.settings[key]}: {error}")
+            self.reject(self.settings[key], error)
+            return
+        for sample in samples:
+            self._driver.sense(sample)
+
+    def _on_posterior(self, posterior: msg.Posterior) -> None:
+        mean = msg.ModelParameters(names=posterior.names, values=posterior.mean)
+        self._driver.theta = conversions.theta_from(mean, self.scenario)
+
+    def _on_button(self, button: Bool) -> None:
+        self._emergency.hear_button(button.data)
+        self._heed_emergency()
+
+    def _press(self) -> None:
+        self._emergency.press()
+        self._heed_emergency()
+
+    def _release(self) -> str:
+        refusal = self._emergency.release()
+        self._heed_emergency()
+        return refusal
+
+    def _heed_emergency(self) -> None:
+        self._watch()  # the stop goes out first
+        try:
+            self._emergency_note.keep(bool(self._emergency.hazard()))
+        except StorageError as error:
+            self.get_logger().warning(f"a restarted bridge will not know of this change: {error}")
+
+    def _disarm(self) -> None:
+        self._driver.stop(self._now(), "the operator disarmed the car")
+
+
+NODE = CarBridge

@@ -1,0 +1,40 @@
+"""The part of the ground that a scenario uses. Text and the camera take their size from it."""
+
+from typing import NamedTuple
+
+from bayes_mpc.car.geometry.vehicle import vehicle_of
+from bayes_mpc.model.scenario import Scenario
+
+
+class Layout(NamedTuple):
+    x: float  # of the centre
+    y: float
+    length: float
+    width: float
+    wheelbase: float
+
+    @property
+    def span(self) -> float:
+        """What a wide window must show from left to right."""
+        return max(self.length, 2.2 * self.width)
+
+    @property
+    def text_height(self) -> float:
+        return self.span / 38
+
+
+def layout_of(scenario: Scenario) -> Layout:
+    """Holds the wall, and the vehicle at every start and at goals two standard deviations out."""
+    vehicle = vehicle_of(scenario)
+    if vehicle is None:
+        return Layout(0.0, 0.0, length=10.0, width=0.0, wheelbase=2.0)
+    a, priors = vehicle.wheelbase, scenario.priors
+    xs, ys = list(vehicle.start_x), list(vehicle.start_y)
+    for values, goal in (xs, priors["goal_x"]), (ys, priors["goal_y"]):
+        values += [goal.mean - 2 * goal.std, goal.mean + 2 * goal.std]
+    towed = vehicle.hitch_offset + priors["trailer_length"].mean if vehicle.has_trailer else 0.0
+    left, right = min(xs) - towed - 0.3 * a, max(xs) + 1.2 * a
+    if left - vehicle.wall_x < (right - left) / 3:  # a far wall would dwarf the rest
+        left = min(left, vehicle.wall_x - (right - vehicle.wall_x) / 10)  # room for its label
+    near, far = min(ys) - 0.7 * a, max(ys) + 0.7 * a
+    return Layout((left + right) / 2, (near + far) / 2, right - left, far - near, a)

@@ -1,0 +1,138 @@
+"""`bayes-mpc check`, and what `bayes-mpc score` refuses."""
+
+import math
+
+import numpy as np
+import pytest
+from toy_car import TRAILER, ToyCar
+
+from bayes_mpc import load_scenario
+from bayes_mpc.car.checkup.findings import Endpoint, Heard, Survey
+from bayes_mpc.car.checkup.inspection import inspect_car
+from bayes_mpc.car.sensing.intake import JointReading, PoseReading
+from bayes_mpc.car.sensing.samples import Command
+from bayes_mpc.cli.main import main
+
+ODOMETRY, JOINTS = "nav_msgs/msg/Odometry", "sensor_msgs/msg/JointState"
+DRIVE, TWIST = "ackermann_msgs/msg/AckermannDriveStamped", "geometry_msgs/msg/TwistStamped"
+KEYS = {**TRAILER, "car.steering_joints": ["servo"], "car.odometry_speed": "signed"}
+
+
+def pushed(push=(0.3, 0.25), rate=50, stamp=lambda time: time, frame="map", **changes):
+    """A survey of a car that is pushed for 4 s. `changes` are functions of the true values."""
+    car, rng = ToyCar(), np.random.default_rng(0)
+    car.command = Command(*push)
+    pose = Heard("/odom", ODOMETRY, [Endpoint("tracker", ODOMETRY)])
+    joints = Heard("/joint_states", JOINTS, [Endpoint("encoders", JOINTS)])
+    for time in np.arange(1, 5, 1 / rate):
+        car.advance(1 / rate)
+        true = {
+            name: getattr(car, name) + rng.normal(0, 0.005)
+            for name in ("x", "y", "heading", "hitch")
+        }
+        true |= {"speed": push[0], "servo": push[1]}
+        s = {name: changes.get(name, float)(value) for name, value in true.items()}
+        q = 0.0, 0.0, math.sin(s["heading"] / 2), math.cos(s["heading"] / 2)
+        pose.readings.append((time, PoseReading(stamp(time), frame, s["x"], s["y"], q, s["speed"])))
+        joints.readings.append((time, JointReading(time, {n: s[n] for n in ("hitch", "servo")})))
+    drive = Heard("/drive", DRIVE, subscribers=[Endpoint("mux", DRIVE)])
+    topics = {"car.pose_topic": pose, "car.joint_topic": joints, "car.command_topic": drive}
+    return Survey(topics, {heard.name: [heard.type] for heard in topics.values()}, [], 0.0, 5.0)
+
+
+def said(survey, level="FAIL", **keys):
+    scenario = load_scenario("car_trailer", {**KEYS, **{f"car.{k}": v for k, v in keys.items()}})
+    return [f.text for f in inspect_car(scenario, survey, pushed=True) if f.level == level]
+
+
+def negated(value):
+    return -value
+
+
+def test_a_sound_car_passes():
+    assert said(pushed()) == []
+    assert "50 Hz on /odom, longest gap 0.02 s" in said(pushed(), "ok")
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ({"rate": 5}, "5 Hz on /odom, longest gap 0.20 s; the control period needs 10 Hz"),
+        ({"stamp": lambda time: 7.0}, "do not advance"),
+        ({"stamp": lambda time: time + 60 * (time > 3)}, "its clock jumped"),
+        ({"x": lambda x: math.nan}, "position is not finite"),
+        ({"x": lambda x: 1000 * x}, "the pose jumped"),
+        ({"push": (0.0, 0.25)}, "hardly moved"),
+        ({"push": (0.3, 0.0)}, "the path is straight"),
+        ({"y": negated, "heading": negated}, "mirrored"),
+        ({"heading": negated}, "the heading is inverted"),
+        ({"heading": lambda _: 0.0}, "the heading does not follow"),
+        ({"heading": lambda angle: angle + math.pi}, "went backwards"),
+        ({"heading": lambda angle: angle + 1.57}, "heading is +1.5"),
+        ({"speed": negated}, "car.odometry_speed"),
+        ({"servo": negated}, "car.invert_steering"),
+        ({"hitch": negated}, "car.invert_hitch"),
+        ({"hitch": lambda _: 0.0}, "does not respond"),
+    ],
+)
+def test_each_fault_is_named(fault, words):
+    assert words in said(pushed(**fault))[0]
+
+
+def test_the_mends_that_it_names_work():
+    survey = pushed(speed=negated, hitch=negated, heading=lambda angle: angle + math.pi)
+    assert not said(survey, odometry_speed="inverted", invert_hitch=True, pose_offset=[0, 0, 3.14])
+
+
+def test_frames_joints_gaps_and_stamps():
+    assert "its frame is 'odom', but" in said(pushed(frame="odom"), pose_frame="map")[0]
+    assert "Did you mean 'hitch'?" in said(pushed(), hitch_joint="hitch_joint")[0]
+    assert "stamps are 0" in " ".join(said(pushed(stamp=lambda time: 0.0), "note"))
+    assert "another clock" in " ".join(said(pushed(stamp=lambda time: time + 99), "note"))
+    survey = pushed()
+    del survey.topics["car.pose_topic"].readings[50:70]
+    assert "longest gap 0.42 s; car.state_timeout" in said(survey)[0]
+
+
+def test_publishers_and_subscribers():
+    survey = pushed()
+    survey.topics["car.command_topic"].subscribers = [Endpoint("controller", TWIST)]
+    survey.topics["car.pose_topic"].publishers = [Endpoint("vesc_to_odom_node", ODOMETRY)]
+    survey.topics["car.joint_topic"].publishers = []
+    survey.graph["/car/joints"] = [JOINTS]
+    commands, pose, steering, _ = said(survey)
+    assert "set car.command_type: twist" in commands and "circular" in pose
+    assert "no node publishes /joint_states" in steering and "/car/joints" in steering
+
+
+def test_check_over_dds_sends_nothing(graph):
+    from car_on_dds import CarOnDds, write_config
+
+    car = CarOnDds(graph, twist=True)
+    keys = {**TRAILER, "dt": 0.5, "car.state_timeout": 60, "car.command_type": "twist"}
+    check = "check", "--config", write_config(graph, keys), "--seconds", "1"
+    sound = graph.command(*check)
+    wrong = graph.command(*check, "--set", "car.pose_type=pose", "--set", "car.joint_topic=joints")
+    graph.until(lambda: sound.poll() is not None and wrong.poll() is not None)
+    assert "where an episode can start" in sound.finish(0)
+    assert "set car.pose_type: odometry" in wrong.finish(1)
+    assert "no node publishes /joints" in wrong.output and "/joint_states" in wrong.output
+    assert not car.commands
+
+
+def test_score_with_no_run(graph):
+    assert "was not found" in graph.command("score", "1", "--timeout", "0.1").finish(1)
+
+
+@pytest.mark.parametrize(
+    ("words", "error"),
+    [
+        (["score", "nan"], "COST must be a finite number"),
+        (["score", "0,5"], "a point for decimals"),
+        (["check", "--seconds", "-1"], "--seconds must be above 0"),
+        (["check", "--scenario", "reactor"], "not a vehicle"),
+    ],
+)
+def test_bad_arguments(words, error, capsys):
+    assert main(words) == 2
+    assert error in capsys.readouterr().err
