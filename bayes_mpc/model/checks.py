@@ -9,18 +9,26 @@ from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.problem import Problem
 from bayes_mpc.model.scenario import Scenario
 
-MAX_SIZES = {"states": 64, "inputs": 32, "parameters": 128}
+MAX_SIZES = {"states": 64, "inputs": 32, "parameters": 128, "signals": 64, "angles": 128}
 
 
 def check_statement(problem: Problem) -> None:
     """What can be checked before anything is traced."""
     if not isinstance(problem.parameters, Mapping):
         raise ModelError("parameters must be a dict such as {'mass': Prior(1.0, 0.2)}")
+    if not isinstance(problem.signals, Mapping):
+        raise ModelError("signals must be a dict such as {'reference': 1.0}")
     for field, limit in MAX_SIZES.items():
-        _check_names(field, getattr(problem, field), limit)
+        if field in ("states", "inputs") or getattr(problem, field):
+            _check_names(field, getattr(problem, field), limit)
     for name, prior in problem.parameters.items():
         if not isinstance(prior, Prior):
             raise ModelError(f"parameter {name} needs a Prior(mean, std), not {prior!r}")
+    entries = [entry for name, prior in problem.parameters.items() for entry in prior.entries(name)]
+    if entries:
+        _check_names("parameters", entries, MAX_SIZES["parameters"])
+    for name in problem.signals.keys() & {*problem.parameters, *entries}:
+        raise ModelError(f"'{name}' is both a parameter and a signal, but p.{name} can be only one")
     if (problem.dynamics is None) == (problem.ode is None):
         raise ModelError("give exactly one of dynamics (discrete time) and ode (continuous time)")
     if problem.stage_cost is None and problem.terminal_cost is None:
@@ -31,13 +39,16 @@ def check_statement(problem: Problem) -> None:
 
 def check_first_step(scenario: Scenario) -> None:
     """A model that is not finite where every episode begins could never be solved."""
-    x, theta = scenario.draw_start(np.random.default_rng(0)), scenario.parameters()
+    rng = np.random.default_rng(0)
+    x = scenario.draw_start(rng)
+    theta = np.append(scenario.parameters(), scenario.signals.draw(rng)[0])
     u = scenario.brake(x)
     values = {
         "dynamics": scenario.dynamics(x, u, theta),
         "stage_cost": scenario.stage_cost(0, x, u, theta),
         "terminal_cost": scenario.terminal_cost(x, theta),
         "state_limits": scenario.limit_excess(x),
+        "limits": scenario.limits.excess(0, x, u, theta),
     }
     for name, value in values.items():
         if not value.is_regular():

@@ -1,30 +1,36 @@
 """Compiles a problem and its settings into a scenario."""
 
 import dataclasses
-from collections.abc import Callable
+import math
+import numbers
+from collections.abc import Callable, Mapping
 
 import casadi as ca
 import numpy as np
 
 from bayes_mpc.arrays import Array, as_vector
-from bayes_mpc.errors import ConfigError, ModelError
+from bayes_mpc.errors import ConfigError, ModelError, nearest
 from bayes_mpc.model.checks import check_first_step
-from bayes_mpc.model.limits import input_bounds, limit_rows
+from bayes_mpc.model.correlation import prior_correlation
+from bayes_mpc.model.limits import input_bounds, soft_limits, state_limit_rows
 from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.problem import Problem
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.model.symbols import Symbols
+from bayes_mpc.model.sensors import own_sensors
+from bayes_mpc.model.signals import Signals
+from bayes_mpc.model.symbols import Symbols, arguments_of
 from bayes_mpc.model.tracing import as_function, call, column
 from bayes_mpc.settings.resolved import Settings
 
 
 def compile_problem(problem: Problem, settings: Settings) -> Scenario:
-    k = ca.SX.sym("k")
-    x = Symbols("state", problem.states, ca.SX.sym("x", len(problem.states)))
-    u = Symbols("input", problem.inputs, ca.SX.sym("u", len(problem.inputs)))
-    p = Symbols("parameter", list(problem.parameters), ca.SX.sym("p", len(problem.parameters)))
-    lower, upper = input_bounds(problem)
-    limits = limit_rows(problem, x, settings["safety_margin"])
+    k, x, u, p = arguments = arguments_of(problem)
+    lower, upper = input_bounds(problem, "input_limits")
+    rate_lower, rate_upper = input_bounds(problem, "rate_limits")
+    if (rate_lower > 0).any() or (rate_upper < 0).any():
+        raise ModelError("rate_limits must allow a rate of 0")
+    dynamics = _dynamics(problem, x, u, p, settings["dt"])
+    limits = state_limit_rows(problem, x, settings["safety_margin"])
     brake = ca.SX.zeros(len(u))
     if problem.brake:
         brake = column("brake", call("brake(x)", problem.brake, x), problem.inputs)
@@ -38,20 +44,31 @@ def compile_problem(problem: Problem, settings: Settings) -> Scenario:
         settings=settings,
         state_names=tuple(problem.states),
         input_names=tuple(problem.inputs),
-        priors={name: _prior(name, prior, settings) for name, prior in problem.parameters.items()},
-        dynamics=_dynamics(problem, x, u, p, settings["dt"]),
+        priors={
+            n: configured_prior(n, prior, settings) for n, prior in problem.scalar_priors().items()
+        },
+        prior_correlation=prior_correlation(problem),
+        signals=Signals(problem.signals, episode_length),
+        dynamics=dynamics,
         stage_cost=_cost("stage_cost(k, x, u, p)", problem.stage_cost, k, x, u, p),
         terminal_cost=_cost("terminal_cost(x, p)", problem.terminal_cost, x, p),
         limit_excess=as_function("state_limits", [x], ca.vertcat(ca.SX(0, 1), *limits.values())),
         limit_names=tuple(limits),
+        limits=soft_limits(problem, arguments, settings["safety_margin"]),
         input_lower=lower,
         input_upper=upper,
+        rate_lower=rate_lower,
+        rate_upper=rate_upper,
+        rate_weight=_rate_weights(problem),
         brake=as_function("brake", [x], ca.fmin(ca.fmax(brake, lower), upper)),
         dt=settings["dt"],
         horizon=min(settings["horizon"], episode_length),
         episode_length=episode_length,
         process_noise=np.array(settings["process_noise"]),
         draw_start=draw_start,
+        angles=np.array([name in problem.angles for name in problem.states]),
+        sensors=own_sensors(problem, settings, dynamics, draw_start),
+        has_exact_states=problem.measure is None and not any(settings["measurement_noise"]),
         vehicle=problem.vehicle,
     )
     check_first_step(scenario)
@@ -81,8 +98,24 @@ def _cost(signature: str, cost: Callable[..., object] | None, *symbols: ca.SX) -
     return as_function(name, symbols, column(name, value, ["the cost"]))
 
 
-def _prior(name: str, stated: Prior, settings: Settings) -> Prior:
-    fields = {f: settings[f"prior.{name}.{f}"] for f in ("mean", "std", "lower", "upper", "family")}
+def _rate_weights(problem: Problem) -> Array:
+    weights = problem.rate_weight
+    if not isinstance(weights, Mapping):
+        raise ModelError(f"rate_weight must be a dict such as {{'{problem.inputs[0]}': 0.1}}")
+    for name, weight in weights.items():
+        if name not in problem.inputs:
+            raise ModelError(
+                f"rate_weight names '{name}', no input. {nearest(name, problem.inputs)}"
+            )
+        if not (isinstance(weight, numbers.Real) and 0 <= float(weight) < math.inf):
+            raise ModelError(f"rate_weight['{name}'] must be a number from 0 up, not {weight!r}")
+    return np.array([weights.get(name, 0.0) for name in problem.inputs], dtype=np.float64)
+
+
+def configured_prior(name: str, stated: Prior, settings: Settings) -> Prior:
+    """The stated prior, as its `prior.<name>.*` keys change it."""
+    changeable = ("mean", "std", "drift", "lower", "upper", "family")
+    fields = {field: settings[f"prior.{name}.{field}"] for field in changeable}
     try:
         prior = dataclasses.replace(stated, **{f: v for f, v in fields.items() if v is not None})
     except ModelError as error:

@@ -1,49 +1,94 @@
-"""Turns a problem's limits into bounds on u and rows of g(x) <= 0."""
+"""Turns a problem's limits into bounds on u and rows of g <= 0."""
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from bayes_mpc.arrays import Array
+from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.errors import ConfigError, ModelError, nearest
 from bayes_mpc.model.problem import Problem
-from bayes_mpc.model.symbols import Symbols
-from bayes_mpc.model.tracing import call, column
+from bayes_mpc.model.symbols import Arguments, Symbols
+from bayes_mpc.model.tracing import as_function, call, column
 
 MAX_LIMITS = 256
 
 
-def input_bounds(problem: Problem) -> tuple[Array, Array]:
-    bounds = _named_bounds("input_limits", problem.input_limits, problem.inputs)
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """The soft limits, one side in each row. Those of `state_limits` come first."""
+
+    names: tuple[str, ...]
+    excess: ca.Function  # (k, x, u, p) -> g, with g <= 0 inside the real limits
+    on_stages: Mask  # the rows that hold at every state of a plan but the last
+    on_last: Mask  # those that hold at its last state; none of them involves u
+
+
+def input_bounds(problem: Problem, field: str) -> tuple[Array, Array]:
+    """Of `input_limits` or `rate_limits`."""
+    bounds = _named_bounds(field, getattr(problem, field), problem.inputs)
     lower, upper = zip(*(bounds.get(u, (-math.inf, math.inf)) for u in problem.inputs), strict=True)
     return np.array(lower), np.array(upper)
 
 
-def limit_rows(problem: Problem, x: Symbols, margin: float) -> dict[str, ca.SX]:
-    """How far x is past each one-sided limit, by the limit's name."""
+def state_limit_rows(problem: Problem, x: Symbols, margin: float) -> dict[str, ca.SX]:
     if callable(problem.state_limits):
-        limits = call("state_limits", problem.state_limits, x)
-    else:
-        boxes = _named_bounds("state_limits", problem.state_limits, problem.states)
-        limits = {name: (lower, x[name], upper) for name, (lower, upper) in boxes.items()}
+        return _rows("state_limits", call("state_limits", problem.state_limits, x), margin)
+    boxes = _named_bounds("state_limits", problem.state_limits, problem.states)
+    limits = {name: (lower, x[name], upper) for name, (lower, upper) in boxes.items()}
+    return _rows("state_limits", limits, margin)
+
+
+def soft_limits(problem: Problem, arguments: Arguments, margin: float) -> Limits:
+    k, x, u, p = arguments
+    path = list(state_limit_rows(problem, x, margin).items())
+    terminal = []
+    if problem.limits:
+        stated = call("limits(k, x, u, p)", problem.limits, k, x, u, p)
+        path += _rows("limits", stated, margin).items()
+    if problem.terminal_limits:
+        stated = call("terminal_limits(x, p)", problem.terminal_limits, x, p)
+        rows = _rows("terminal_limits", stated, margin)
+        terminal = [(f"{name} at the end", row) for name, row in rows.items()]
+    every = path + terminal
+    if len(every) > MAX_LIMITS:
+        raise ModelError(f"the limits have {len(every)} bounds, more than {MAX_LIMITS}")
+    return Limits(
+        names=tuple(name for name, _ in every),
+        excess=as_function("limits", arguments, ca.vertcat(ca.SX(0, 1), *(g for _, g in every))),
+        on_stages=np.arange(len(every)) < len(path),
+        on_last=np.array([not ca.depends_on(g, ca.SX(u)) for _, g in every], dtype=np.bool_),
+    )
+
+
+def _rows(field: str, limits: Any, margin: float) -> dict[str, ca.SX]:
+    """How far past each one-sided limit the expression is, by the limit's name."""
     if not isinstance(limits, Mapping) or not all(_has_length(v, 3) for v in limits.values()):
-        raise ModelError("state_limits must return {name: (lower, expression, upper)}")
+        raise ModelError(f"{field} must return {{name: (lower, expression, upper)}}")
     rows = {}
     for name, (given_lower, expression, given_upper) in limits.items():
-        lower, upper = _interval(f"state_limits['{name}']", given_lower, given_upper)
+        what = f"{field}['{name}']"
+        fixed = [None if _varies(bound) else bound for bound in (given_lower, given_upper)]
+        lower, upper = _interval(what, *fixed)
         if upper - lower <= 2 * margin:
             raise ConfigError(f"safety_margin {margin:g} leaves no room inside the limit '{name}'")
-        value = column(f"state_limits['{name}']", expression, [name])
-        if math.isfinite(upper):
+        value = column(what, expression, [name])
+        if _varies(given_upper):
+            rows[f"{name} <= its bound"] = value - column(what, given_upper, [name])
+        elif math.isfinite(upper):
             rows[f"{name} <= {upper:g}"] = value - upper
-        if math.isfinite(lower):
+        if _varies(given_lower):
+            rows[f"{name} >= its bound"] = column(what, given_lower, [name]) - value
+        elif math.isfinite(lower):
             rows[f"{name} >= {lower:g}"] = lower - value
-    if len(rows) > MAX_LIMITS:
-        raise ModelError(f"state_limits has {len(rows)} bounds, more than {MAX_LIMITS}")
     return rows
+
+
+def _varies(bound: Any) -> bool:
+    return isinstance(bound, ca.SX) and not bound.is_constant()
 
 
 def _named_bounds(field: str, limits: Any, names: Sequence[str]) -> dict[str, tuple[float, float]]:

@@ -1,8 +1,8 @@
 """What is believed of one parameter before any data."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,26 +11,37 @@ from bayes_mpc.arrays import Array
 from bayes_mpc.errors import ModelError
 
 FAMILIES = ("normal", "lognormal", "uniform")
+_NUMBERS = ("mean", "std", "drift", "lower", "upper")
 
 
 @dataclass(frozen=True)
 class Prior:
     """A distribution with this mean and spread, then cut off at `lower` and `upper`.
 
-    A spread of 0 means that the parameter is known.
+    A spread of 0 means that the parameter is known. `drift` is the standard deviation of its change
+    in one episode. A `mean` that is a vector or matrix makes the parameter one; the other numbers
+    then have its shape, or serve every entry.
     """
 
-    mean: float
-    std: float
+    mean: Any
+    std: Any
     _: KW_ONLY
-    lower: float = -math.inf
-    upper: float = math.inf
+    drift: Any = 0.0
+    lower: Any = -math.inf
+    upper: Any = math.inf
     family: Literal["normal", "lognormal", "uniform"] = "normal"
     unit: str = ""
 
     def __post_init__(self) -> None:
         if self.family not in FAMILIES:
             raise ModelError(f"family must be one of {', '.join(FAMILIES)}, not {self.family!r}")
+        if self.shape:
+            self.entries("")  # each checks itself
+            return
+        if any(np.ndim(getattr(self, number)) for number in _NUMBERS):
+            raise ModelError("the mean is one number, so std, drift, lower and upper must be too")
+        if not 0 <= self.drift < math.inf:
+            raise ModelError(f"drift must be finite and at least 0, not {self.drift}")
         if not (math.isfinite(self.mean) and 0 <= self.std < math.inf):
             raise ModelError(f"mean {self.mean} must be finite, and std {self.std} at least 0")
         if not (self.lower <= self.mean <= self.upper and self.lower < self.upper):
@@ -42,7 +53,30 @@ class Prior:
 
     @property
     def known(self) -> bool:
-        return self.std == 0
+        return bool(self.std == 0)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.shape(self.mean)
+
+    def entries(self, name: str) -> dict[str, "Prior"]:
+        """The prior of each number in the parameter, row by row: `A` has `A_0_0`, `A_0_1`, ..."""
+        if not self.shape:
+            return {name: self}
+        if len(self.shape) > 2 or not all(self.shape):
+            raise ModelError(f"a mean is a number, vector or matrix, not of shape {self.shape}")
+        try:
+            whole: Any = {n: np.broadcast_to(getattr(self, n), self.shape) for n in _NUMBERS}
+        except ValueError:
+            raise ModelError(
+                f"std, drift, lower and upper must be numbers, or of the mean's shape {self.shape}"
+            ) from None
+        return {
+            "_".join([name, *map(str, at)]): replace(
+                self, **{n: whole[n][at].item() for n in whole}
+            )
+            for at in np.ndindex(self.shape)
+        }
 
     def quantile(self, probability: ArrayLike) -> Array:
         """The inverse distribution function: turns uniform numbers into draws."""

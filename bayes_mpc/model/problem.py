@@ -18,12 +18,17 @@ class Problem:
 
     The functions are called once, on CasADi symbols. Their `x`, `u` and `p` are the state, input
     and parameters: take an entry by name (`x.angle`) or position, unpack them, or use them as
-    vectors (`A @ x`). `k` is the step, counted from 0.
+    vectors (`A @ x`). `k` is the step, counted from 0. `p` also has each signal, at that step.
     """
 
     states: Sequence[str]
     inputs: Sequence[str]
-    parameters: Mapping[str, Prior]
+    parameters: Mapping[str, Prior] = field(default_factory=dict)
+    # Between priors: {("a", "b"): coefficient}, or {"a vector's name": matrix}.
+    correlations: Mapping[Any, Any] = field(default_factory=dict)
+    # Known and changing: a number, a series, or a function of a generator that draws either.
+    signals: Mapping[str, Any] = field(default_factory=dict)
+    angles: Sequence[str] = ()  # the states and outputs that wrap at 2 pi
 
     # Exactly one of these two, each a function of (x, u, p).
     dynamics: Callable[..., Any] | None = None  # the next state
@@ -33,10 +38,14 @@ class Problem:
     stage_cost: Callable[..., Any] | None = None  # of (k, x, u, p), at every state but the last
     terminal_cost: Callable[..., Any] | None = None  # of (x, p), at the last state
     input_weight: float = 1e-3  # times the squared inputs, in the MPC only
+    rate_weight: Mapping[str, float] = field(default_factory=dict)  # times an input's squared move
 
     input_limits: Mapping[str, Bounds] = field(default_factory=dict)  # hard
+    rate_limits: Mapping[str, Bounds] = field(default_factory=dict)  # hard, per second
     # Soft: {state: (lower, upper)}, or a function of x that gives {name: (lower, value, upper)}.
     state_limits: Mapping[str, Bounds] | Callable[..., Any] = field(default_factory=dict)
+    limits: Callable[..., Any] | None = None  # soft, the same form, of (k, x, u, p)
+    terminal_limits: Callable[..., Any] | None = None  # soft, the same form, of (x, p)
     brake: Callable[..., Any] | None = None  # of (x): the input to apply when a solve fails
 
     dt: float
@@ -45,7 +54,17 @@ class Problem:
     start: ArrayLike | Callable[[np.random.Generator], ArrayLike]
 
     process_noise: float | Sequence[float]  # standard deviations, per step
+    measure: Callable[..., Any] | None = None  # of (x, p): {output: value}; by default, the states
+    measurement_noise: float | Sequence[float] = 0.0  # standard deviations, one for each output
     feedback_noise: float = 0.5
     feedback: Literal["episode", "step"] = "episode"
 
-    vehicle: object = None  # the geometry that the shipped cars are drawn and driven with
+    vehicle: object = None  # carried along, unopened, for the layers that draw and drive one
+
+    def scalar_priors(self) -> dict[str, Prior]:
+        """`parameters`, with each entry of a vector or matrix on its own."""
+        return {
+            entry: scalar
+            for name, prior in self.parameters.items()
+            for entry, scalar in prior.entries(name).items()
+        }

@@ -10,6 +10,7 @@ import numpy as np
 from bayes_mpc.errors import ConfigError, ModelError
 from bayes_mpc.model.prior import FAMILIES, Prior
 from bayes_mpc.model.problem import Problem
+from bayes_mpc.model.sensors import output_names
 from bayes_mpc.settings.key import Key, Kind
 
 MAX_HORIZON = 2_000
@@ -72,6 +73,15 @@ def problem_keys(problem: Problem) -> Iterator[Key]:
         lower=0,
         length=n,
     )
+    noise, n = problem.measurement_noise, len(output_names(problem))
+    yield _key(
+        "measurement_noise",
+        "floats",
+        [noise] * n if np.ndim(noise) == 0 else noise,
+        "Standard deviation of the noise on each output.",
+        lower=0,
+        length=n,
+    )
     yield _key(
         "feedback_noise",
         "float",
@@ -93,15 +103,16 @@ def problem_keys(problem: Problem) -> Iterator[Key]:
         "Weight of the squared inputs in the MPC; it makes the optimum unique.",
         lower=0,
     )
-    for name, prior in problem.parameters.items():
-        yield from _parameter_keys(name, prior)
+    for name, prior in problem.scalar_priors().items():
+        yield from parameter_keys(name, prior)
 
 
-def _parameter_keys(name: str, prior: Prior) -> Iterator[Key]:
+def parameter_keys(name: str, prior: Prior) -> Iterator[Key]:
     lower, upper = (bound if math.isfinite(bound) else None for bound in (prior.lower, prior.upper))
     stem, unit = f"prior.{name}", prior.unit
     yield _key(f"{stem}.mean", "float", prior.mean, "Mean, before any cut-off.", unit)
     yield _key(f"{stem}.std", "float", prior.std, "Spread; 0 means known.", unit, lower=0)
+    yield _key(f"{stem}.drift", "float", prior.drift, "Wander in one episode.", unit, lower=0)
     yield _key(f"{stem}.lower", "float", lower, "Lower cut-off.", unit)
     yield _key(f"{stem}.upper", "float", upper, "Upper cut-off.", unit)
     yield _key(f"{stem}.family", "str", prior.family, "Shape of the prior.", choices=FAMILIES)

@@ -7,29 +7,41 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_mpc.arrays import UNUSABLE, Array, as_floats, as_vector, is_usable
+from bayes_mpc.arrays import UNUSABLE, Array, Mask, as_floats, as_vector, is_usable
 from bayes_mpc.errors import DataError, nearest
+from bayes_mpc.model.limits import Limits
 from bayes_mpc.model.prior import Prior
+from bayes_mpc.model.sensor_model import SensorModel
+from bayes_mpc.model.signals import Signals
 from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.settings.resolved import Settings
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
-    """Made by `load_scenario`. A parameter vector `theta` follows `parameter_names`."""
+    """Made by `load_scenario`. A parameter vector `theta` follows `parameter_names`.
+
+    The `p` that the functions take is `theta`, followed by the signals' values at that step.
+    """
 
     settings: Settings
     state_names: tuple[str, ...]
     input_names: tuple[str, ...]
     priors: Mapping[str, Prior]
+    prior_correlation: Array  # of the standard normal numbers that `Prior.quantile` turns to draws
+    signals: Signals
 
-    dynamics: ca.Function  # (x, u, theta) -> next x
-    stage_cost: ca.Function  # (k, x, u, theta) -> task cost
-    terminal_cost: ca.Function  # (x, theta) -> task cost
+    dynamics: ca.Function  # (x, u, p) -> next x
+    stage_cost: ca.Function  # (k, x, u, p) -> task cost
+    terminal_cost: ca.Function  # (x, p) -> task cost
     limit_excess: ca.Function  # (x) -> g, with g <= 0 inside the real state limits
     limit_names: tuple[str, ...]
+    limits: Limits
     input_lower: Array  # may be infinite
     input_upper: Array
+    rate_lower: Array  # per second; may be infinite
+    rate_upper: Array
+    rate_weight: Array
     brake: ca.Function  # (x) -> an input within its limits
 
     dt: float
@@ -37,6 +49,9 @@ class Scenario:
     episode_length: int
     process_noise: Array
     draw_start: Callable[[np.random.Generator], Array]
+    angles: Mask  # the states that wrap
+    sensors: SensorModel
+    has_exact_states: bool  # whether its outputs are its states, with no noise
     vehicle: object = field(default=None)
 
     @property
@@ -48,8 +63,13 @@ class Scenario:
         """Inputs in a whole episode."""
         return self.episode_length - 1
 
-    def parameters(self, /, **values: float) -> Array:
+    def parameters(self, /, **given: ArrayLike) -> Array:
         """A parameter vector; those left out take their prior's mean."""
+        values = {
+            "_".join([name, *map(str, at)]): entry
+            for name, value in given.items()
+            for at, entry in np.ndenumerate(as_floats(name, value))
+        }
         for name in values.keys() - self.priors.keys():
             raise DataError(f"there is no parameter '{name}'. {nearest(name, self.priors)}")
         theta = [values.get(name, prior.mean) for name, prior in self.priors.items()]

@@ -1,28 +1,36 @@
 """The named vectors that a problem's functions are called with."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import casadi as ca
 
 from bayes_mpc.errors import nearest
+from bayes_mpc.model.problem import Problem
 
 
 class Symbols:
-    """A CasADi column whose entries also go by name."""
+    """A CasADi column whose entries also go by name. `more` names parts of it."""
 
     __array_ufunc__ = None  # so that NumPy leaves `A @ x` to __rmatmul__
 
-    def __init__(self, kind: str, names: Sequence[str], column: ca.SX) -> None:
+    def __init__(
+        self,
+        kind: str,
+        names: Sequence[str],
+        column: ca.SX,
+        more: Mapping[str, ca.SX] | None = None,
+    ) -> None:
         self._kind, self._names, self._column = kind, list(names), column
+        self._named = {**dict(zip(names, ca.vertsplit(column), strict=False)), **(more or {})}
 
     def __SX__(self) -> ca.SX:
         return self._column
 
     def __getattr__(self, name: str) -> ca.SX:
-        if name not in self._names:
-            raise AttributeError(f"there is no {self._kind} '{name}'. {nearest(name, self._names)}")
-        return self._column[self._names.index(name)]
+        if name not in self._named:
+            raise AttributeError(f"there is no {self._kind} '{name}'. {nearest(name, self._named)}")
+        return self._named[name]
 
     def __getitem__(self, index: str | int | slice) -> ca.SX:
         if isinstance(index, str):
@@ -63,3 +71,25 @@ class Symbols:
 
     __radd__ = __add__
     __rmul__ = __mul__
+
+
+class Arguments(NamedTuple):
+    k: ca.SX
+    x: Symbols
+    u: Symbols
+    p: Symbols  # the parameters, then the signals
+
+
+def arguments_of(problem: Problem) -> Arguments:
+    names = [*problem.scalar_priors(), *problem.signals]
+    p, arrays = ca.SX.sym("p", len(names)), {}
+    for name, prior in problem.parameters.items():
+        if prior.shape:
+            entries = p[[names.index(entry) for entry in prior.entries(name)]]
+            arrays[name] = ca.reshape(entries, -1, prior.shape[0]).T
+    return Arguments(
+        ca.SX.sym("k"),
+        Symbols("state", problem.states, ca.SX.sym("x", len(problem.states))),
+        Symbols("input", problem.inputs, ca.SX.sym("u", len(problem.inputs))),
+        Symbols("parameter or signal" if problem.signals else "parameter", names, p, arrays),
+    )

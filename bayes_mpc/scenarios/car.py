@@ -44,6 +44,7 @@ def car(
     return Problem(
         states=states,
         inputs=["omega", "accel"],
+        angles=["phi"],
         parameters={
             "steering_gain": parking.STEERING_GAIN,
             "steering_offset": parking.STEERING_OFFSET,

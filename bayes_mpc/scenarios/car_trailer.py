@@ -82,6 +82,7 @@ def car_trailer(
     return Problem(
         states=states,
         inputs=["omega", "accel"],
+        angles=["phi", "kappa"],
         parameters=parameters,
         dynamics=dynamics,
         terminal_cost=terminal_cost,

@@ -1,6 +1,8 @@
 """The keys that do not depend on the scenario."""
 
+from bayes_mpc.settings.control_keys import CONTROL_KEYS
 from bayes_mpc.settings.key import Key
+from bayes_mpc.settings.learning_keys import LEARNING_KEYS
 
 NODE_NAMES = (
     "episode_manager",
@@ -51,78 +53,6 @@ RUN_KEYS = (
         "The folder of an earlier run or fit, whose data the new run starts with.",
         defines_run=True,
         is_path=True,
-    ),
-)
-
-LEARNING_KEYS = (
-    Key(
-        "strategy",
-        "str",
-        "sample",
-        "What the MPC takes as true: a posterior draw, the posterior mean or the prior mean.",
-        choices=("sample", "mean", "prior"),
-        defines_run=True,
-        live_in="posterior_estimator",
-    ),
-    Key(
-        "posterior",
-        "str",
-        "exact",
-        "Linear Bayesian regression on weights, or the physical parameters under their own priors.",
-        choices=("gaussian", "exact"),
-        defines_run=True,
-    ),
-    Key(
-        "learn_noise",
-        "bool",
-        False,
-        "Learn the noise levels, taking `process_noise` and `feedback_noise` as first guesses.",
-        defines_run=True,
-    ),
-)
-
-CONTROL_KEYS = (
-    Key(
-        "solver",
-        "str",
-        "auto",
-        "`auto` is `riccati`, with a library solver as its fallback.",
-        choices=("auto", "riccati", "fatrop", "ipopt"),
-    ),
-    Key(
-        "safety_margin",
-        "float",
-        0.0,
-        "The MPC plans this far inside every state limit, in the limit's own unit.",
-        lower=0,
-        defines_run=True,
-    ),
-    Key(
-        "slack_linear",
-        "float",
-        100.0,
-        "Cost per stage of each unit by which a state limit is exceeded.",
-        lower=0,
-        upper=1e8,
-        defines_run=True,
-    ),
-    Key(
-        "slack_quadratic",
-        "float",
-        100.0,
-        "Cost per stage of the square of that excess.",
-        positive=True,
-        upper=1e8,
-        defines_run=True,
-    ),
-    Key("max_iterations", "int", 200, "Iterations allowed in one solve.", lower=1, upper=100_000),
-    Key(
-        "solve_time_limit",
-        "float",
-        0.0,
-        "Time allowed for one solve, fallback included. 0 is no limit, so that runs repeat.",
-        unit="s",
-        lower=0,
     ),
 )
 

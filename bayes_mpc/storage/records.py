@@ -11,7 +11,7 @@ import numpy as np
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.learning.episode import Episode, Observation, Outcome
-from bayes_mpc.model.trajectory import Trajectory
+from bayes_mpc.model.trajectory import Samples, Trajectory
 
 FORMAT_VERSION = 1
 
@@ -96,8 +96,9 @@ def _build(record_type: type, fields: dict[str, Any]) -> Any:
 
 
 def _typed(name: str, field_type: Any, value: Any) -> Any:
-    if field_type in (Belief, Outcome, Trajectory):
-        return _build(field_type, value)
+    for nested in (Belief, Outcome, Samples, Trajectory):
+        if field_type in (nested, nested | None) and value is not None:
+            return _build(nested, value)
     if field_type is float and value is None:
         return math.nan
     if field_type == tuple[str, ...]:

@@ -48,7 +48,7 @@ MISTAKES = [
     ({"input_limits": {"torqe": (-1, 1)}}, "Did you mean 'torque'"),
     ({"input_limits": {"torque": (1, -1)}}, "lower below upper"),
     ({"state_limits": lambda x: [x.angle]}, "lower, expression, upper"),
-    ({"state_limits": lambda x: {"tilt": (x.rate, x.angle, 1)}}, "needs numbers or None"),
+    ({"state_limits": lambda x: {"a": ("low", x[0], 1)}}, "needs numbers or None"),
     ({"start": [0.0]}, "start has 1 entries, not 2"),
     ({"process_noise": [0.1]}, "process_noise needs 2 entries"),
     ({"horizon": 10**6}, "horizon must be at least 2 and at most 2000"),

@@ -1,0 +1,64 @@
+"""Quantities that are known, and change along an episode: references, forecasts, prices."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from bayes_mpc.arrays import UNUSABLE, Array, as_floats, is_usable
+from bayes_mpc.errors import DataError, nearest
+from bayes_mpc.model.tracing import call
+
+
+class Signals:
+    """A problem's signals. Their table has a row for each step of the episode, from step 0."""
+
+    def __init__(self, stated: Mapping[str, Any], episode_length: int) -> None:
+        self.names = tuple(stated)
+        self._stated, self._episode_length = dict(stated), episode_length
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        """One episode's table, as the problem states it."""
+        drawn = {
+            name: call(f"signals['{name}']", value, rng) if callable(value) else value
+            for name, value in self._stated.items()
+        }
+        return self.table(drawn)
+
+    def table(self, given: Any = None, rows: int | None = None) -> Array:
+        """From `{name: number or series}`, or from a table. Fixed signals may be left out.
+
+        A series must reach the last input of the `rows` states; the last state may repeat it.
+        """
+        rows = rows or self._episode_length
+        if given is not None and not isinstance(given, Mapping):
+            given = self._by_name(as_floats("signals", given))
+        for name in (given or {}).keys() - self._stated.keys():
+            raise DataError(f"there is no signal '{name}'. {nearest(name, self.names)}")
+        table = np.empty((rows, len(self.names)))
+        for i, (name, value) in enumerate({**self._stated, **(given or {})}.items()):
+            table[:, i] = _series(name, value, rows)
+        return table
+
+    def _by_name(self, table: Array) -> dict[str, Array]:
+        if table.ndim != 2 or table.shape[1] != len(self.names):
+            raise DataError(f"signals must be a dict of series, by name: {', '.join(self.names)}")
+        return dict(zip(self.names, table.T, strict=True))
+
+
+def _series(name: str, value: Any, rows: int) -> Array:
+    if callable(value):
+        raise DataError(
+            f"the signal '{name}' differs from episode to episode, so give this episode's: "
+            f"signals={{'{name}': series}}"
+        )
+    series = as_floats(f"the signal '{name}'", value)
+    if series.ndim > 1 or (series.ndim == 1 and len(series) < max(rows - 1, 1)):
+        raise DataError(
+            f"the signal '{name}' must be a number, or a series with a value for each of {rows} "
+            f"steps from step 0, but has the shape {series.shape}"
+        )
+    series = np.append(series, series.flat[-1])[:rows] if series.ndim else series
+    if not is_usable(series):
+        raise DataError(f"the signal '{name}' {UNUSABLE}")
+    return series

@@ -1,0 +1,48 @@
+"""The keys of the MPC and its solvers."""
+
+from bayes_mpc.settings.key import Key
+
+CONTROL_KEYS = (
+    Key(
+        "solver",
+        "str",
+        "auto",
+        "`auto` is `riccati`, with a library solver as its fallback.",
+        choices=("auto", "riccati", "fatrop", "ipopt"),
+    ),
+    Key(
+        "safety_margin",
+        "float",
+        0.0,
+        "The MPC plans this far inside every state limit, in the limit's own unit.",
+        lower=0,
+        defines_run=True,
+    ),
+    Key(
+        "slack_linear",
+        "float",
+        100.0,
+        "Cost per stage of each unit by which a state limit is exceeded.",
+        lower=0,
+        upper=1e8,
+        defines_run=True,
+    ),
+    Key(
+        "slack_quadratic",
+        "float",
+        100.0,
+        "Cost per stage of the square of that excess.",
+        positive=True,
+        upper=1e8,
+        defines_run=True,
+    ),
+    Key("max_iterations", "int", 200, "Iterations allowed in one solve.", lower=1, upper=100_000),
+    Key(
+        "solve_time_limit",
+        "float",
+        0.0,
+        "Time allowed for one solve, fallback included. 0 is no limit, so that runs repeat.",
+        unit="s",
+        lower=0,
+    ),
+)
