@@ -20,6 +20,7 @@ class Belief:
     upper: Array
     process_noise: Array  # standard deviations: as configured, or as learned
     feedback_noise: float
+    calibration: "Belief | None" = None  # the sensor model's own parameters, once samples have come
 
     @property
     def std(self) -> Array:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.belief import Belief
+from bayes_mpc.inference.checking.check import Check
 from bayes_mpc.inference.likelihood.noise import UnknownNoise
 from bayes_mpc.inference.methods.distribution import Distribution, Spread
 from bayes_mpc.inference.structure.analysis import structure_of
@@ -29,16 +30,33 @@ class Posterior:
         self._stated = scenario.parameters()
         self._fitted: dict[Block, Distribution] = {}
 
+    def learn(
+        self, trajectory: Trajectory, feedback: ArrayLike | None = None, inherited: bool = False
+    ) -> Check:
+        """Learns from one episode. `inherited` data is from another run, perhaps another plant."""
+        return self.learn_together([(trajectory, feedback)], inherited)
+
+    def learn_together(
+        self, pieces: Iterable[tuple[Trajectory, ArrayLike | None]], inherited: bool = False
+    ) -> Check:
+        """Learns from trajectories, each with its feedback, and checks them as one."""
+        for trajectory, feedback in pieces:
+            self.add_transitions(trajectory)
+            if feedback is not None:
+                self.add_feedback(trajectory, feedback)
+        return Check()
+
     def add_transitions(self, trajectory: Trajectory) -> None:
         """Learns from the measured entries. Absurd data raises DataError and changes nothing."""
         self._evidence.add_transitions(trajectory)
         self._fitted.clear()
 
-    def add_feedback(self, trajectory: Trajectory, feedback: ArrayLike) -> None:
+    def add_feedback(self, trajectory: Trajectory, feedback: ArrayLike) -> Check:
         """Learns from the trajectory's whole cost, or from each stage's and then the terminal's."""
         values = self._scenario.checked_feedback(trajectory, feedback)
         self._evidence.add_feedback(trajectory, values)
         self._fitted.clear()
+        return Check()
 
     def sample(self, rng: np.random.Generator) -> Array:
         theta = self._stated.copy()

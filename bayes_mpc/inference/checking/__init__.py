@@ -1,0 +1,1 @@
+"""Whether the model explains the data, and in what way it does not."""
