@@ -20,6 +20,10 @@ class DataError(BayesMpcError, ValueError):
     """A state, trajectory, message or recording cannot be used."""
 
 
+class DivergedError(DataError):
+    """A simulated plant has run away, so that its episode has no result."""
+
+
 class StorageError(BayesMpcError):
     """A run folder cannot be read or written."""
 
