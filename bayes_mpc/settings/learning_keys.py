@@ -1,6 +1,29 @@
 """The keys that say how a run learns and explores."""
 
+from dataclasses import dataclass
+from typing import Any
+
+from bayes_mpc.errors import ConfigError
 from bayes_mpc.settings.key import Key
+
+
+@dataclass(frozen=True)
+class _NumberOrWord(Key):
+    """The word `none` leaves the key unset."""
+
+    word: str = "none"
+
+    def check(self, value: object) -> Any:
+        if str(value).strip().lower() == self.word:
+            return None if self.word == "none" else self.word
+        try:
+            return super().check(value)
+        except ConfigError:
+            raise self._refusal(value, f"a number {self.allowed()}") from None
+
+    def allowed(self) -> str:
+        return f"{super().allowed()}, or {self.word}"
+
 
 LEARNING_KEYS = (
     Key(
@@ -11,6 +34,26 @@ LEARNING_KEYS = (
         choices=("sample", "mean", "prior"),
         defines_run=True,
         live_in="posterior_estimator",
+    ),
+    _NumberOrWord(
+        "exploration",
+        "float",
+        1.0,
+        "How far `strategy: sample` goes from the posterior mean towards a draw: 1 is the paper's "
+        "draw, and `auto` chooses.",
+        lower=0,
+        upper=1,
+        word="auto",
+        defines_run=True,
+    ),
+    _NumberOrWord(
+        "risk",
+        "float",
+        None,
+        "The chance allowed that an episode breaks a limit. Margins are worked out to meet it.",
+        lower=1e-6,
+        upper=0.5,
+        defines_run=True,
     ),
     Key(
         "posterior",
