@@ -3,7 +3,18 @@
 import signal
 from types import FrameType
 
+POLL_PERIOD = 0.1  # s between two looks at the flag, in work that may be slow
+
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_open_requests: list["StopRequest"] = []
+
+
+class Stopped(KeyboardInterrupt):
+    """Slow work, such as a build, a solve or a rollout, was given up for a stopping signal."""
+
+    def __init__(self, exit_code: int) -> None:
+        super().__init__(exit_code)
+        self.exit_code = exit_code
 
 
 class StopRequest:
@@ -19,9 +30,11 @@ class StopRequest:
         under_nohup = signal.getsignal(signal.SIGHUP) is signal.SIG_IGN
         caught = _SIGNALS[:2] if under_nohup else _SIGNALS
         self._previous = {number: signal.signal(number, self._note) for number in caught}
+        _open_requests.append(self)
         return self
 
     def __exit__(self, *_: object) -> None:
+        _open_requests.remove(self)
         for number, handler in self._previous.items():
             signal.signal(number, handler)
 
@@ -34,3 +47,13 @@ class StopRequest:
 
     def _note(self, number: int, _: FrameType | None) -> None:
         self._signal = number
+
+
+def is_stopping() -> bool:
+    return any(_open_requests)
+
+
+def raise_if_stopped() -> None:
+    """For slow work to call now and then, at points where it can be given up."""
+    for request in filter(None, _open_requests):
+        raise Stopped(request.exit_code)

@@ -15,10 +15,10 @@ from bayes_mpc.control.library.solver import LibrarySolver
 from bayes_mpc.control.objective import window_steps
 from bayes_mpc.control.plan import Plan, Rollout
 from bayes_mpc.control.riccati.solver import RiccatiSolver
-from bayes_mpc.control.riccati.toolchain import BuildError
 from bayes_mpc.control.simulation import Simulation
 from bayes_mpc.errors import DataError
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.native.toolchain import BuildError
 
 _FLOAT = np.dtype(np.float64)
 

@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "model.h"
 #include "solver.c"
 
 static double *numbers(int count) { return calloc(count, sizeof(double)); }

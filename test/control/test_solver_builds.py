@@ -12,7 +12,8 @@ import pytest
 from solver_cases import slider
 
 from bayes_mpc import BayesMpcError, Mpc, load_scenario
-from bayes_mpc.control.riccati import cache, source
+from bayes_mpc.control.riccati import source
+from bayes_mpc.native import cache
 
 SOLVE = """
 from solver_cases import slider

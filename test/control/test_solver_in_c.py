@@ -11,7 +11,7 @@ from solver_cases import problems
 
 from bayes_mpc import Mpc, load_scenario
 from bayes_mpc.control.riccati.source import C_FOLDER, model_header
-from bayes_mpc.control.riccati.toolchain import FLAGS
+from bayes_mpc.native.toolchain import FLAGS, HEADERS
 
 DRIVER = Path(__file__).with_name("episodes_driver.c")
 ARM_TOOLS = "aarch64-linux-gnu-gcc", "qemu-aarch64"
@@ -19,7 +19,7 @@ ARM_TOOLS = "aarch64-linux-gnu-gcc", "qemu-aarch64"
 
 def check_episodes(scenario, folder, compiler, runner=()):
     (folder / "model.h").write_text(model_header(scenario))
-    strict = ["-Wall", "-Werror", "-I", folder, "-I", C_FOLDER]
+    strict = ["-Wall", "-Werror", "-I", folder, "-I", C_FOLDER, "-I", HEADERS]
     subprocess.run([*compiler, *strict, DRIVER, "-o", folder / "driver", "-lm"], check=True)
     episodes = list(problems.episodes(scenario, 3, seed=0))
     hopeless = episodes[0]._replace(theta=episodes[0].theta * 1e14, start=episodes[0].start + 1e14)

@@ -11,8 +11,8 @@ import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.control.objective import Objective
-from bayes_mpc.control.riccati.c_writer import Kernel
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.native.c_writer import Kernel
 
 
 def input_scale(scenario: Scenario) -> Array:

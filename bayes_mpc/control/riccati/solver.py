@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.control.plan import Plan, Rollout
-from bayes_mpc.control.riccati.cache import load_solver
+from bayes_mpc.control.riccati.source import load_solver
 from bayes_mpc.model.scenario import Scenario
 
 

@@ -1,24 +1,31 @@
 """The C source of one problem's solver."""
 
-import hashlib
+import ctypes
 from pathlib import Path
 
-import casadi as ca
 import numpy as np
 
 from bayes_mpc.arrays import MAX_MAGNITUDE
 from bayes_mpc.control.objective import Objective
-from bayes_mpc.control.riccati.c_writer import c_number
 from bayes_mpc.control.riccati.kernels import StageKernels, input_scale
-from bayes_mpc.control.riccati.toolchain import BuildError
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.native.c_writer import c_number
+from bayes_mpc.native.cache import digest_of, load_library
+from bayes_mpc.native.toolchain import BuildError
 
 C_FOLDER = Path(__file__).parent / "c"
 MOST_INSTRUCTIONS = 400_000  # about a minute of compiling
 
 
+def load_solver(scenario: Scenario) -> ctypes.CDLL:
+    def source() -> str:
+        return f'{model_header(scenario)}\n#include "{C_FOLDER / "solver.c"}"\n'
+
+    return load_library("the solver for this problem", fingerprint(scenario), source)
+
+
 def model_header(scenario: Scenario) -> str:
-    """The text of model.h, the only part of the source that depends on the problem."""
+    """The only part of the source that depends on the problem."""
     limit_widths = np.diff(scenario.limit_excess.jac_sparsity(0, 0).T.colind())
     _check_size(scenario.dynamics.n_instructions() + int(limit_widths @ limit_widths))  # at least
     stage = StageKernels(scenario)
@@ -30,7 +37,7 @@ def model_header(scenario: Scenario) -> str:
         "INPUT_UPPER": scenario.input_upper,
         "INPUT_SCALE": input_scale(scenario),
     }
-    lines = [f"#define {name} {value}" for name, value in numbers.items()]
+    lines = ['#include "lanes.h"'] + [f"#define {name} {value}" for name, value in numbers.items()]
     for name, values in arrays.items():
         lines.append(f"static const double {name}[] = {{{', '.join(map(c_number, values))}}};")
     return "\n".join([*lines, *(kernel.c_source() for kernel in stage.kernels)])
@@ -40,12 +47,8 @@ def fingerprint(scenario: Scenario) -> str:
     """Changes whenever the source would, and is far quicker to find than the source."""
     terms = Objective(scenario)
     functions = scenario.dynamics, scenario.terminal_cost, terms.stage, terms.excess, terms.penalty
-    digest = hashlib.sha256(ca.__version__.encode())
-    digest.update("".join(function.serialize() for function in functions).encode())
-    digest.update(scenario.input_lower.tobytes() + scenario.input_upper.tobytes())
-    for file in sorted([*C_FOLDER.glob("*.[ch]"), *C_FOLDER.parent.glob("*.py")]):
-        digest.update(file.read_bytes())
-    return digest.hexdigest()
+    bounds = scenario.input_lower.tolist(), scenario.input_upper.tolist()
+    return f"{digest_of(C_FOLDER.parent, *functions)} {bounds}"
 
 
 def _check_size(instructions: int) -> None:

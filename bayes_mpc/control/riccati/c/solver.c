@@ -1,17 +1,8 @@
-/* The solver's interface. It allocates nothing and has no global state. */
+/* The solver's interface. It allocates nothing and has no global state.
+   The problem's generated sizes, bounds and kernels come before this text. */
 #include <stddef.h>
 #include <string.h>
 #include <time.h>
-
-#include "lanes.h"
-
-#ifdef __clang__
-#define UNOPTIMIZED __attribute__((noinline, optnone))
-#else
-#define UNOPTIMIZED __attribute__((noinline, optimize("O0")))
-#endif
-
-#include "model.h" /* generated: the problem's sizes, bounds and kernels */
 
 #include "workspace.h"
 #include "optimality.h"

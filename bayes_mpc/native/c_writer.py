@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from bayes_mpc.control.riccati.toolchain import BuildError
+from bayes_mpc.native.toolchain import BuildError
 
 # In instructions. The optimizer's time grows faster than a function's length.
 _MOST_INLINED = 400

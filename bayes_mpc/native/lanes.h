@@ -18,6 +18,12 @@
 typedef double lanes __attribute__((vector_size(8 * LANES)));
 typedef int64_t mask __attribute__((vector_size(8 * LANES))); /* all ones where true */
 
+#ifdef __clang__
+#define UNOPTIMIZED __attribute__((noinline, optnone))
+#else
+#define UNOPTIMIZED __attribute__((noinline, optimize("O0")))
+#endif
+
 #define INLINE static inline __attribute__((always_inline))
 #define FOR(i, count) for (int i = 0; i < (count); i++)
 #define IN_LANE(number, value) ({ enum { lane = number }; (double)(value); })

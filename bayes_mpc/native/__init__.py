@@ -1,0 +1,1 @@
+"""Writes CasADi functions as C, compiles them once, and keeps the result."""
