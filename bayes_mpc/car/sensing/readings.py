@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from bayes_mpc.car.sensing.frames import Link, Transform
 from bayes_mpc.car.sensing.intake import JointReading, PoseReading
 from bayes_mpc.car.sensing.samples import Command
 from bayes_mpc.errors import DataError
@@ -24,6 +25,20 @@ def joints_from(message: Any) -> JointReading:
     return JointReading(stamp_of(message), dict(zip(names, positions, strict=False)))
 
 
+def links_from(message: Any, static: bool = False) -> list[Link]:
+    """Of a TFMessage."""
+    return [
+        Link(
+            stamp_of(entry),
+            entry.header.frame_id.lstrip("/"),
+            entry.child_frame_id.lstrip("/"),
+            _transform(entry.transform.translation, entry.transform.rotation),
+            static,
+        )
+        for entry in message.transforms
+    ]
+
+
 def command_from(message: Any, wheelbase: float) -> Command:
     """Of an Ackermann command or a twist, stamped or not. A twist at rest has a NaN steering."""
     command = getattr(message, "drive", getattr(message, "twist", message))
@@ -35,3 +50,7 @@ def command_from(message: Any, wheelbase: float) -> Command:
 
 def stamp_of(message: Any) -> float:
     return float(message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec)
+
+
+def _transform(at: Any, q: Any) -> Transform:
+    return Transform((at.x, at.y, at.z), (q.x, q.y, q.z, q.w))

@@ -15,6 +15,18 @@ class PoseSample(NamedTuple):
     y: float
     heading: float
     speed: float | None = None  # signed, where the car reports one that can be trusted
+    # Set if this pose is only reckoned, from a localiser's last Correction and the odometry since.
+    # It is then x, y and heading in the odometry's own frame, where nothing jumps.
+    odometry: tuple[float, float, float] | None = None
+
+
+class Correction(NamedTuple):
+    """Where a localiser found the rear axle. It comes late, after poses of later times."""
+
+    time: float
+    x: float
+    y: float
+    heading: float
 
 
 class AngleSample(NamedTuple):
