@@ -1,6 +1,8 @@
 """Reads text as editors and spreadsheets save it."""
 
 import codecs
+import io
+from collections.abc import Iterator
 from pathlib import Path
 
 from bayes_mpc.errors import ConfigError
@@ -29,6 +31,17 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise ConfigError(f"{path} is larger than the limit of {max_bytes / 2**20:g} MiB")
     text = data.decode(_encoding(data), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_lines(path: Path) -> Iterator[str]:
+    """The same, a line at a time, for a file of any size. A power cut's zeros are left out."""
+    try:
+        with path.open("rb") as file:
+            encoding = _encoding(file.peek(4096))
+            with io.TextIOWrapper(file, encoding, errors="replace") as text:
+                yield from (line.replace("\0", "") for line in text)
+    except OSError as error:
+        raise ConfigError(f"cannot read {path}: {error.strerror}") from None
 
 
 def _encoding(data: bytes) -> str:

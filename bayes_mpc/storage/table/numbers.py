@@ -1,0 +1,88 @@
+"""Numbers and times, as spreadsheets and loggers spell them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import datetime, timezone
+
+from bayes_mpc.errors import DataError
+
+_LINES_HEARD = 2000  # past these, a cell with the other mark is just not a number
+_MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+_NUMBER = re.compile(r"[-+]?[.,]*\d[\d.,]*([eE][-+]?\d+)?")
+_SPACED = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{mark}\d*)?")
+    for mark, other in (".,", ",.")
+}
+_CLOCK = re.compile(
+    r"(?:(\d{4})[-/](\d\d)[-/](\d\d)[T /])?(?:(\d{1,9}):)?(\d\d?):(\d\d(?:[.,]\d+)?)(.*)"
+)
+_ZONE = re.compile(r"\s*(?:Z|UTC|([-+])(\d\d):?(\d\d))?")
+
+
+def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
+    """The mark that the first `cells`, each with its line, agree on. 1.234 settles nothing."""
+    witnesses: dict[str, str] = {}
+    doubtful: dict[str, str] = {}
+    for line, cell in cells:
+        if witnesses and line > _LINES_HEARD:
+            break
+        if "," not in cell and ("." not in cell or "." in witnesses):
+            continue
+        if _NUMBER.fullmatch(text := _tidied(cell)):
+            last = text[max(text.rfind("."), text.rfind(","))]
+            other = ",."[last == ","]
+            if text.count(last) > 1:
+                found, mark = witnesses if _GROUPED[other].fullmatch(text) else {}, other
+            else:
+                found, mark = doubtful if _GROUPED[other].fullmatch(text) else witnesses, last
+            found.setdefault(mark, f"{cell.strip()} in line {line}")
+    advice = "Set fit.decimal_mark to point or comma."
+    if len(witnesses) > 1:
+        raise DataError(f"both decimal marks occur: {' and '.join(witnesses.values())}. {advice}")
+    for mark, where in doubtful.items():
+        if not witnesses and (mark == "," or delimiter == ";"):
+            raise DataError(f"{where} may have decimals or thousands. {advice}")
+    return next(iter(witnesses), ".")
+
+
+def is_number(cell: str) -> bool:
+    """With either decimal mark, or a time."""
+    return bool(_NUMBER.fullmatch(text := _tidied(cell)) or _CLOCK.fullmatch(text))
+
+
+def number(cell: str, mark: str) -> float:
+    """NaN for an empty cell. Raises ValueError for anything that is not a number."""
+    if mark == "." and "_" not in cell:
+        try:
+            return float(cell)
+        except ValueError:
+            pass
+    text, other = _tidied(cell), ",."[mark == ","]
+    if text.lower() in _MISSING:
+        return math.nan
+    if "_" in text or (other in text and not _GROUPED[mark].fullmatch(text)):
+        raise ValueError(cell)
+    return float(text.replace(other, "").replace(mark, "."))
+
+
+def seconds(cell: str, mark: str) -> float:
+    """A number, a time of day, or an ISO 8601 date and time."""
+    if not (clock := _CLOCK.fullmatch(cell.strip())):
+        return number(cell, mark)
+    year, month, day, hours, minutes, rest, zone_text = clock.groups()
+    if not (zone := _ZONE.fullmatch(zone_text)):
+        raise ValueError(cell)
+    time = 3600 * int(hours or 0) + 60 * int(minutes) + float(rest.replace(",", "."))
+    if year:
+        time += datetime(int(year), int(month), int(day), tzinfo=timezone.utc).timestamp()
+    return time - (int(zone[1] + "1") * (3600 * int(zone[2]) + 60 * int(zone[3])) if zone[1] else 0)
+
+
+def _tidied(cell: str) -> str:
+    text = (
+        unicodedata.normalize("NFKC", cell).replace("\u2212", "-").strip(" \t'\"\u200b\ufeff\x1a")
+    )
+    return _SPACED.sub("", text)
