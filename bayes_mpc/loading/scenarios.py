@@ -1,11 +1,15 @@
 """From a name, a config file or Python objects to a scenario."""
 
+import dataclasses
 import functools
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
+from bayes_mpc.car.geometry.vehicle import vehicle_of
 from bayes_mpc.car.keys.bridge import CAR_KEYS
 from bayes_mpc.car.keys.standin import STANDIN_KEYS
+from bayes_mpc.car.sensing.calibration import calibration_keys, calibration_priors
+from bayes_mpc.car.sensing.model import car_sensors
 from bayes_mpc.errors import ConfigError, ModelError
 from bayes_mpc.loading.fit_keys import FIT_KEYS
 from bayes_mpc.loading.lookup import SHIPPED, find_problem
@@ -55,15 +59,18 @@ def _configure(make_problem: Callable[..., Problem], given: Mapping[str, object]
     if not isinstance(problem, Problem):
         raise ModelError(f"{given['scenario']} must return a Problem, not {type(problem).__name__}")
     check_statement(problem)
-    settings = Settings(
-        [*GENERAL_KEYS, *keys.values(), *problem_keys(problem), *DEVICE_KEYS], given
-    )
+    own_keys = [*keys.values(), *problem_keys(problem), *calibration_keys(problem)]
+    settings = Settings([*GENERAL_KEYS, *own_keys, *DEVICE_KEYS], given)
     if problem.dynamics and settings["dt"] != problem.dt:
         raise ConfigError(
             f"dt cannot change, because the problem's dynamics are written for {problem.dt:g} s. "
             "Give its function an argument `dt`, or state the dynamics as an `ode`."
         )
-    return compile_problem(problem, settings)
+    scenario = compile_problem(problem, settings)
+    if (car := vehicle_of(scenario)) is None or not scenario.has_exact_states:
+        return scenario
+    sensors = car_sensors(scenario, car, calibration_priors(problem, settings))
+    return dataclasses.replace(scenario, sensors=sensors)
 
 
 def _is_config(source: str) -> bool:

@@ -26,12 +26,7 @@ _NOISE_RATES = {"y": 0.03, "phi": 0.017, "delta": 0.1, "kappa": 0.01, "x": 0.01,
 
 
 def tan_of_wheel_angle(command: Any, p: Any) -> Any:
-    """tan(steering_gain command + steering_offset), to first order about the command.
-
-    This keeps the parameters out of the tangent, so that learning needs no stored data.
-    """
-    error = (p.steering_gain - 1) * command + p.steering_offset
-    return tan(command) + (1 + tan(command) ** 2) * error
+    return tan(p.steering_gain * command + p.steering_offset)
 
 
 def draw_start(vehicle: Vehicle, states: list[str], rng: np.random.Generator) -> list[float]:

@@ -1,0 +1,193 @@
+"""How a real car's samples come about: its servo, motor, tyres and sensors, for the filter."""
+
+from collections.abc import Mapping
+from types import SimpleNamespace
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from bayes_mpc.car.geometry.vehicle import Vehicle
+from bayes_mpc.errors import ConfigError
+from bayes_mpc.model.prior import Prior
+from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.model.sensor_model import SensorModel
+
+STEP = 0.1  # s from row to row
+TAPS = 10  # copies of each command, delayed by one STEP more each, between which `delay` picks
+
+_POSE_MEMORY = 1.0  # s over which a localiser's error wanders
+_STEERING_MEMORY = 0.5  # s; the same for what tyres and floor add to the steering
+_UNKNOWN_STEERING = 0.1  # rad in a step, while no command is known
+_PLAY_ROUNDING = 0.004  # rad; it keeps the likelihood smooth
+_FLOOR = 2e-4  # rad, or wheelbases: the noise of a perfect sensor, since no model is perfect
+
+
+def car_sensors(scenario: Scenario, car: Vehicle, calibration: Mapping[str, Prior]) -> SensorModel:
+    """A row's outputs are the means of the samples around it, and `known` has their count and time.
+
+    `v` and `linkage` are means over the coming step. `servo` and `linkage` are in the command's
+    units. Each `*_error` has a spread of 1, and is scaled by its level where it acts.
+    """
+    states = ["x", "y", "phi", "v", "servo", "linkage"]
+    states += ["steering_error", "x_error", "y_error", "phi_error", *["kappa"] * car.has_trailer]
+    joints = ["hitch"] * car.has_trailer + ["steering"] * car.steering_sensor
+    known = [f"{command}_{tap}" for command in ("steering", "speed") for tap in range(TAPS)]
+    known += ["first_tap", "steering_known", "speed_known"]
+    known += [f"{sensor}_{what}" for sensor in ("pose", *joints) for what in ("count", "time")]
+    known += ["hitch_is_heading"] * car.has_trailer
+    groups = states, known, [*scenario.priors, *calibration]
+    symbols = [{name: ca.SX.sym(name) for name in names} for names in groups]
+    z, w, q = (SimpleNamespace(**group) for group in symbols)
+    arguments = [ca.vertcat(*group.values()) for group in symbols]
+
+    def function(name: str, values: Mapping[str, Any], order: Any) -> ca.Function:
+        column = ca.vertcat(*(values.get(entry, 0.0) for entry in order))
+        return ca.Function(name, arguments, [ca.densify(ca.cse(ca.SX(column)))])
+
+    after = {**_moved(car, z, q), **_actuated(z, w, q), **_faded(z, w)}
+    outputs, noise = _measured(car, z, w, q, after)
+    delta = _wheel_angle(z, q) if car.steering_sensor else z.linkage
+    spread = [_start_spread(car).get(name, 1.0) for name in states]
+    return SensorModel(
+        state_names=tuple(states),
+        known_names=tuple(known),
+        output_names=tuple(outputs),
+        calibration=calibration,
+        dt=STEP,
+        step=function("step", after, states),
+        measure=function("measure", outputs, outputs),
+        process_noise=function("process_noise", _disturbances(car, z, w, q), states),
+        measurement_noise=function("measurement_noise", noise, outputs),
+        problem_state=function("problem_state", {**vars(z), "delta": delta}, scenario.state_names),
+        wrapping_outputs=np.array([name in ("heading", "hitch") for name in outputs]),
+        start_mean=np.zeros(len(states)),
+        start_covariance=np.diag(np.square(spread)),
+    )
+
+
+def check_sensors(scenario: Scenario) -> None:
+    if not scenario.has_exact_states:
+        raise ConfigError(
+            "`measurement_noise` and `measure` describe a simulated car's sensors, so leave them "
+            "out here. A real car learns its noise levels, from prior.position_noise.mean and the "
+            "like."
+        )
+
+
+def _start_spread(car: Vehicle) -> dict[str, float]:
+    """About a start that is read off the first samples: wide, so that they do not count twice."""
+    pose = {"x": car.wheelbase, "y": car.wheelbase, "phi": 0.2, "kappa": 0.3}
+    return {**pose, "v": 0.5, "servo": 0.0, "linkage": 0.0}
+
+
+def _wheel_angle(z: Any, q: Any) -> Any:
+    return q.steering_gain * z.linkage + q.steering_offset + q.steering_wander * z.steering_error
+
+
+def _moved(car: Vehicle, z: Any, q: Any) -> dict[str, Any]:
+    """One step along an arc."""
+    distance = STEP * z.v
+    sliding = q.understeer * z.v * ca.fabs(z.v) / car.wheelbase  # in reverse, it oversteers
+    grip = ca.if_else(sliding > 0, 1 / (1 + ca.fabs(sliding)), 1 - sliding)
+    turn = distance * grip * ca.tan(_wheel_angle(z, q)) / car.wheelbase
+    chord, course = distance * (1 - turn**2 / 24), z.phi + turn / 2
+    after = {
+        "x": z.x + chord * ca.cos(course),
+        "y": z.y + chord * ca.sin(course),
+        "phi": z.phi + turn,
+    }
+    if car.has_trailer:
+        sin, cos = ca.sin(z.kappa - z.phi), ca.cos(z.kappa - z.phi)
+        swing = -(distance * sin + car.hitch_offset * turn * cos) / q.trailer_length - turn
+        growth = -(distance * cos - car.hitch_offset * turn * sin) / q.trailer_length
+        # The divisor is growth / (exp(growth) - 1): the hitch angle feeds on itself in the step.
+        after["kappa"] = z.kappa + turn + swing / (1 - growth / 2 + growth**2 / 12)
+    return after
+
+
+def _actuated(z: Any, w: Any, q: Any) -> dict[str, Any]:
+    """Commands wait out a dead time, and then a lag. The linkage follows the servo with play."""
+    weights = _tap_weights((q.delay - q.steering_lag - w.first_tap) / STEP)
+    steering, speed = (
+        sum(weight * getattr(w, f"{command}_{tap}") for tap, weight in enumerate(weights))
+        for command in ("steering", "speed")
+    )
+    left = ca.exp(-STEP / q.steering_lag)
+    mean_servo = steering + (z.servo - steering) * (1 - left) * q.steering_lag / STEP
+    gap, half = mean_servo - z.linkage, q.steering_play / 2
+    slack = (_norm(gap + half, _PLAY_ROUNDING) - _norm(gap - half, _PLAY_ROUNDING)) / 2
+    return {
+        "servo": steering + (z.servo - steering) * left,
+        "linkage": mean_servo - slack,
+        "v": z.v + w.speed_known * (q.speed_gain * speed - z.v) * STEP / (STEP + q.motor_lag),
+    }
+
+
+def _tap_weights(position: Any) -> list[Any]:
+    """Catmull-Rom interpolation, which is smooth in the delay and does not blur the command."""
+    position = ca.fmin(ca.fmax(position, 1), TAPS - 2)
+    distances = [ca.fmin(ca.fabs(position - tap), 2) for tap in range(TAPS)]
+    return [
+        ca.if_else(d < 1, 1 + d * d * (1.5 * d - 2.5), (1 - d) * (2 - d) ** 2 / 2)
+        for d in distances
+    ]
+
+
+def _faded(z: Any, w: Any) -> dict[str, Any]:
+    kept = 1 - w.steering_known * (1 - _kept(_STEERING_MEMORY))
+    errors = {f"{n}_error": getattr(z, f"{n}_error") for n in ("x", "y", "phi")}
+    faded = {name: _kept(_POSE_MEMORY) * error for name, error in errors.items()}
+    return {**faded, "steering_error": kept * z.steering_error}
+
+
+def _disturbances(car: Vehicle, z: Any, w: Any, q: Any) -> dict[str, Any]:
+    slid = q.slip * STEP * _norm(z.v, 0.02)
+    pose, steering = (np.sqrt(1 - _kept(time) ** 2) for time in (_POSE_MEMORY, _STEERING_MEMORY))
+    return {
+        **dict.fromkeys(("x", "y"), slid),
+        **dict.fromkeys(("phi", "kappa"), slid / (2 * car.wheelbase)),
+        **dict.fromkeys(("x_error", "y_error", "phi_error"), pose),
+        "v": q.speed_noise * _norm(z.v, 0.3) * (4 - 3 * w.speed_known),
+        "steering_error": steering + (1 - w.steering_known) * _UNKNOWN_STEERING / q.steering_wander,
+    }
+
+
+def _measured(
+    car: Vehicle, z: Any, w: Any, q: Any, after: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The outputs, and their noise."""
+
+    def when(sensor: str, state: str) -> Any:
+        now = getattr(z, state)
+        return now + getattr(w, f"{sensor}_time") / STEP * (after[state] - now)
+
+    def averaged(sensor: str, level: Any, floor: float = _FLOOR) -> Any:
+        return ca.sqrt(level**2 / ca.fmax(getattr(w, f"{sensor}_count"), 1) + floor**2)
+
+    x, y, phi = (when("pose", state) for state in ("x", "y", "phi"))
+    sin, cos = ca.sin(phi), ca.cos(phi)
+    outputs = {
+        "x": x + q.pose_ahead * cos - q.pose_left * sin + q.position_wander * z.x_error,
+        "y": y + q.pose_ahead * sin + q.pose_left * cos + q.position_wander * z.y_error,
+        "heading": phi + q.pose_turn + q.heading_wander * z.phi_error,
+    }
+    noise = dict.fromkeys("xy", averaged("pose", q.position_noise, _FLOOR * car.wheelbase))
+    noise["heading"] = averaged("pose", q.heading_noise)
+    if car.has_trailer:
+        base = (1 - w.hitch_is_heading) * when("hitch", "phi")
+        outputs["hitch"] = when("hitch", "kappa") - base + q.hitch_zero
+        noise["hitch"] = averaged("hitch", q.hitch_noise)
+    if car.steering_sensor:
+        change = q.steering_gain * (after["linkage"] - z.linkage) * w.steering_time / STEP
+        outputs["steering"] = _wheel_angle(z, q) + change + q.steering_zero
+        noise["steering"] = averaged("steering", q.steering_noise)
+    return outputs, noise
+
+
+def _kept(memory: float) -> float:
+    return float(np.exp(-STEP / memory))
+
+
+def _norm(a: Any, b: float) -> Any:
+    return ca.sqrt(a * a + b * b)
