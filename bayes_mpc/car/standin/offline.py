@@ -47,6 +47,7 @@ class OfflineRehearsal:
 
     def run_episode(self, episode: int) -> Parked:
         self.driver.theta, theta = self.agent.posterior.mean(), self.agent.choose(episode)
+        self.car.begin_episode(episode)
         self.driver.request(episode)
         self._largest_hitch_angle = 0.0
         trajectory, outcome = self._drive(episode, theta)
@@ -107,7 +108,7 @@ class OfflineRehearsal:
         self.driver.tick(self.now)
 
     def _sense(self, reading: Reading) -> None:
-        (time, sensor, m), settings = reading, self._scenario.settings
+        (time, sensor, m, _), settings = reading, self._scenario.settings
         if sensor == "pose":
             self.driver.sense(PoseSample(time, m.x, m.y, m.heading))
             return

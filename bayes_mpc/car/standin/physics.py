@@ -41,14 +41,17 @@ class Physics:
     """A vehicle of another wheelbase is the 1:10 car, magnified."""
 
     def __init__(self, vehicle: Vehicle, trailer_length: float | None) -> None:
-        self._mujoco = import_mujoco()
-        self._scale = scale = vehicle.wheelbase / WHEELBASE
+        self._mujoco, self._vehicle = import_mujoco(), vehicle
+        self._scale, self._steps = vehicle.wheelbase / WHEELBASE, 0
+        self._build(trailer_length)
+
+    def _build(self, trailer_length: float | None) -> None:
+        vehicle, scale = self._vehicle, self._scale
         xml = model_xml(vehicle.hitch_offset / scale, trailer_length and trailer_length / scale)
         self._model = self._mujoco.MjModel.from_xml_string(xml)
         self._data = self._mujoco.MjData(self._model)
         joints = ["left_steering", "right_steering", *["hitch"] * bool(trailer_length)]
         self._angles = [int(self._model.joint(name).qposadr[0]) for name in joints]
-        self._steps = 0
 
     @property
     def time(self) -> float:
@@ -62,6 +65,12 @@ class Physics:
         position[3:7] = math.cos(heading / 2), 0, 0, math.sin(heading / 2)
         position[self._angles[2:]] = hitch
         self._mujoco.mj_step(self._model, self._data, _SETTLING_STEPS)
+
+    def swap_trailer(self, length: float) -> None:
+        """The car stays where it is, and its controls must be set again."""
+        motion = self.motion()
+        self._build(length)
+        self.place(*motion[:3], motion.hitch)
 
     def drive(self, speed: float, steering: float) -> None:
         """Sets the targets of the motor and the servo, whose linkage has Ackermann geometry."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_mpc.car.keys.drivable import required_vehicle
+from bayes_mpc.errors import ConfigError
 from bayes_mpc.learning.streams import Purpose, stream
 from bayes_mpc.model.scenario import Scenario
 
@@ -20,7 +21,7 @@ class TruePose(NamedTuple):
     hitch: float
 
 
-def true_parameters(scenario: Scenario) -> dict[str, float]:
+def true_parameters(scenario: Scenario, episode: int = 0) -> dict[str, float]:
     """The `truth.*` keys; without one, the prior is wrong by `standin.prior_error`.
 
     The seed picks the direction of each error. A parameter that is known is never wrong.
@@ -43,6 +44,13 @@ def true_parameters(scenario: Scenario) -> dict[str, float]:
             truth[name] = settings[f"truth.{name}"]
         elif name in wrong and not prior.known:
             truth[name] = wrong[name]
+    if (swap := settings["standin.swap_episode"]) is not None:
+        if "trailer_length" not in truth:
+            raise ConfigError("standin.swap_episode swaps the trailer, but this car has none")
+        if episode >= swap:
+            mean = priors["trailer_length"].mean
+            mirrored = mean / max(2 - mean / truth["trailer_length"], 0.5)
+            truth["trailer_length"] = settings["standin.swap_length"] or mirrored
     return truth
 
 
@@ -68,6 +76,7 @@ class Judge:
         seen = {"x": parked.x, "y": parked.y, "phi": parked.heading}
         seen["kappa"] = parked.heading + parked.hitch
         x = np.array([seen.get(name, 0.0) for name in scenario.state_names])
-        cost = float(scenario.terminal_cost(x, scenario.parameters(**self.truth)))
+        theta = scenario.parameters(**true_parameters(scenario, episode))
+        cost = float(scenario.terminal_cost(x, theta))
         rng = stream(settings["seed"], settings["system"], episode + 1, Purpose.TRUTH)
         return cost + float(settings["feedback_noise"] * rng.standard_normal())
