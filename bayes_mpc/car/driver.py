@@ -4,14 +4,12 @@ import math
 from typing import Protocol
 
 from bayes_mpc.arrays import Array, is_usable
-from bayes_mpc.car.geometry.regions import Places
 from bayes_mpc.car.guards.command_gate import CommandGate
-from bayes_mpc.car.guards.following import Following
-from bayes_mpc.car.guards.sensor_watch import SensorWatch
+from bayes_mpc.car.guards.lookout import Lookout
 from bayes_mpc.car.keys.drivable import check_drivable
 from bayes_mpc.car.manoeuvres.paced import TICKS_PER_STEP, Attempt, Trip
 from bayes_mpc.car.sensing.estimation import Sensing
-from bayes_mpc.car.sensing.samples import Command, PoseSample, Sample
+from bayes_mpc.car.sensing.samples import Command, Correction, Sample, ScanSample
 from bayes_mpc.learning.episode import Outcome
 from bayes_mpc.learning.scoring import Scorer
 from bayes_mpc.model.scenario import Scenario
@@ -46,9 +44,7 @@ class Driver:
         self._settling_time = settings["car.delay"] + settings["car.response_time"]
         self._gate = CommandGate(scenario, outputs.drive)
         self._sensing = Sensing(scenario, self._gate.log)
-        self._following = Following(scenario, self._gate.log)
-        self._sensors, self._places = SensorWatch(scenario), Places(scenario)
-        self._scorer = Scorer(scenario)
+        self.lookout, self._scorer = Lookout(scenario, self._gate.log), Scorer(scenario)
 
         self.theta = scenario.parameters()  # the best guess, for homing and delay compensation
         self.hazard = ""  # a reason to stand still that only the driver's owner can see
@@ -56,8 +52,8 @@ class Driver:
         self._episode: int | None = None  # asked for, and not yet ended
         self._doing: Attempt | Trip | None = None
         self._now = self._armed_at = -math.inf
-        self._trips = 0
-        self._stopping, self._resting_since = True, math.inf
+        self._trips, self._stopping = 0, True
+        self.late_steps = 0  # of the last episode to end
 
     @property
     def waiting_for(self) -> str:
@@ -70,20 +66,18 @@ class Driver:
 
     def sense(self, sample: Sample) -> None:
         """Samples must be finite, and in order for each sensor."""
-        if isinstance(sample, PoseSample):
-            should_move = self._following.should_move(sample.time)
-            if self._sensors.is_repeat(sample, should_move):
-                return
-        jump = self._sensors.jump(sample)
-        gap = isinstance(sample, PoseSample) and self._sensors.follows_gap(sample)
-        if jump or gap:
-            self.stop(max(self._now, sample.time), jump or self._sensors.silence(sample.time))
+        if self.lookout.is_repeat(sample):
+            return
+        if rupture := self.lookout.add(sample):
+            self.stop(max(self._now, sample.time), rupture)
             self._sensing.forget()
-            self._following.forget()
-        self._sensors.add(sample)
-        self._sensing.add(sample)
-        if isinstance(sample, PoseSample):
-            self._following.add(sample)
+        if not isinstance(sample, ScanSample | Correction):
+            self._sensing.add(sample)
+
+    def distrust(self, now: float, key: str, reason: str) -> None:
+        """The topic that `key` names has given something unusable."""
+        self.lookout.sensors.distrust(key, reason)
+        self.stop(now, reason)
 
     def request(self, episode: int) -> None:
         """The episode begins at a later tick, once `waiting_for` is met."""
@@ -95,8 +89,8 @@ class Driver:
             return ""
         if not (refusal := self._refusal(now)):
             self.armed, self.stop_reason, self._armed_at, self._trips = True, "", now, 0
-            self._resting_since = math.inf
-            self._following.start_afresh()
+            self.lookout.doubt_rest()
+            self.lookout.start_afresh()
         return refusal
 
     def stop(self, now: float, reason: str) -> None:
@@ -117,6 +111,11 @@ class Driver:
         else:
             self._send(now, attempt.act(now, u))
 
+    def plan(self, k: int, states: Array) -> None:
+        """What the MPC planned from this episode's step `k`, for `car.late_steps`."""
+        if isinstance(self._doing, Attempt) and is_usable(states):
+            self._doing.hear_plan(k, states)
+
     def tick(self, now: float) -> None:
         self._now = now
         if not self.armed:
@@ -132,51 +131,42 @@ class Driver:
                 self._halt(now, "")
         elif self._doing.due(now):
             self._step(now)
+        elif (u := self._doing.input_in_place_of_answer(now)) is not None:
+            self.control(now, u)
 
     def _danger(self, now: float) -> str:
-        sensors = self._sensors
-        return (
-            self.hazard or sensors.silence(now) or self._places.danger(sensors.pose, sensors.hitch)
-        )
+        return self.hazard or self.lookout.danger(now)
 
     def _fault(self, now: float) -> str:
         late = self._doing.fault(now) if self._doing else ""
-        return self._danger(now) or late or self._following.fault()
+        return self._danger(now) or late or self.lookout.fault(now, self.theta)
 
     def _refusal(self, now: float) -> str:
         if danger := self._danger(now):
             return danger
-        if not self._following.at_rest:
+        if self.lookout.moving:  # a car that has only just been heard is watched in `_prepare`
             return "the car is not at rest"
-        return "" if self._drive_back else self._off_start()
-
-    def _off_start(self) -> str:
-        return self._places.off_start(self._sensors.pose, self._sensors.hitch)
-
-    def _rested(self, now: float) -> float:
-        """For how long the car has been seen at rest."""
-        resting = self._following.at_rest and not self._sensors.silence(now)
-        self._resting_since = min(self._resting_since, now) if resting else math.inf
-        return now - self._resting_since
+        return "" if self._drive_back else self.lookout.off_start()
 
     def _repeat_stop(self, now: float) -> None:
         if self.hazard:
-            self._stopping, self._resting_since = True, math.inf
+            self._stopping = True
+            self.lookout.doubt_rest()
         if self._stopping:
             self._gate.stop(now)
-            self._stopping = self._rested(now) < _STOPPING_TIME
+            self._stopping = self.lookout.rested(now) < _STOPPING_TIME
 
     def _prepare(self, now: float) -> None:
         """Armed and between manoeuvres: straighten the wheels, let the car settle, and go."""
-        rested = self._rested(now)
+        rested = self.lookout.rested(now)
         self._send(now, Command(0.0, 0.0 if rested >= 0 else self._gate.log.last.steering))
         if not self._drive_back and now - self._armed_at > _ARMING_LAPSE:
             self.stop(now, f"no episode could begin within {_ARMING_LAPSE:g} s of arming")
         elif self._episode is None or rested < self._settling_time:
             return
-        elif not (off_start := self._off_start()):
+        elif not (off_start := self.lookout.off_start()):
             self._doing, self._trips = Attempt(self._scenario, self._gate.log, self.theta, now), 0
-            self._following.start_afresh()
+            self.lookout.start_afresh()
             self._step(now)
         elif not self._drive_back or self._trips == _TRIPS:
             self.stop(now, off_start)
@@ -207,12 +197,12 @@ class Driver:
     def _halt(self, now: float, reason: str) -> None:
         """The stop goes out before anything slower is done."""
         self._gate.stop(now)
-        self._stopping, self._resting_since = True, math.inf
-        attempt, self._doing = self._doing, None
+        self.lookout.doubt_rest()
+        attempt, self._doing, self._stopping = self._doing, None, True
         if isinstance(attempt, Attempt) and attempt.steps > 0:
-            self._episode = None
-            sensed_until = self._sensors.heard_until + self._scenario.dt / 2
-            trusted_until = min(sensed_until, self._following.trusted_until)
+            self._episode, self.late_steps = None, attempt.late_steps
+            sensed_until = self.lookout.sensors.heard_until + self._scenario.dt / 2
+            trusted_until = min(sensed_until, self.lookout.trusted_until)
             trajectory = attempt.trajectory(self._sensing, trusted_until)
             violation = self._scorer.violation(trajectory.states)
             outcome = Outcome(*violation, stop_reason="" if attempt.whole else reason)

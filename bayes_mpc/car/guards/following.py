@@ -10,6 +10,7 @@ from bayes_mpc.car.sensing.samples import CommandLog, PoseSample, wrapped
 from bayes_mpc.model.scenario import Scenario
 
 _WINDOW = 0.4  # s of poses, which is long enough to average their noise away
+_REST_WINDOW = 1.2  # s, over which even a noisy pose shows that a car stands
 _GAIN_ERROR = 0.35  # the share by which a car that follows may still miss a large command
 
 
@@ -40,6 +41,7 @@ class Following:
         self._speed_tolerance = settings["car.speed_tolerance"]
         self._steering_tolerance = settings["car.steering_tolerance"]
         self._poses: deque[PoseSample] = deque()
+        self._earlier: deque[PoseSample] = deque()  # the same, for _REST_WINDOW
         self._travel: Travel | None = None
         self.start_afresh()
 
@@ -48,19 +50,31 @@ class Following:
         self._seen_following = -math.inf  # when a stall or a wrong sign was last ruled out
 
     def add(self, pose: PoseSample) -> None:
-        self._poses.append(pose)
-        while len(self._poses) > 1 and self._poses[1].time <= pose.time - _WINDOW:
-            self._poses.popleft()
+        for poses, window in (self._poses, _WINDOW), (self._earlier, _REST_WINDOW):
+            poses.append(pose)
+            while len(poses) > 1 and poses[1].time <= pose.time - window:
+                poses.popleft()
         if self._poses[0].time <= pose.time - _WINDOW:
             self._travel = travel_between(self._poses[0], pose)
 
     def forget(self) -> None:
         self._poses.clear()
+        self._earlier.clear()
         self._travel = None
 
     @property
+    def known(self) -> bool:
+        """Whether the poses have gone on for long enough to show a speed."""
+        return self._travel is not None
+
+    @property
     def at_rest(self) -> bool:
-        return self._travel is not None and abs(self._travel.speed) < self._speed_tolerance / 2
+        """A slow speed over the short window may be noise, unless the long one shows it too."""
+        if self._travel is None:
+            return False
+        recent, lasting = self._travel, travel_between(self._earlier[0], self._earlier[-1])
+        slowest = min(abs(recent.speed), abs(lasting.speed))
+        return bool(max(abs(recent.speed), 2 * slowest) < self._speed_tolerance)
 
     @property
     def trusted_until(self) -> float:
@@ -79,7 +93,9 @@ class Following:
             return ""
         start, end = self._poses[0].time, self._poses[-1].time
         speeds, angles = zip(*self._commands.between(start - self._lag, end), strict=True)
-        mismatch = self._wrong_speed(self._travel, speeds) or self._wrong_turn(self._travel, angles)
+        mismatch = self._wrong_speed(self._travel, speeds)
+        if not mismatch and min(speeds) * max(speeds) >= 0:  # to and fro, turns add and ways cancel
+            mismatch = self._wrong_turn(self._travel, angles)
         if not mismatch:
             self._doubted_since = math.inf
             if not _near(0.0, speeds, self._speed_tolerance):

@@ -3,7 +3,7 @@
 import math
 
 from bayes_mpc.car.keys.drivable import required_vehicle, sensor_keys
-from bayes_mpc.car.sensing.samples import AngleSample, PoseSample, Sample, wrapped
+from bayes_mpc.car.sensing.samples import AngleSample, PoseSample, Sample, ScanSample, wrapped
 from bayes_mpc.model.scenario import Scenario
 
 SENSOR_NAMES = {
@@ -11,18 +11,26 @@ SENSOR_NAMES = {
     "steering": "steering angle",
     "hitch": "hitch angle",
     "trailer": "trailer pose",
+    "scan": "scan",
 }
 _OVERSPEED = 1.5  # how far a real car may outrun car.max_speed
+
+
+def sensor_of(sample: Sample) -> str:
+    if isinstance(sample, AngleSample):
+        return sample.kind
+    return "scan" if isinstance(sample, ScanSample) else "pose"
 
 
 class SensorWatch:
     def __init__(self, scenario: Scenario) -> None:
         settings, car = scenario.settings, required_vehicle(scenario)
         self._settings = settings
-        self._topics = {s: settings[key] for s, key in sensor_keys(settings).items()}
+        self._keys = sensor_keys(settings)
         self._top_speed = _OVERSPEED * settings["car.max_speed"]
         self._top_turn_rate = self._top_speed * math.tan(car.max_steering) / car.wheelbase
-        self._heard = dict.fromkeys(self._topics, -math.inf)
+        self._heard = dict.fromkeys(self._keys, -math.inf)
+        self._errors: dict[str, str] = {}  # by sensor, until it gives a sample again
         self._angles: dict[str, float] = {}
         self._pose_changed = -math.inf
         self.pose = PoseSample(-math.inf, 0.0, 0.0, 0.0)
@@ -35,25 +43,34 @@ class SensorWatch:
 
     @property
     def heard_until(self) -> float:
-        return min(self._heard.values())
+        return min(time for sensor, time in self._heard.items() if sensor != "scan")
 
-    def add(self, sample: Sample) -> None:
+    def add(self, sample: PoseSample | AngleSample | ScanSample) -> None:
+        self._heard[sensor_of(sample)] = sample.time
+        self._errors.pop(sensor_of(sample), None)
         if isinstance(sample, AngleSample):
-            self._heard[sample.kind], self._angles[sample.kind] = sample.time, sample.angle
-            return
-        if not self._same_place(sample):
-            self._pose_changed = sample.time
-        self._heard["pose"], self.pose = sample.time, sample
+            self._angles[sample.kind] = sample.angle
+        elif isinstance(sample, PoseSample):
+            if not self._same_place(sample):
+                self._pose_changed = sample.time
+            self.pose = sample
+
+    def distrust(self, key: str, reason: str) -> None:
+        """The topic that `key` names has given something unusable."""
+        self._errors |= {sensor: reason for sensor in self._keys if self._keys[sensor] == key}
 
     def is_repeat(self, pose: PoseSample, should_move: bool) -> bool:
         """Simulators and trackers send old poses under new stamps, but so does a car at rest."""
         recent = pose.time - self._pose_changed < self._settings["car.state_timeout"] / 2
         return self._same_place(pose) and (recent or should_move)
 
-    def follows_gap(self, pose: PoseSample) -> bool:
-        return bool(pose.time - self.pose.time > self._settings["car.state_timeout"])
+    def rupture(self, sample: PoseSample | AngleSample | ScanSample) -> str:
+        """A jump, or a gap in the poses: what came before then says nothing about what follows."""
+        gap = sample.time - self.pose.time > self._settings["car.state_timeout"]
+        stale = self.silence(sample.time) if gap and isinstance(sample, PoseSample) else ""
+        return self.jump(sample) or stale
 
-    def jump(self, sample: Sample) -> str:
+    def jump(self, sample: PoseSample | AngleSample | ScanSample) -> str:
         """How `sample` is further from the last one than the car can have moved, if it is."""
         if isinstance(sample, PoseSample):
             distance = math.hypot(sample.x - self.pose.x, sample.y - self.pose.y)
@@ -61,14 +78,18 @@ class SensorWatch:
             if distance > reach + self._settings["car.max_jump"]:
                 return f"the pose jumped by {distance:.2f} m"
             return self._turn("pose", sample.time, sample.heading - self.pose.heading)
-        if sample.kind == "steering" or sample.kind not in self._angles:
+        if isinstance(sample, ScanSample) or sample.kind not in self._angles.keys() - {"steering"}:
             return ""
         return self._turn(sample.kind, sample.time, sample.angle - self._angles[sample.kind])
 
     def silence(self, now: float) -> str:
-        timeout = self._settings["car.state_timeout"]
-        for sensor, topic in self._topics.items():
-            name = SENSOR_NAMES[sensor]
+        for sensor, key in self._keys.items():
+            name, topic = SENSOR_NAMES[sensor], self._settings[key]
+            timeout = self._settings[
+                "car.scan_timeout" if sensor == "scan" else "car.state_timeout"
+            ]
+            if sensor in self._errors:
+                return self._errors[sensor]
             if self._heard[sensor] == -math.inf:
                 return f"no {name} has come on '{topic}'; try `bayes-mpc check`"
             if now - self._heard[sensor] > timeout:

@@ -54,12 +54,24 @@ _SENSOR_KEYS = (
     _text(
         "pose_type",
         "odometry",
-        "Odometry, PoseStamped or PoseWithCovarianceStamped.",
+        "Odometry, PoseStamped or PoseWithCovarianceStamped; or TF, as AMCL and slam_toolbox need.",
         "odometry",
         "pose",
         "pose_with_covariance",
+        "tf",
     ),
-    _text("pose_frame", "", "The `frame_id` that poses must have. Empty: any, if it stays."),
+    _text("pose_frame", "", "The fixed frame of the poses. Empty: any that stays, or `map` on TF."),
+    _text(
+        "base_frame",
+        "",
+        "The car's own frame on TF. Empty: `base_link`, and Odometry's child frame is not read.",
+    ),
+    _text(
+        "tracked_frame",
+        "",
+        "The frame whose pose `car.pose_topic` gives, such as `laser`. TF gives its mounting.",
+    ),
+    _text("tf_topic", "tf", "Where TF is. Static links are on this name with `_static` added."),
     Key(
         "car.pose_is_measured",
         "bool",
@@ -69,7 +81,7 @@ _SENSOR_KEYS = (
     ),
     Key("car.use_stamps", "bool", True, "False times samples by arrival, if stamps are unsound."),
     _pose("origin", "The scenario's origin, as x, y and heading in the frame of the poses."),
-    _pose("pose_offset", "The tracked point, as x, y and heading from the rear axle."),
+    _pose("pose_offset", "The tracked point (with TF, the base frame), seen from the rear axle."),
     _text(
         "odometry_speed",
         "ignore",
@@ -88,6 +100,7 @@ _SENSOR_KEYS = (
     ),
     _text("hitch_joint", "", "The joint that gives the trailer's heading less the car's."),
     _text("trailer_pose_topic", "", "The trailer's pose, of `car.pose_type`, if no joint has it."),
+    _text("trailer_frame", "", "The same under `car.pose_type: tf`: a frame along the trailer."),
     Key("car.invert_steering", "bool", False, "The steering joints count right as positive."),
     Key("car.invert_hitch", "bool", False, "The hitch joint counts clockwise as positive."),
 )
@@ -97,7 +110,7 @@ _EPISODE_KEYS = (
     _amount("start_tolerance", 0.2, "How far outside the start region a start may be.", "m"),
     _amount("start_angle_tolerance", 0.15, "The same for heading and hitch angle.", "rad"),
     Key("car.goal", "floats", None, "The measured goal, to score each episode by.", "m", length=2),
-    _text("goal_topic", "", "PoseStamped: the measured goal, in the frame of the poses."),
+    _text("goal_topic", "", "PoseStamped: the measured goal, in any frame that TF knows."),
 )
 
 _GUARD_KEYS = (
@@ -129,6 +142,29 @@ _GUARD_KEYS = (
         "m/s",
     ),
     _amount("steering_tolerance", 0.2, "The same for the steering that the path shows.", "rad"),
+    Key(
+        "car.late_steps",
+        "int",
+        0,
+        "For how many steps the car may follow its last plan while controls are late.",
+        lower=0,
+        upper=10,
+    ),
+    _amount("localiser_timeout", 1.0, "A localiser on TF may be silent for this long.", "s"),
+    _amount("max_reckoning", 1.5, "How far the car may go with no correction from it.", "m"),
+    _text("scan_topic", "", "LaserScan: the car stops for what it sees in its way."),
+    _amount("scan_timeout", 0.3, "A scan that is older than this stops the car.", "s"),
+    _amount("scan_margin", 0.1, "How near the outline may come to what the scan sees.", "m"),
+    Key(
+        "car.outline",
+        "floats",
+        None,
+        "For the scan: [rear axle to nose, width, hitch to tail, trailer's width]. Unset: the "
+        "model's body, or an F1TENTH's proportions with the longest trailer that the prior allows.",
+        unit="m",
+        lower=0,
+        length=4,
+    ),
     _text("emergency_stop_topic", "emergency_stop", "Bool: true stops the car until released."),
 )
 

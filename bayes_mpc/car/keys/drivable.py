@@ -8,7 +8,7 @@ from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.settings.resolved import Settings
 
 _TOPIC_NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
-_OPTIONAL_TOPICS = ("car.trailer_pose_topic", "car.goal_topic")
+_OPTIONAL_TOPICS = ("car.trailer_pose_topic", "car.goal_topic", "car.scan_topic")
 
 
 def required_vehicle(scenario: Scenario) -> Vehicle:
@@ -22,19 +22,36 @@ def required_vehicle(scenario: Scenario) -> Vehicle:
 
 def sensor_keys(settings: Settings) -> dict[str, str]:
     """For each sensor that the car has, the key that names its topic."""
-    keys = {"pose": "car.pose_topic"}
+    on_tf = settings["car.pose_type"] == "tf"
+    keys = {"pose": "car.tf_topic" if on_tf else "car.pose_topic"}
     if settings["car.steering_joints"]:
         keys["steering"] = "car.joint_topic"
     if settings["car.hitch_joint"]:
         keys["hitch"] = "car.joint_topic"
     if settings["car.trailer_pose_topic"]:
         keys["trailer"] = "car.trailer_pose_topic"
+    if settings["car.trailer_frame"]:
+        keys["hitch"] = "car.tf_topic"
+    if settings["car.scan_topic"]:
+        keys["scan"] = "car.scan_topic"
     return keys
+
+
+def base_frame(settings: Settings) -> str:
+    return str(settings["car.base_frame"].lstrip("/") or "base_link")
+
+
+def needs_tf(settings: Settings) -> bool:
+    """For the pose itself, or for where a sensor is mounted."""
+    named = (settings[f"car.{name}"] for name in ("scan_topic", "base_frame", "tracked_frame"))
+    return settings["car.pose_type"] == "tf" or any(named)
 
 
 def allowed_area(scenario: Scenario) -> list[float]:
     """x min, x max, y min, y max."""
     car = required_vehicle(scenario)
+    if car.yard:
+        return scenario.settings["car.area"] or list(car.yard.area)
     room = 4 * car.wheelbase
     x_range = [car.wall_x - car.wheelbase / 2, max(car.start_x) + room]
     y_range = [min(car.start_y) - room, max(car.start_y) + room]
@@ -52,9 +69,15 @@ def check_drivable(scenario: Scenario) -> None:
             and not _TOPIC_NAME.fullmatch(topic)
         ):
             raise ConfigError(f"{name} must be a topic name such as /car/odom, but is '{topic}'")
-    if len(sensor_keys(settings).keys() & {"hitch", "trailer"}) != car.has_trailer:
+    on_tf = settings["car.pose_type"] == "tf"
+    own, other = ("car.trailer_pose_topic", "car.trailer_frame")[:: -1 if on_tf else 1]
+    if settings[other]:
         raise ConfigError(
-            "a trailer needs exactly one of car.hitch_joint and car.trailer_pose_topic, or a "
+            f"with car.pose_type: {settings['car.pose_type']}, use {own}, not {other}"
+        )
+    if bool(settings["car.hitch_joint"]) + bool(settings[own]) != car.has_trailer:
+        raise ConfigError(
+            f"a trailer needs exactly one of car.hitch_joint and {own}, or a "
             "jackknife could not be seen. With no trailer, set neither, and use the scenario car."
         )
     if car.steering_sensor and not settings["car.steering_joints"]:

@@ -12,6 +12,10 @@ Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]  # x, y, z, w
 
 
+class Missing(DataError):
+    """No message is at fault, but one that is needed has not come."""
+
+
 class Transform(NamedTuple):
     """A child frame's pose in its parent. It takes the child's coordinates to the parent's."""
 
@@ -110,7 +114,7 @@ class FrameTree:
                     queue.append(there)
         if child not in ways:
             known = ", ".join(sorted({name for link in links for name in link[1:3]})) or "none"
-            raise DataError(f"TF does not join '{frame}' to '{child}' (its frames: {known})")
+            raise Missing(f"TF does not join '{frame}' to '{child}' (its frames: {known})")
         return ways[child]
 
     def lookup(self, frame: str, child: str, stamp: float = math.inf) -> Transform:

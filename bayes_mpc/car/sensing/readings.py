@@ -3,8 +3,10 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from bayes_mpc.car.sensing.frames import Link, Transform
-from bayes_mpc.car.sensing.intake import JointReading, PoseReading
+from bayes_mpc.car.sensing.intake import JointReading, PoseReading, ScanReading
 from bayes_mpc.car.sensing.samples import Command
 from bayes_mpc.errors import DataError
 
@@ -14,8 +16,9 @@ def pose_from(message: Any) -> PoseReading:
     pose = getattr(message.pose, "pose", message.pose)
     speed = message.twist.twist.linear.x if hasattr(message, "twist") else None
     at, q = pose.position, pose.orientation
-    frame = message.header.frame_id
-    return PoseReading(stamp_of(message), frame, at.x, at.y, (q.x, q.y, q.z, q.w), speed)
+    frame, child = message.header.frame_id, getattr(message, "child_frame_id", "")
+    orientation = q.x, q.y, q.z, q.w
+    return PoseReading(stamp_of(message), frame, at.x, at.y, orientation, speed, child, at.z)
 
 
 def joints_from(message: Any) -> JointReading:
@@ -23,6 +26,17 @@ def joints_from(message: Any) -> JointReading:
     if len(positions) not in (0, len(names)):
         raise DataError(f"it has {len(names)} names but {len(positions)} positions")
     return JointReading(stamp_of(message), dict(zip(names, positions, strict=False)))
+
+
+def scan_from(message: Any) -> ScanReading:
+    """Of a LaserScan. By REP 117, -inf is too near to measure, and inf is nothing in reach."""
+    ranges = np.array(message.ranges, dtype=float)
+    too_near = ranges == -math.inf
+    ranges[ranges > (message.range_max or math.inf)] = math.inf
+    ranges[(ranges < message.range_min) | (ranges <= 0)] = math.nan
+    ranges[too_near] = message.range_min
+    angles = message.angle_min + message.angle_increment * np.arange(len(ranges))
+    return ScanReading(stamp_of(message), message.header.frame_id, angles, ranges)
 
 
 def links_from(message: Any, static: bool = False) -> list[Link]:

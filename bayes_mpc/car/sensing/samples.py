@@ -4,6 +4,9 @@ import bisect
 import math
 from typing import Literal, NamedTuple
 
+from bayes_mpc.arrays import Array
+from bayes_mpc.car.geometry.yard import Points
+
 AngleKind = Literal["steering", "hitch", "trailer"]
 
 
@@ -37,7 +40,16 @@ class AngleSample(NamedTuple):
     angle: float
 
 
-Sample = PoseSample | AngleSample
+class ScanSample(NamedTuple):
+    """Seen from the rear axle, with x + iy for a point. Beam i ends at origin + beams ranges."""
+
+    time: float
+    origin: complex
+    beams: Points
+    ranges: Array  # inf where there is nothing, and NaN where the beam failed
+
+
+Sample = PoseSample | Correction | AngleSample | ScanSample
 
 
 class Command(NamedTuple):
