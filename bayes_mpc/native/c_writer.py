@@ -1,17 +1,23 @@
 """Writes CasADi's instruction lists as C, for one stage or for a vector of stages."""
 
+import functools
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import casadi as ca
 
+from bayes_mpc.native.c_calls import callee_source
 from bayes_mpc.native.toolchain import BuildError
 
 # In instructions. The optimizer's time grows faster than a function's length.
 _MOST_INLINED = 400
 _MOST_WITH_INLINED_SINES = 1_000
-_MOST_OPTIMIZED = 8_000
+_MOST_IN_ONE_PIECE = 1_500
+_PIECE = 400
+_MOST_OPTIMIZED = 40_000
 
 _ARITHMETIC = {
     ca.OP_ASSIGN: "{0}",
@@ -49,7 +55,20 @@ _ON_LANES = {
     ca.OP_SIN: "{sine}({0}, 0)",
     ca.OP_COS: "{sine}({0}, 1)",
     ca.OP_TAN: "{sine}({0}, 0) / {sine}({0}, 1)",
+    ca.OP_FABS: "magnitude({0})",
+    ca.OP_FMIN: "pick(({0} < {1}) | ({1} != {1}), {0}, {1})",
+    ca.OP_FMAX: "pick(({0} > {1}) | ({1} != {1}), {0}, {1})",
+    ca.OP_LT: "only({0} < {1}, ALL(1))",
+    ca.OP_LE: "only({0} <= {1}, ALL(1))",
+    ca.OP_NOT: "only({0} == 0, ALL(1))",
+    ca.OP_IF_ELSE_ZERO: "only({0} != 0, {1})",
 }
+
+
+class _Statement(NamedTuple):
+    text: str  # to be formatted with what it reads
+    reads: Sequence[str]
+    writes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -66,35 +85,81 @@ class Kernel:
         f, kind = self.function, "lanes" if self.on_lanes else "double"
         arguments = [f"const {kind} *restrict {name}" for name in f.name_in()]
         arguments += [f"{kind} *restrict {name}" for name in f.name_out()]
-        work = ", ".join(f"a{i}" for i in range(max(f.sz_w(), 1)))
-        body = "\n".join(f"  {statement};" for statement in self._statements())
-        storage = "volatile " if self.rounds_as_casadi else ""
-        head = f"{self._qualifiers()} void {f.name()}({', '.join(arguments)})"
-        return f"{head} {{\n  {storage}{kind} {work};\n{body}\n}}\n"
+        callees: dict[int, tuple[str, str]] = {}
+        statements = list(self._statements(callees))
+        text = [source for _, source in callees.values()]
+        if len(statements) <= _MOST_IN_ONE_PIECE:
+            body = self._piece(statements, {})
+        else:
+            slots = _slots(statements)
+            names = ", ".join([*f.name_in(), *f.name_out(), "kept"])
+            head = ", ".join([*arguments, f"{kind} *restrict kept"])
+            storage = "static UNOPTIMIZED" if len(statements) > _MOST_OPTIMIZED else "CALLED"
+            body = f"  {kind} kept[{max(slots.values(), default=0) + 1}];\n"
+            for first in range(0, len(statements), _PIECE):
+                piece = self._piece(statements[first : first + _PIECE], slots)
+                text.append(f"{storage} void {f.name()}_{first}({head}) {{\n{piece}}}\n")
+                body += f"  {f.name()}_{first}({names});\n"
+        storage = "INLINE" if len(statements) <= _MOST_INLINED else "CALLED"
+        return "".join([*text, f"{storage} void {f.name()}({', '.join(arguments)}) {{\n{body}}}\n"])
 
-    def _qualifiers(self) -> str:
-        size = self.function.n_instructions()
-        if size > _MOST_OPTIMIZED:
-            return "static UNOPTIMIZED"
-        return "INLINE" if size <= _MOST_INLINED else "static __attribute__((noinline))"
+    def _piece(self, statements: list[_Statement], slots: dict[str, int]) -> str:
+        """Values that other pieces made or need go through the array `kept`."""
+        kind = "volatile " * self.rounds_as_casadi + ("lanes" if self.on_lanes else "double")
+        own = dict.fromkeys(name for statement in statements for name in statement.writes)
+        lines = [f"{kind} {', '.join(own)}"] if own else []
+        for text, reads, writes in statements:
+            operands = (f"kept[{slots[a]}]" if a in slots and a not in own else a for a in reads)
+            lines.append(text.format(*operands))
+            lines += [f"kept[{slots[a]}] = {a}" for a in writes if a in slots]
+        return "".join(f"  {line};\n" for line in lines)
 
-    def _statements(self) -> Iterator[str]:
+    def _statements(self, callees: dict[int, tuple[str, str]]) -> Iterator[_Statement]:
         f = self.function
         places = [f.sparsity_out(i).find() for i in range(f.n_out())]
+        nodes = functools.cache(lambda: ca.vertsplit(f.instructions_sx()))
+        held: dict[int, str] = {}  # what each of CasADi's registers stands for
         for i in range(f.n_instructions()):
             op, reads, writes = f.instruction_id(i), f.instruction_input(i), f.instruction_output(i)
             if op == ca.OP_OUTPUT:
                 target = f"{f.name_out(writes[0])}[{places[writes[0]][writes[1]]}]"
-                yield f"{target} {'+=' if self.adds else '='} a{reads[0]}"
+                yield _Statement(f"{target} {'+=' if self.adds else '='} {{0}}", [held[reads[0]]])
             elif op == ca.OP_INPUT:
                 name = f.name_in(reads[0])
-                stride = " * LANES" if name in self.strided else ""
-                yield f"a{writes[0]} = {name}[{reads[1]}{stride}]"
+                held[writes[0]] = f"{name}[{reads[1]}{' * LANES' if name in self.strided else ''}]"
             elif op == ca.OP_CONST:
                 number = c_number(f.instruction_constant(i))
-                yield f"a{writes[0]} = {f'ALL({number})' if self.on_lanes else number}"
+                held[writes[0]] = f"ALL({number})" if self.on_lanes else f"({number})"
             else:
-                yield f"a{writes[0]} = {self._expression(op, [f'a{j}' for j in reads])}"
+                operands = [held[j] for j in reads]
+                results = {n: f"a{i}_{n}" for n, register in enumerate(writes) if register >= 0}
+                if op == ca.OP_CALL:
+                    callee = nodes()[i].which_function()
+                    if hash(callee) not in callees:
+                        callees[hash(callee)] = callee_source(callee)
+                    text = self._call(callees[hash(callee)][0], len(reads), len(writes), results)
+                else:
+                    text = f"{results[0]} = {self._expression(op, ['{0}', '{1}'][: len(reads)])}"
+                held.update({writes[n]: name for n, name in results.items()})
+                yield _Statement(text, operands, [*results.values()])
+
+    def _call(self, name: str, inputs: int, outputs: int, results: dict[int, str]) -> str:
+        if not self.on_lanes:
+            given = ", ".join(f"{{{j}}}" for j in range(inputs))
+            taken = "".join(f" {a} = out[{n}];" for n, a in results.items())
+            return (
+            call = f"{name}((double[]){{{{{given}}}}}, out);"
+            return f"{{{{ double out[{outputs}]; {call}{taken} }}}}"
+            )
+        given = ", ".join(f"{{{j}}}[lane]" for j in range(inputs))
+        return "; ".join(
+            [
+                f"{{{{ double out[LANES][{outputs}]",
+                f"EVERY_LANE({name}((double[]){{{{{given}}}}}, out[lane]))",
+                *(f"{a} = EACH(out[lane][{n}])" for n, a in results.items()),
+                "}}",
+            ]
+        )
 
     def _expression(self, op: int, operands: list[str]) -> str:
         if op not in _ON_NUMBERS:
@@ -108,6 +173,21 @@ class Kernel:
                 *operands, sine="shifted_sine" if is_short else "called_sine"
             )
         return f"EACH({_ON_NUMBERS[op].format(*(f'{a}[lane]' for a in operands))})"
+
+
+def _slots(statements: list[_Statement]) -> dict[str, int]:
+    """A place for each value that outlives its piece. Places are used again, to stay in cache."""
+    last_read = {a: i // _PIECE for i, statement in enumerate(statements) for a in statement.reads}
+    slots: dict[str, int] = {}
+    released: dict[int, list[int]] = {}
+    free, fresh = [], itertools.count()
+    for i, statement in enumerate(statements):
+        free += released.pop(i // _PIECE - 1, [])
+        for name in statement.writes:
+            if last_read.get(name, 0) > i // _PIECE:
+                slots[name] = free.pop() if free else next(fresh)
+                released.setdefault(last_read[name], []).append(slots[name])
+    return slots
 
 
 def c_number(value: float) -> str:

@@ -25,8 +25,10 @@ typedef int64_t mask __attribute__((vector_size(8 * LANES))); /* all ones where 
 #endif
 
 #define INLINE static inline __attribute__((always_inline))
+#define CALLED static __attribute__((noinline, unused))
 #define FOR(i, count) for (int i = 0; i < (count); i++)
 #define IN_LANE(number, value) ({ enum { lane = number }; (double)(value); })
+#define EVERY_LANE(statement) _Pragma("GCC unroll 4") FOR(lane, LANES) statement
 #define AT(vector, lane) (((double *)&(vector))[lane])
 #define ALL(value) ((double)(value) - (lanes){0})
 
