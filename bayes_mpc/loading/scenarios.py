@@ -53,6 +53,7 @@ def scenario_from(given: Mapping[str, object]) -> Scenario:
 
 
 def _configure(make_problem: Callable[..., Problem], given: Mapping[str, object]) -> Scenario:
+    given = getattr(make_problem, "stored_keys", dict)(given)  # such as a map file's contents
     keys = argument_keys(make_problem)
     arguments = {arg: key.check(given[key.name]) for arg, key in keys.items() if key.name in given}
     problem = call("the problem", functools.partial(make_problem, **arguments))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_mpc.car.geometry.outline import goal_point
 from bayes_mpc.car.keys.drivable import required_vehicle
 from bayes_mpc.errors import ConfigError
 from bayes_mpc.learning.streams import Purpose, stream
@@ -20,6 +21,10 @@ class TruePose(NamedTuple):
     heading: float
     hitch: float
 
+    @property
+    def states(self) -> dict[str, float]:
+        return {"x": self.x, "y": self.y, "phi": self.heading, "kappa": self.heading + self.hitch}
+
 
 def true_parameters(scenario: Scenario, episode: int = 0) -> dict[str, float]:
     """The `truth.*` keys; without one, the prior is wrong by `standin.prior_error`.
@@ -30,7 +35,8 @@ def true_parameters(scenario: Scenario, episode: int = 0) -> dict[str, float]:
     rng = stream(settings["seed"], settings["system"], 0, Purpose.TRUTH)
     error, truth = settings["standin.prior_error"], {name: p.mean for name, p in priors.items()}
     gain_sign, length_sign, offset_sign = rng.choice([-1, 1], 3).tolist()
-    miss = error * (truth["goal_x"] - required_vehicle(scenario).wall_x)
+    car = required_vehicle(scenario)  # in a yard, a goal far from the prior's would be in a wall
+    miss = error * (6 * priors["goal_x"].std if car.yard else truth["goal_x"] - car.wall_x)
     bearing = rng.uniform(0, math.tau)
     wrong = {
         "steering_gain": truth["steering_gain"] / (1 + gain_sign * error),
@@ -68,14 +74,13 @@ class Judge:
         self._scenario, self.truth = scenario, true_parameters(scenario)
 
     def parking_error(self, parked: TruePose) -> float:
-        return math.hypot(parked.x - self.truth["goal_x"], parked.y - self.truth["goal_y"])
+        at = goal_point(required_vehicle(self._scenario), parked.states)
+        return math.hypot(at.x - self.truth["goal_x"], at.y - self.truth["goal_y"])
 
     def feedback(self, episode: int, parked: TruePose) -> float:
         """The terminal cost, plus `feedback_noise`."""
         scenario, settings = self._scenario, self._scenario.settings
-        seen = {"x": parked.x, "y": parked.y, "phi": parked.heading}
-        seen["kappa"] = parked.heading + parked.hitch
-        x = np.array([seen.get(name, 0.0) for name in scenario.state_names])
+        x = np.array([parked.states.get(name, 0.0) for name in scenario.state_names])
         theta = scenario.parameters(**true_parameters(scenario, episode))
         cost = float(scenario.terminal_cost(x, theta))
         rng = stream(settings["seed"], settings["system"], episode + 1, Purpose.TRUTH)
