@@ -147,10 +147,8 @@ class Kernel:
         if not self.on_lanes:
             given = ", ".join(f"{{{j}}}" for j in range(inputs))
             taken = "".join(f" {a} = out[{n}];" for n, a in results.items())
-            return (
             call = f"{name}((double[]){{{{{given}}}}}, out);"
             return f"{{{{ double out[{outputs}]; {call}{taken} }}}}"
-            )
         given = ", ".join(f"{{{j}}}[lane]" for j in range(inputs))
         return "; ".join(
             [
