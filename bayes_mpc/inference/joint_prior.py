@@ -61,6 +61,9 @@ class JointPrior:
     def sample(self, rng: np.random.Generator) -> Array:
         return self.theta(rng.standard_normal(self.size))
 
+    def samples(self, rng: np.random.Generator, count: int) -> Array:
+        return self.theta(rng.standard_normal((count, self.size)))
+
     def mean(self) -> Array:
         return self._moments[0].copy()
 

@@ -8,11 +8,10 @@ from numpy.typing import ArrayLike
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.inference.checking.check import Check
-from bayes_mpc.inference.likelihood.noise import UnknownNoise
+from bayes_mpc.inference.likelihood.noise import NOISE_FLOOR, UnknownNoise
 from bayes_mpc.inference.methods.distribution import Distribution, Spread
 from bayes_mpc.inference.structure.analysis import structure_of
 from bayes_mpc.inference.structure.block import Block
-from bayes_mpc.inference.structure.channels import NOISE_FLOOR
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
 
@@ -62,6 +61,13 @@ class Posterior:
         theta = self._stated.copy()
         for block, distribution in self._distributions():
             theta[block.positions] = distribution.sample(rng)
+        return theta
+
+    def samples(self, rng: np.random.Generator, count: int) -> Array:
+        """A row for each draw: far quicker than `sample`, but from a finite set of points."""
+        theta = np.tile(self._stated, (count, 1))
+        for block, distribution in self._distributions():
+            theta[:, block.positions] = distribution.samples(rng, count)
         return theta
 
     def mean(self) -> Array:

@@ -11,6 +11,8 @@ from scipy.special import wrightomega
 
 from bayes_mpc.arrays import Array
 
+NOISE_FLOOR = 1e-6  # stands in for a process noise of 0, under which no data would be possible
+DOUBTED = 5.0  # standard deviations; the model misses by that once in two million times
 # An unknown noise level is lognormal about its first guess; ten times off is two of these.
 LOG_SPREAD = math.log(10) / 2
 

@@ -61,6 +61,10 @@ class Conjugate:
         normal = np.sign(self._root.diagonal()) * rng.standard_normal(self._model.size)
         return self._theta(self._readout(normal))
 
+    def samples(self, rng: np.random.Generator, count: int) -> Array:
+        normal = rng.standard_normal((count, self._model.size))
+        return self._theta(self._centre + normal @ self._scatter)
+
     def mean(self) -> Array:
         """The parameters of the mean weights."""
         return self._theta(self._centre)

@@ -24,6 +24,9 @@ class Cloud(NamedTuple):
     theta: Array
     probability: Array
 
+    def samples(self, rng: np.random.Generator, count: int) -> Array:
+        return self.theta[rng.permutation(systematic_picks(self.probability, count, rng.random()))]
+
     def mean(self) -> Array:
         return self.probability @ self.theta
 
@@ -41,6 +44,8 @@ class Cloud(NamedTuple):
 
 class Distribution(Protocol):
     def sample(self, rng: np.random.Generator) -> Array: ...
+
+    def samples(self, rng: np.random.Generator, count: int) -> Array: ...
 
     def mean(self) -> Array: ...
 

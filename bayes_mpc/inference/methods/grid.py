@@ -72,6 +72,10 @@ class Grid:
             theta.append(min(before + part * (after - before), after))
         return np.array(theta)
 
+    def samples(self, rng: np.random.Generator, count: int) -> Array:
+        density = self._density()
+        return Cloud(self._mesh.theta[self._kept], density / density.sum()).samples(rng, count)
+
     def mean(self) -> Array:
         density = self._density()
         return np.asarray(density.dot(self._mesh.theta[self._kept]) / density.sum())

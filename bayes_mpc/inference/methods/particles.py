@@ -47,6 +47,9 @@ class Particles:
                 swarm, _ = self._path.sweep(swarm, others, 1.0, self._scale, rng)
         return self._prior.theta(swarm.z[0])
 
+    def samples(self, rng: np.random.Generator, count: int) -> Array:
+        return self._cloud.samples(rng, count)
+
     def mean(self) -> Array:
         return self._cloud.mean()
 

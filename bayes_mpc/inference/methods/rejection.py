@@ -100,6 +100,9 @@ class Rejection:
                 return theta
         return self._slow.sample(rng)
 
+    def samples(self, rng: np.random.Generator, count: int) -> Array:
+        return self._slow.samples(rng, count)
+
     def mean(self) -> Array:
         return self._slow.mean()
 

@@ -12,11 +12,10 @@ import numpy as np
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.joint_prior import JointPrior
 from bayes_mpc.inference.likelihood.batched import Batched
+from bayes_mpc.inference.likelihood.noise import NOISE_FLOOR
 from bayes_mpc.inference.linear_algebra import independent_columns, typical_size
 from bayes_mpc.inference.structure.separation import Separated, separate
 from bayes_mpc.model.scenario import Scenario
-
-NOISE_FLOOR = 1e-6  # stands in for a process noise of 0, under which no data would be possible
 
 
 @dataclass(frozen=True)
