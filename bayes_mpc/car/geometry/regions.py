@@ -2,6 +2,7 @@
 
 import math
 
+from bayes_mpc.car.geometry.routes import Rig
 from bayes_mpc.car.geometry.vehicle import Interval
 from bayes_mpc.car.keys.drivable import allowed_area, required_vehicle
 from bayes_mpc.car.sensing.samples import PoseSample, wrapped
@@ -28,6 +29,10 @@ class Places:
             )
         if abs(hitch) > self._jackknife:
             return f"the trailer jackknifes: {abs(hitch):.2f} rad, past {self._jackknife:.2f}"
+        if yard := self._car.yard:
+            state = {"x": pose.x, "y": pose.y, "phi": pose.heading, "kappa": pose.heading + hitch}
+            if Rig.of(self._car, state).clearance(self._car) < -yard.spacing / 2:
+                return f"the vehicle is up against an obstacle, at x {pose.x:.2f}, y {pose.y:.2f}"
         return ""
 
     def off_start(self, pose: PoseSample, hitch: float) -> str:

@@ -4,6 +4,7 @@ import math
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.car.keys.drivable import required_vehicle
+from bayes_mpc.car.manoeuvres.way_back import WayBack
 from bayes_mpc.car.sensing.samples import Command, wrapped
 from bayes_mpc.learning.streams import Purpose, stream
 from bayes_mpc.model.scenario import Scenario
@@ -12,6 +13,7 @@ _LOOK_AHEAD = 2.0  # wheelbases
 _RUN_UP = 7.0  # wheelbases in which the car, and then its trailer, line up
 _MAX_BACK_UPS = 2
 _HITCH_SHARE = 1.25  # of the MPC's limit; going forwards, nothing has to be recovered
+_STEERED = 0.1  # rad; among obstacles, the wheels are set this well before a leg begins
 _MAX_HEADING = 1.3  # rad; turning a car round is left to the operator
 
 
@@ -19,7 +21,8 @@ class Homing:
     """One trip. The driver's guards stay on, and it checks the start afterwards.
 
     The car follows a line forwards, which straightens a trailer, to a start drawn as in simulation.
-    If it arrives out of line, or begins too far on, it backs up for another run.
+    If it arrives out of line, or begins too far on, it backs up for another run. In a yard, it
+    follows a route round the obstacles instead.
     """
 
     def __init__(self, scenario: Scenario, theta: Array, episode: int = 0) -> None:
@@ -33,25 +36,36 @@ class Homing:
         )
         self._direction, self._back_ups = 0, 0
         self._speed, self._steering = 0.0, 0.0
+        self._way = WayBack(scenario, self._model, self._target) if self._car.yard else None
 
     def command(self, now: float, x: Array) -> Command | None:
         """Called once in each control period; None once the trip is over."""
         s, settings = self._named(x), self._scenario.settings
+        if (course := self._way.course(s) if self._way else self._course(s)) is None:
+            return None
+        (distance, curvature), dt = course, self._scenario.dt
+        change = self._steering_for(curvature) - self._steering
+        self._steering += _clamped(change, dt * self._max_rates["omega"])
+        if self._way and not (distance and (self._speed or abs(change) < _STEERED)):
+            self._speed = 0.0
+            return Command(0.0, self._steering)
+        accel = self._max_rates["accel"] / 2
+        stoppable = math.sqrt(2 * accel * abs(distance))
+        cruise = min(settings["car.drive_back_speed"], settings["car.max_speed"])
+        wanted = min(stoppable, cruise) if distance > 0 else -min(stoppable, cruise / 2)
+        self._speed += _clamped(wanted - self._speed, 2 * dt * accel)
+        speed = math.copysign(max(abs(self._speed), settings["car.min_speed"]), self._speed)
+        return Command(speed, self._steering)
+
+    def _course(self, s: dict[str, float]) -> tuple[float, float] | None:
+        """The distance left in this leg, negative in reverse, and the curvature to steer."""
         if abs(s["phi"]) > _MAX_HEADING or (not self._direction and self._is_home(s)):
             return None
         self._direction = self._direction or 1
         if self._distance_left(s) <= 0 and not self._turn_back(s):
             return None
-        dt, accel = self._scenario.dt, self._max_rates["accel"] / 2
-        stoppable = math.sqrt(2 * accel * max(self._distance_left(s), 0.0))
-        cruise = min(settings["car.drive_back_speed"], settings["car.max_speed"])
-        wanted = min(stoppable, cruise) if self._direction > 0 else -min(stoppable, cruise / 2)
-        self._speed += _clamped(wanted - self._speed, 2 * dt * accel)
         curvature = self._forwards(s) if self._direction > 0 else self._backwards(s)
-        change = self._steering_for(curvature) - self._steering
-        self._steering += _clamped(change, dt * self._max_rates["omega"])
-        speed = math.copysign(max(abs(self._speed), settings["car.min_speed"]), self._speed)
-        return Command(speed, self._steering)
+        return self._direction * max(self._distance_left(s), 0.0), curvature
 
     @property
     def _train_length(self) -> float:

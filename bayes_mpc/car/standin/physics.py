@@ -43,11 +43,13 @@ class Physics:
     def __init__(self, vehicle: Vehicle, trailer_length: float | None) -> None:
         self._mujoco, self._vehicle = import_mujoco(), vehicle
         self._scale, self._steps = vehicle.wheelbase / WHEELBASE, 0
+        self.contacts = 0  # time steps in which the outline pressed on an obstacle
         self._build(trailer_length)
 
     def _build(self, trailer_length: float | None) -> None:
         vehicle, scale = self._vehicle, self._scale
-        xml = model_xml(vehicle.hitch_offset / scale, trailer_length and trailer_length / scale)
+        length = trailer_length and trailer_length / scale
+        xml = model_xml(vehicle.hitch_offset / scale, length, vehicle)
         self._model = self._mujoco.MjModel.from_xml_string(xml)
         self._data = self._mujoco.MjData(self._model)
         joints = ["left_steering", "right_steering", *["hitch"] * bool(trailer_length)]
@@ -84,7 +86,9 @@ class Physics:
 
     def advance_to(self, time: float) -> None:
         if (steps := round(time / TIMESTEP) - self._steps) > 0:
-            self._mujoco.mj_step(self._model, self._data, steps)
+            for count in [1] * steps if self._vehicle.yard else [steps]:
+                self._mujoco.mj_step(self._model, self._data, count)
+                self.contacts += bool(self._data.sensordata.any())
             self._steps += steps
 
     def motion(self) -> Motion:

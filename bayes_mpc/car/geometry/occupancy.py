@@ -1,0 +1,122 @@
+"""A Nav2 map as free and blocked cells: from its files, as text for a run's keys, as polygons."""
+
+import base64
+import json
+import math
+import zlib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_mpc.arrays import Array, Mask
+from bayes_mpc.errors import ConfigError
+from bayes_mpc.settings.key import Key
+from bayes_mpc.settings.text_file import read_text
+from bayes_mpc.settings.yaml_text import read_entries
+
+MAX_CELLS = 8_000**2
+MAX_TEXT = 200_000  # characters; a run's config file must hold them
+_UNKNOWN_GREY = 205  # what map savers write, though their usual free_thresh reads it back as free
+_FIELDS = (
+    Key("image", "str", None, ""),
+    Key("resolution", "float", None, "", positive=True),
+    Key("origin", "floats", None, "", length=3),
+    Key("free_thresh", "float", None, "", lower=0, upper=1),
+    Key("negate", "str", "0", "", choices=("0", "1", "false", "true")),
+    Key("mode", "str", "trinary", "", choices=("trinary", "scale", "raw")),
+)
+
+
+class Occupancy(NamedTuple):
+    source: str
+    resolution: float
+    origin: tuple[float, ...]  # x, y and heading of the first cell's outer corner
+    blocked: Mask  # by y, then x; unknown counts as blocked, as does all outside the map
+
+    def text(self) -> str:
+        cells = base64.b64encode(zlib.compress(np.packbits(self.blocked).tobytes(), 9)).decode()
+        if len(cells) > MAX_TEXT:
+            raise ConfigError(
+                f"the map {self.source} has too much detail to keep with a run: crop it to the yard"
+            )
+        return json.dumps([self.source, self.resolution, self.origin, self.blocked.shape, cells])
+
+    @classmethod
+    def from_text(cls, text: str) -> "Occupancy":
+        try:
+            source, resolution, (x, y, heading), (rows, columns), cells = json.loads(text)
+            packed = zlib.decompressobj().decompress(base64.b64decode(cells), MAX_CELLS // 8)
+            bits = np.unpackbits(np.frombuffer(packed, np.uint8))[: rows * columns]
+            origin = float(x), float(y), float(heading)
+            return cls(source, float(resolution), origin, bits.reshape(rows, columns) > 0)
+        except (ValueError, TypeError, zlib.error):
+            raise ConfigError(
+                "model.map_cells is damaged; remove it to read the map again"
+            ) from None
+
+    def rectangles(self, area: tuple[float, float, float, float]) -> list[Array]:
+        """They cover exactly what is blocked in the area."""
+        origin, cell = complex(*self.origin[:2]), self.resolution * np.exp(1j * self.origin[2])
+        corners = (np.array([complex(x, y) for x in area[:2] for y in area[2:]]) - origin) / cell
+        cuts = []  # along y and x: each of the map's cells, and one long cell past either end
+        for values, count in zip((corners.imag, corners.real), self.blocked.shape, strict=True):
+            low, high = math.floor(values.min()), math.ceil(values.max())
+            cuts.append(np.unique(np.clip([low, *range(count + 1), high], low, high)))
+        ys, xs = cuts
+        window = np.pad(self.blocked, 1, constant_values=True)
+        for axis, at in enumerate(cuts):
+            window = window.take(at[:-1].clip(-1) + 1, axis, mode="clip")
+
+        found, begun = [], dict[tuple[int, int], int]()
+        for y, row in zip(ys, np.pad(window, ((0, 1), (1, 1))), strict=True):
+            ends = xs[np.flatnonzero(row[1:] != row[:-1])].tolist()
+            runs = {run: begun.pop(run, y) for run in zip(ends[::2], ends[1::2], strict=True)}
+            for (left, right), bottom in begun.items():
+                box = np.array([left, right, right, left]) + 1j * np.array([bottom, bottom, y, y])
+                found.append((origin + cell * box).view(np.float64).reshape(4, 2))
+            begun = runs
+        return found
+
+
+def read_map(path: Path) -> Occupancy:
+    """From the YAML file that map_server takes."""
+    if path.suffix.lower() in (".pgm", ".png", ".bmp"):
+        raise ConfigError(f"model.map must name the map's YAML file, not its image {path.name}")
+    given = {
+        entry.path[0]: entry.value for entry in read_entries(read_text(path, 2**16), str(path))
+    }
+    field: dict[str, Any] = {}
+    for key in _FIELDS:
+        if (value := given.get(key.name, key.default)) is None:
+            raise ConfigError(f"{path} is not a Nav2 map: it has no '{key.name}'")
+        try:
+            field[key.name] = key.check(value)
+        except ConfigError as error:
+            raise ConfigError(f"{path}: {error}") from None
+    grey, opaque = _read_image(path.parent / Path(field["image"]).expanduser())
+    if field["mode"] == "raw":
+        free = grey.round() < 100 * field["free_thresh"]
+    elif field["negate"] in ("1", "true"):
+        free = grey / 255 < field["free_thresh"]
+    else:
+        free = 1 - grey / 255 < field["free_thresh"]
+        free &= (grey != _UNKNOWN_GREY) | (field["mode"] == "scale")
+    return Occupancy(str(path), field["resolution"], tuple(field["origin"]), ~(free & opaque)[::-1])
+
+
+def _read_image(path: Path) -> tuple[Array, Mask]:
+    """Each pixel's brightness, from 0 to 255, and whether it is opaque."""
+    from PIL import Image  # it comes with Matplotlib
+
+    try:
+        with Image.open(path) as image:
+            if image.width * image.height > MAX_CELLS:
+                raise ValueError(f"it has more than {MAX_CELLS:,} pixels")
+            if image.mode.startswith("I"):  # 16 bits, which `convert` would clip
+                return np.asarray(image) / 257, np.ones(image.size[::-1], dtype=np.bool_)
+            pixels = np.asarray(image.convert("RGBA"))
+    except (OSError, ValueError, Image.DecompressionBombError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise ConfigError(f"cannot read the map's image {path}: {reason}") from None
+    return pixels[..., :3].mean(axis=2, dtype=np.float32), pixels[..., 3] == 255
