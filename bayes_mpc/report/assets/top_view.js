@@ -11,7 +11,8 @@ class TopView {
     const world = addSvg(svg, "g", { id: "world", transform: "scale(1 -1)" });
     const spacing = 10 ** Math.round(Math.log10((right - left) / 12));
     this.drawGrid(world, spacing, (left + right) / 2, (bottom + top) / 2);
-    addSvg(world, "line", { class: "wall", x1: vehicle.wallX, x2: vehicle.wallX, y1: bottom, y2: top });
+    if (vehicle.yard) this.drawYard(world, vehicle.yard);
+    else addSvg(world, "line", { class: "wall", x1: vehicle.wallX, x2: vehicle.wallX, y1: bottom, y2: top });
     this.trails = addSvg(world, "g");
     this.drawVehicle(world);
     this.region = addSvg(world, "ellipse", { class: "region" });
@@ -37,7 +38,7 @@ class TopView {
     const [xs, ys] = [[], []];
     for (const clip of clips) {
       const [x, y, phi, kappa] = ["x", "y", "phi", "kappa"].map((name) => this.signal(clip, name));
-      const back = vehicle.hitchOffset + vehicle.trailerLength;
+      const back = vehicle.hitchOffset + (vehicle.tail ?? vehicle.trailerLength);
       for (const [reach, heading] of [[vehicle.wheelbase, phi], [-back, kappa ?? phi]]) {
         xs.push(x.map((value, k) => value + reach * Math.cos(heading[k])));
         ys.push(y.map((value, k) => value + reach * Math.sin(heading[k])));
@@ -54,7 +55,7 @@ class TopView {
       }
     }
     const [[left, right], [bottom, top]] = [extent(xs), extent(ys)];
-    const margin = 0.45 * vehicle.wheelbase;
+    const margin = (vehicle.yard ? 1.2 : 0.45) * vehicle.wheelbase;
     return { left: left - margin, right: right + margin, bottom: bottom - margin, top: top + margin };
   }
 
@@ -66,6 +67,12 @@ class TopView {
       d += `M${x + i * spacing} ${y - far}v${2 * far}M${x - far} ${y + i * spacing}h${2 * far}`;
     }
     addSvg(world, "path", { class: "grid", d });
+  }
+
+  drawYard(world, { obstacles, bay }) {
+    addSvg(world, "polygon", { id: "bay", class: "bay", points: bay.join(" ") });
+    const group = addSvg(world, "g", { id: "obstacles", class: "obstacle" });
+    for (const corners of obstacles) addSvg(group, "polygon", { points: corners.join(" ") });
   }
 
   drawVehicle(world) {
@@ -90,14 +97,16 @@ class TopView {
 
   drawKey(parent, spacing) {
     const key = Object.assign(addHtml(parent, "div"), { className: "key" });
-    const line = "M0 7H20";
+    const [line, box] = ["M0 7H20", "M2 2H18V12H2Z"];
     const entries = [
       [this.data.vehicle.goal, "true", "M4 7H16M10 1V13", "true goal"],
       [this.goal, "drawn", "M5 2L15 12M5 12L15 2", "goal that the MPC used"],
       [this.goal, "region", "M1 7a9 6 0 1 0 18 0a9 6 0 1 0-18 0", "where it thinks the goal is (90 %)"],
       [this.drawnAxle, "drawn-axle", line, "trailer axle that the MPC used"],
       [true, "path", line, "rear axle"],
-      [true, "wall", line, "limit for the rear axle"],
+      [!this.data.vehicle.yard, "wall", line, "limit for the rear axle"],
+      [this.data.vehicle.yard, "obstacle", box, "obstacle"],
+      [this.data.vehicle.yard, "bay", box, "bay"],
       [true, "grid", line, `${spacing} m grid`],
     ];
     for (const [, style, d, text] of entries.filter(([shown]) => shown)) {

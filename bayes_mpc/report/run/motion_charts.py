@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 from matplotlib.ticker import MaxNLocator
@@ -9,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from bayes_mpc.arrays import Array
 from bayes_mpc.car.geometry.outline import Pose, frame_poses, parts
 from bayes_mpc.car.geometry.vehicle import Vehicle
+from bayes_mpc.car.geometry.yard import Yard
 from bayes_mpc.learning.episode import Episode
 from bayes_mpc.report.figures import BLUE, GREEN, GREY, RED, add_legend, literal, panels
 from bayes_mpc.report.run.data import RunData
@@ -16,6 +18,7 @@ from bayes_mpc.scene.goal_region import GOAL
 
 MAX_SIGNALS = 8  # of states, and again of inputs; the page's player has them all
 _CORNERS = ((0.5, 0.5), (0.5, -0.5), (-0.5, -0.5), (-0.5, 0.5))
+_OBSTACLE = "#98a2b3"
 _FILL = {"body": "#b7d7ec", "cabin": BLUE, "bar": GREY, "wheel": "#344054"}
 
 
@@ -43,14 +46,19 @@ def _time_series(run: RunData, shown: list[Episode]) -> Figure:
 
 
 def _top_views(run: RunData, vehicle: Vehicle, shown: list[Episode]) -> Figure:
-    figure, axes = panels(len(shown), columns=2, height=2.9)
+    figure, axes = panels(len(shown), columns=2, height=4.6 if vehicle.yard else 2.9)
     for panel, episode in zip(axes, shown, strict=True):
         states = episode.trajectory.states
         path = dict(zip(run.header.state_names, states.T, strict=True))
         _vehicle(panel, run, vehicle, states[0], alpha=0.2)
         _vehicle(panel, run, vehicle, states[-1], alpha=0.9)
         panel.plot(path["x"], path["y"], color="#101828", linewidth=1.2, label="rear axle")
-        panel.axvline(vehicle.wall_x, color=GREY, linestyle=":", label="its limit")
+        if vehicle.yard:
+            _yard(panel, vehicle.yard)
+            for x in states[:: max(len(states) // 8, 1)][1:]:
+                _vehicle(panel, run, vehicle, x, alpha=0.12)
+        else:
+            panel.axvline(vehicle.wall_x, color=GREY, linestyle=":", label="its limit")
         for theta, colour, marker, label in (
             (episode.theta, RED, "x", "goal that the MPC used"),
             (run.truth, GREEN, "+", "true goal"),
@@ -64,6 +72,13 @@ def _top_views(run: RunData, vehicle: Vehicle, shown: list[Episode]) -> Figure:
         for other in axes:
             panel.update_datalim(other.dataLim.get_points())
     return figure
+
+
+def _yard(panel: Axes, yard: Yard) -> None:
+    solid = PolyCollection(yard.obstacles, color=_OBSTACLE, linewidth=0.5, label="obstacle")
+    panel.add_collection(solid, autolim=False)  # a long wall would dwarf the rest
+    panel.add_patch(Polygon(yard.bay_outline, fill=False, color=GREEN, ls="--", label="bay"))
+    panel.margins(0.12)
 
 
 def _vehicle(panel: Axes, run: RunData, vehicle: Vehicle, x: Array, alpha: float) -> None:

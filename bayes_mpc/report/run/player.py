@@ -107,11 +107,18 @@ def _story(run: RunData, index: int) -> dict[str, Any]:
 def _vehicle(run: RunData) -> dict[str, Any] | None:
     if not (vehicle := run.vehicle):
         return None
+    yard = vehicle.yard
     return {
         "wheelbase": vehicle.wheelbase,
         "hitchOffset": vehicle.hitch_offset,
         "trailerLength": run.trailer_length,
         "wallX": vehicle.wall_x,
+        "yard": yard
+        and {
+            "obstacles": [polygon.round(3).tolist() for polygon in yard.obstacles],
+            "bay": yard.bay_outline.round(3).tolist(),
+        },
+        "tail": vehicle.body and vehicle.body.tail,
         "parts": [part._asdict() for part in parts(vehicle, run.trailer_length)],
         "goal": None if run.truth is None else [run.by_name(run.truth)[name] for name in GOAL],
     }
