@@ -16,7 +16,7 @@ from bayes_mpc.share import config_folder
 MAX_BYTES = 2**18
 _MARKER = "ros__parameters"
 _WILDCARDS = ("*", "**")
-_PATH_KEYS = {key.name for key in GENERAL_KEYS if key.is_path}
+_PATH_KEYS = {key.name for key in GENERAL_KEYS if key.is_path} | {"model.map"}
 
 
 def find_config(name: str | Path) -> Path:

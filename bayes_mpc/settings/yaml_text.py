@@ -77,6 +77,13 @@ def _walk(mapping: yaml.MappingNode, path: tuple[str, ...], source: str) -> Iter
 def _value(node: yaml.Node, where: str) -> str | list[str]:
     if isinstance(node, yaml.ScalarNode):
         return str(node.value)
-    if not all(isinstance(item, yaml.ScalarNode) for item in node.value):
-        raise ConfigError(f"{where}: a list may hold only numbers or names")
-    return [item.value for item in node.value]
+    return [_item_text(item, where) for item in node.value]
+
+
+def _item_text(node: yaml.Node, where: str, depth: int = 0) -> str:
+    """A ROS parameter has no lists in lists, so an inner one, such as a polygon, becomes text."""
+    if isinstance(node, yaml.ScalarNode):
+        return str(node.value)
+    if not isinstance(node, yaml.SequenceNode) or depth > 1 or (depth and len(node.value) > 3):
+        raise ConfigError(f"{where}: a list may hold only numbers or names, or lists of points")
+    return f"[{', '.join(_item_text(item, where, depth + 1) for item in node.value)}]"
