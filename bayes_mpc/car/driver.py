@@ -1,6 +1,7 @@
 """Takes a car through its episodes, and stops it when anything is wrong."""
 
 import math
+from collections.abc import Mapping
 from typing import Protocol
 
 from bayes_mpc.arrays import Array, is_usable
@@ -9,7 +10,7 @@ from bayes_mpc.car.guards.lookout import Lookout
 from bayes_mpc.car.keys.drivable import check_drivable
 from bayes_mpc.car.manoeuvres.paced import TICKS_PER_STEP, Attempt, Trip
 from bayes_mpc.car.sensing.estimation import Sensing
-from bayes_mpc.car.sensing.samples import Command, Correction, Sample, ScanSample
+from bayes_mpc.car.sensing.samples import Command, Sample, ScanSample
 from bayes_mpc.learning.episode import Outcome
 from bayes_mpc.learning.scoring import Scorer
 from bayes_mpc.model.scenario import Scenario
@@ -41,12 +42,12 @@ class Driver:
         check_drivable(scenario)
         self._scenario, self._outputs, settings = scenario, outputs, scenario.settings
         self._drive_back: bool = settings["car.drive_back"]
-        self._settling_time = settings["car.delay"] + settings["car.response_time"]
+        self._response_time: float = settings["car.response_time"]
         self._gate = CommandGate(scenario, outputs.drive)
         self._sensing = Sensing(scenario, self._gate.log)
         self.lookout, self._scorer = Lookout(scenario, self._gate.log), Scorer(scenario)
 
-        self.theta = scenario.parameters()  # the best guess, for homing and delay compensation
+        self.theta = scenario.parameters()  # the best guess; `believe` sets it
         self.hazard = ""  # a reason to stand still that only the driver's owner can see
         self.armed, self.stop_reason = False, ""
         self._episode: int | None = None  # asked for, and not yet ended
@@ -64,6 +65,12 @@ class Driver:
             return "the car is driving back to the start"
         return "" if self._doing else "the car is armed, and about to move"
 
+    def believe(self, values: Mapping[str, float]) -> None:
+        """The best guesses by name, of the problem's parameters and the calibration's alike."""
+        self._sensing.believe(values)
+        believed, names = self._sensing.believed, self._scenario.parameter_names
+        self.theta = self._scenario.parameters(**{name: believed[name] for name in names})
+
     def sense(self, sample: Sample) -> None:
         """Samples must be finite, and in order for each sensor."""
         if self.lookout.is_repeat(sample):
@@ -71,7 +78,7 @@ class Driver:
         if rupture := self.lookout.add(sample):
             self.stop(max(self._now, sample.time), rupture)
             self._sensing.forget()
-        if not isinstance(sample, ScanSample | Correction):
+        if not isinstance(sample, ScanSample):
             self._sensing.add(sample)
 
     def distrust(self, now: float, key: str, reason: str) -> None:
@@ -162,10 +169,10 @@ class Driver:
         self._send(now, Command(0.0, 0.0 if rested >= 0 else self._gate.log.last.steering))
         if not self._drive_back and now - self._armed_at > _ARMING_LAPSE:
             self.stop(now, f"no episode could begin within {_ARMING_LAPSE:g} s of arming")
-        elif self._episode is None or rested < self._settling_time:
+        elif self._episode is None or rested < self._sensing.delay + self._response_time:
             return
         elif not (off_start := self.lookout.off_start()):
-            self._doing, self._trips = Attempt(self._scenario, self._gate.log, self.theta, now), 0
+            self._doing, self._trips = Attempt(self._scenario, self._sensing, now), 0
             self.lookout.start_afresh()
             self._step(now)
         elif not self._drive_back or self._trips == _TRIPS:
@@ -175,8 +182,9 @@ class Driver:
             self._trips += 1
 
     def _step(self, now: float) -> None:
-        doing, x = self._doing, self._sensing.state(now)
+        doing = self._doing
         assert doing and self._episode is not None
+        x = self._sensing.state(now) if isinstance(doing, Trip) else doing.observe(now)
         if not is_usable(x):
             self.stop(now, "the estimated state is not finite")
         elif isinstance(doing, Trip):
@@ -185,7 +193,6 @@ class Driver:
             else:
                 self._send(now, command)
         else:
-            x = doing.observe(now, x)
             self._outputs.ask_control(self._episode, doing.steps, x)
             if doing.whole:
                 self._gate.stop(now)
@@ -203,7 +210,7 @@ class Driver:
             self._episode, self.late_steps = None, attempt.late_steps
             sensed_until = self.lookout.sensors.heard_until + self._scenario.dt / 2
             trusted_until = min(sensed_until, self.lookout.trusted_until)
-            trajectory = attempt.trajectory(self._sensing, trusted_until)
+            trajectory = attempt.trajectory(trusted_until)
             violation = self._scorer.violation(trajectory.states)
             outcome = Outcome(*violation, stop_reason="" if attempt.whole else reason)
             self._outputs.end_episode(trajectory, outcome)

@@ -5,15 +5,23 @@ import math
 import numpy as np
 import pytest
 
-from bayes_mpc import Learner, load_scenario
+from bayes_mpc import load_scenario
 from bayes_mpc.car.manoeuvres.actuation import Actuation
 from bayes_mpc.car.sensing.estimation import Sensing
-from bayes_mpc.car.sensing.samples import AngleSample, Command, CommandLog, PoseSample, wrapped
-from bayes_mpc.car.sensing.series import Series
+from bayes_mpc.car.sensing.samples import (
+    AngleSample,
+    Command,
+    CommandLog,
+    Correction,
+    PoseSample,
+    wrapped,
+)
+from bayes_mpc.errors import ConfigError
 
 SPEED, COMMAND, GAIN, LENGTH, STEPS = 0.6, 0.2, 1.2, 0.4, 59
 RADIUS = 0.33 / math.tan(GAIN * COMMAND)
 HITCH = -math.atan(0.12 / RADIUS) - math.asin(LENGTH / math.hypot(RADIUS, 0.12))
+TRUTH = {"steering_gain": GAIN, "trailer_length": LENGTH}
 
 
 def on_circle(time):
@@ -21,79 +29,118 @@ def on_circle(time):
     return RADIUS * math.sin(heading), -RADIUS * math.cos(heading), heading
 
 
-def steady_commands():
+def circling(config="f1tenth_trailer", keys=None):
     commands = CommandLog(100)
     commands.record(-5.0, Command(SPEED, COMMAND))
-    return commands
+    scenario = load_scenario(config, keys)
+    sensing = Sensing(scenario, commands)
+    sensing.believe(TRUTH)
+    return scenario, sensing
 
 
-def sensed(scenario, trailer_by="hitch", silent=(0, 0)):
-    sensing, rng = Sensing(scenario, steady_commands()), np.random.default_rng(0)
+def sense(sensing, trailer_by="hitch", silent=(0, 0), ahead=0.0, turn=0.0, zero=0.0):
+    rng = np.random.default_rng(0)
     for time in np.cumsum(rng.uniform(0.005, 0.04, 350)) - 1:
-        x, y, phi, hitch = rng.normal([*on_circle(time), HITCH], 0.003)
-        sensing.add(PoseSample(time, x, y, wrapped(phi)))
+        x, y, phi, hitch = rng.normal([*on_circle(time), HITCH + zero], 0.003)
+        x, y = x + ahead * math.cos(phi), y + ahead * math.sin(phi)
+        sensing.add(PoseSample(time, x, y, wrapped(phi + turn)))
         if not silent[0] <= time < silent[1]:
             angle = hitch if trailer_by == "hitch" else wrapped(phi + hitch)
             sensing.add(AngleSample(time, trailer_by, angle))
-    return sensing, time
+    return time
 
 
-def transitions(scenario, **how):
-    states = np.zeros((STEPS + 1, len(scenario.state_names)))
-    return sensed(scenario, **how)[0].trajectory(0.0, states, np.zeros((STEPS, 2)))
+def episode(sensing, trusted_until=math.inf):
+    return sensing.trajectory(0.0, np.zeros((STEPS, 2)), trusted_until)
 
 
 @pytest.mark.parametrize("trailer_by", ["hitch", "trailer"])
-def test_parameters_come_out_of_noisy_uneven_wrapping_samples(trailer_by):
-    scenario = load_scenario("f1tenth_trailer", {"prior.steering_offset.std": 0})
-    trajectory, learner = transitions(scenario, trailer_by=trailer_by), Learner(scenario)
-    learner.tell(trajectory.states, trajectory.inputs, measured=trajectory.measured)
-    assert learner.belief().mean[:2] == pytest.approx([GAIN, LENGTH], rel=0.015)
-    assert abs(trajectory.states[-1, 1]) <= math.pi
-
-
-def test_the_present_state_is_carried_on_from_the_last_sample():
-    sensing, last = sensed(load_scenario("f1tenth_trailer"))
-    y, phi, delta, kappa, x, v = sensing.state(last + 0.05)
-    true_x, true_y, heading = on_circle(last + 0.05)
+def test_the_state_is_carried_on_from_the_last_sample_with_zeros_taken_off(trailer_by):
+    _, sensing = circling()
+    sensing.believe({"pose_ahead": 0.1, "pose_turn": 0.04, "hitch_zero": -0.05})
+    last = sense(sensing, trailer_by, ahead=0.1, turn=0.04, zero=-0.05)
+    y, phi, delta, kappa, x, v = sensing.state(last + 0.15)
+    true_x, true_y, heading = on_circle(last + 0.15)
     expected = [true_x, true_y, wrapped(heading), HITCH, COMMAND]
-    assert [x, y, phi, kappa - phi, delta] == pytest.approx(expected, abs=0.015)
-    assert v == pytest.approx(SPEED, abs=0.1)
+    assert [x, y, phi, kappa - phi, delta] == pytest.approx(expected, abs=0.01)
+    assert v == pytest.approx(SPEED, abs=0.02)
 
 
-def test_what_comes_from_commands_is_never_measured():
-    measured = transitions(load_scenario("f1tenth_trailer")).measured
-    assert measured.all(axis=0).tolist() == [True, True, False, True, True, False]
-    assert not measured[:, [2, 5]].any()
-    reckoned = load_scenario("f1tenth_trailer", {"car.pose_is_measured": False})
-    assert not transitions(reckoned).measured.any()
+def test_an_episode_has_no_jump_in_its_headings_and_the_last_one_wraps():
+    _, sensing = circling()
+    sense(sensing)
+    phi = episode(sensing).states[:, 1]
+    assert abs(phi[-1]) <= math.pi
+    assert np.diff(phi[:-1]) == pytest.approx(0.1 * SPEED / RADIUS, abs=0.005)
 
 
-def test_a_gap_masks_what_depends_on_that_sensor_alone():
-    measured = transitions(load_scenario("f1tenth_trailer"), silent=(2.0, 2.5)).measured
-    assert not measured[19:26, 3].any()
-    assert measured[:16, 3].all() and measured[28:, 3].all() and measured[:, 1].all()
+def test_a_pose_from_commands_gives_the_state_but_is_no_evidence():
+    _, sensing = circling(keys={"car.pose_is_measured": False})
+    sense(sensing)
+    trajectory = episode(sensing)
+    assert np.isnan(trajectory.samples.outputs[:, :3]).all()
+    assert trajectory.states[10, [4, 0]] == pytest.approx(on_circle(1.02)[:2], abs=0.01)
 
 
-def test_a_series_survives_one_sample_and_bursts():
-    series = Series(1.0)
-    series.add(0.0, 3.0)
-    assert series.latest(5.0, 0.1) == (3.0, 0.0) and series.around(-1.0, 0.1) == 3.0
-    series.add(1e-6, 3.01)
-    assert series.latest(0.05, 0.1) == pytest.approx((3.005, 0.0))
+def test_gaps_and_doubt_leave_samples_out():
+    _, sensing = circling()
+    sense(sensing, silent=(2.0, 2.5))
+    trajectory = episode(sensing, trusted_until=4.0)
+    pose, hitch = np.isfinite(trajectory.samples.outputs[:, 2:]).sum(axis=0)
+    assert (pose, hitch) == (44, 40)  # the rows begin 0.38 s before the episode
+    assert not trajectory.measured[:, [2, 5]].any() and not trajectory.measured[40:].any()
 
 
-@pytest.mark.parametrize("delay", [0.0, 0.04, 0.1, 0.25, 0.5])
+def test_only_a_localisers_corrections_are_evidence_and_they_may_come_late():
+    _, sensing = circling("f1tenth")
+    for tick in range(-50, 310):
+        x, y, phi = on_circle(tick / 50)
+        drift = 0.002 * (max(tick, 0) % 25)
+        sensing.add(PoseSample(tick / 50, x + drift, y, wrapped(phi + drift), None, (x, y, phi)))
+        if tick > 0 and tick % 25 == 0:
+            sensing.add(Correction(tick / 50 - 0.2, *on_circle(tick / 50 - 0.2)))
+    y, _, _, x, _ = sensing.state(6.2)
+    assert (x, y) == pytest.approx(on_circle(6.2)[:2], abs=0.005)
+    assert np.isfinite(episode(sensing).samples.outputs[:, 0]).sum() == 12
+
+
+def test_a_car_that_was_moved_while_told_to_stand_is_where_it_is_now():
+    sensing = Sensing(load_scenario("f1tenth"), CommandLog(10))
+    sensing.believe({"position_noise": 0.02, "speed_noise": 0.005})
+    for time in np.arange(0, 2, 0.02):
+        sensing.add(PoseSample(time, min(time, 1.45), 0.0, 0.0))
+    assert sensing.state(2.0)[3] == pytest.approx(1.45, abs=0.002)
+
+
+@pytest.mark.parametrize("delay", [0.0, 0.04, 0.25, 1.0])
 def test_the_plan_begins_one_step_before_a_command_takes_effect(delay):
-    scenario = load_scenario("f1tenth", {"car.delay": delay})
-    actuation = Actuation(scenario, steady_commands(), scenario.parameters(steering_gain=GAIN))
-    x, y, phi = on_circle(0.0)
-    y, phi, _, x, _ = actuation.state_to_plan_from(0.0, np.array([y, phi, COMMAND, x, SPEED]))
-    assert (x, y, phi) == pytest.approx(on_circle(delay - 0.1), abs=0.006)
+    scenario, sensing = circling("f1tenth")
+    sensing.believe({"delay": delay})
+    for time in np.arange(-2, 0, 0.02):
+        sensing.add(PoseSample(time, *on_circle(time)))
+    y, phi, _, x, _ = Actuation(scenario, sensing).state_to_plan_from(0.0)
+    assert (x, y, phi) == pytest.approx(on_circle(delay - 0.1), abs=0.003)
 
 
 def test_slow_speeds_add_up_and_are_rounded_out_of_the_dead_band():
-    scenario = load_scenario("f1tenth", {"car.min_speed": 0.2})
-    actuation = Actuation(scenario, CommandLog(1), scenario.parameters())
-    speeds = [actuation.command(0.0, np.array([0.0, -0.6])).speed for _ in range(5)]
-    assert speeds == pytest.approx([0.0, -0.2, -0.2, -0.24, -0.3])
+    scenario, sensing = circling("f1tenth", {"car.min_speed": 0.2})
+    sensing.believe({"speed_gain": 0.8})
+    actuation = Actuation(scenario, sensing)
+    speeds = [actuation.command(0.0, np.array([0.0, -0.6])).speed for _ in range(4)]
+    assert speeds == pytest.approx([0.0, -0.2, -0.225, -0.3])
+
+
+def test_the_servo_crosses_the_play_so_that_the_wheels_move_as_planned():
+    scenario, sensing = circling("f1tenth")
+    sensing.believe({"steering_play": 0.06})
+    actuation, wheels = Actuation(scenario, sensing), COMMAND
+    for k, omega in enumerate([-0.2, -0.1, 0.3, -0.4, 0.1]):
+        command, before = actuation.command(k, np.array([omega, 0.0])), wheels
+        sensing.commands.record(k, command)
+        wheels = min(max(wheels, command.steering - 0.03), command.steering + 0.03)
+        assert wheels - before == pytest.approx(0.1 * omega)
+
+
+def test_simulated_sensor_noise_is_refused_on_a_real_car():
+    with pytest.raises(ConfigError, match="measurement_noise"):
+        circling("f1tenth", {"measurement_noise": [0.01] * 5})

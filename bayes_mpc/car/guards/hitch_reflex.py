@@ -8,15 +8,14 @@ from bayes_mpc.car.sensing.samples import Command
 from bayes_mpc.model.scenario import Scenario
 
 _FULL_LOCK_EXCESS = 0.25  # of the hitch limit
+_STEPS_AHEAD = 2  # of the MPC's state: until a command takes effect, and the step that it holds
 
 
 class HitchReflex:
-    """It needs no model, and does nothing while the measured hitch angle heads for no limit."""
+    """It needs no draw, and does nothing while the estimated hitch angle heads for no limit."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._car, self._names = required_vehicle(scenario), scenario.state_names
-        # Until a command takes effect, and for the step in which it holds.
-        self._steps_ahead = scenario.settings["car.delay"] / scenario.dt + 1
         self._hitch: float | None = None
         self._expected = 0.0
 
@@ -25,7 +24,7 @@ class HitchReflex:
         if self._car.has_trailer:
             hitch = float(x[self._names.index("kappa")] - x[self._names.index("phi")])
             change = 0.0 if self._hitch is None else hitch - self._hitch
-            self._hitch, self._expected = hitch, hitch + self._steps_ahead * change
+            self._hitch, self._expected = hitch, hitch + _STEPS_AHEAD * change
 
     def corrected(self, command: Command) -> Command:
         excess = abs(self._expected) - self._car.max_hitch_angle

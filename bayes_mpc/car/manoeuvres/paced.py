@@ -9,7 +9,7 @@ from bayes_mpc.car.keys.drivable import required_vehicle
 from bayes_mpc.car.manoeuvres.actuation import Actuation
 from bayes_mpc.car.manoeuvres.drive_back import Homing
 from bayes_mpc.car.sensing.estimation import Sensing
-from bayes_mpc.car.sensing.samples import Command, CommandLog
+from bayes_mpc.car.sensing.samples import Command
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
 
@@ -22,9 +22,9 @@ _LONGEST_TRIP = 120.0  # s
 class Attempt:
     """An episode under way."""
 
-    def __init__(self, scenario: Scenario, commands: CommandLog, theta: Array, now: float) -> None:
+    def __init__(self, scenario: Scenario, sensing: Sensing, now: float) -> None:
         self._scenario, self._dt, self._start = scenario, scenario.dt, now
-        self._actuation = Actuation(scenario, commands, theta)
+        self._sensing, self._actuation = sensing, Actuation(scenario, sensing)
         self._states: list[Array] = []
         self._inputs: list[Array] = []
         self._asked = now
@@ -32,7 +32,7 @@ class Attempt:
         self._plan: dict[int, Array] = {}  # inputs by step, to follow while answers are late
         self.late_steps = 0  # that had no answer in time
         # From a planned change of delta to the command that makes it.
-        gain = theta[scenario.parameter_names.index("steering_gain")]
+        gain = sensing.believed["steering_gain"]
         self._gain = gain if required_vehicle(scenario).steering_sensor else 1.0
 
     @property
@@ -50,7 +50,7 @@ class Attempt:
 
     def seen_to_the_end(self, now: float) -> bool:
         """The last command shows in the sensors only some time after the last state."""
-        return bool(now - self._asked >= self._scenario.settings["car.delay"] + self._dt)
+        return bool(now - self._asked >= self._sensing.delay + self._dt)
 
     def due(self, now: float) -> bool:
         return self.answered and self._lateness(now) >= -_EARLY
@@ -86,11 +86,11 @@ class Attempt:
         late = not (self.answered or self.whole) and self._lateness(now) >= -0.5
         return self._plan.get(self.steps) if late else None
 
-    def observe(self, now: float, x: Array) -> Array:
+    def observe(self, now: float) -> Array:
         """The state for the MPC."""
-        self._states.append(x)
+        self._states.append(self._actuation.state_to_plan_from(now))
         self._asked = now
-        return self._actuation.state_to_plan_from(now, x)
+        return self._states[-1]
 
     def act(self, now: float, u: Array) -> Command:
         if not self._inputs and now - self._start > self._dt / TICKS_PER_STEP:
@@ -99,12 +99,9 @@ class Attempt:
         self.late_steps += bool(self._grace) and self._lateness(now) >= -0.5
         return self._actuation.command(now, u)
 
-    def trajectory(self, sensing: Sensing, trusted_until: float) -> Trajectory:
-        states, inputs = np.array(self._states), np.array(self._inputs[: self.steps])
-        whole = sensing.trajectory(self._start, states, inputs)
-        shown = self._start + max(self._scenario.settings["car.delay"], self._dt)  # step 0's end
-        trusted = shown + self._dt * np.arange(whole.steps) <= trusted_until
-        return Trajectory(whole.states, whole.inputs, whole.measured & trusted[:, None])
+    def trajectory(self, trusted_until: float) -> Trajectory:
+        inputs = np.array(self._inputs[: self.steps])
+        return self._sensing.trajectory(self._start, inputs, trusted_until)
 
     def _lateness(self, now: float) -> float:
         """Of the next state, in control periods."""

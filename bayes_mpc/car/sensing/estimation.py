@@ -1,64 +1,148 @@
-"""Turns sensor samples into states, and an episode into transitions that can be learned from."""
+"""A live car's state, and its episodes as data, by the filter that also gives the likelihood."""
 
+import bisect
 import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.car.keys.drivable import required_vehicle
-from bayes_mpc.car.sensing.hindsight import trajectory_in_hindsight
-from bayes_mpc.car.sensing.samples import CommandLog, PoseSample, Sample
-from bayes_mpc.car.sensing.series import Series, pose_states
+from bayes_mpc.car.sensing.gridding import samples_of, without_repeats
+from bayes_mpc.car.sensing.log import CarLog
+from bayes_mpc.car.sensing.model import STEP, TAPS, check_sensors
+from bayes_mpc.car.sensing.samples import AngleSample, CommandLog, Correction, Sample, wrapped
+from bayes_mpc.inference.filtering.kalman import filtered, kalman_of
+from bayes_mpc.model.evaluator import Evaluator
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.model.trajectory import Trajectory
+from bayes_mpc.model.trajectory import Samples, Trajectory
 
-_LIVE_WINDOW = 1.5  # control periods of samples behind the present state
+_WINDOW = 2.0  # s of samples behind a state
+_AT_REST = 0.4  # s before it sets off, for which the driver has seen a car stand
 _MEMORY_MARGIN = 10.0  # s kept beyond an episode's length
+_FEWEST_CORRECTIONS = 3  # that place a car with no help from its odometry
+_STATE_SHOWN = {"heading": "phi", "hitch": "kappa", "steering": "delta"}
 
 
 class Sensing:
-    """Samples are finite, and in order for each sensor. `state` comes only once all have spoken."""
+    """Samples are finite, and in order for each sensor. `state` comes only once a pose has.
+
+    The filter runs afresh over the latest samples for each state, so late ones need no care.
+    """
 
     def __init__(self, scenario: Scenario, commands: CommandLog) -> None:
-        self._scenario, self._commands = scenario, commands
-        self._delta_is_measured = required_vehicle(scenario).steering_sensor
+        check_sensors(scenario)
+        self._scenario, self.commands = scenario, commands
+        kalman_of(scenario.sensors).prepare()  # now, so that no step waits for the compiler
+        self._problem_state = Evaluator(scenario.sensors.problem_state)
         self._memory = scenario.episode_length * scenario.dt + _MEMORY_MARGIN
-        self._series: dict[str, Series] = {}
+        self._heard: dict[str, list[tuple[float, ...]]] = defaultdict(list)
         self._reported_speed: float | None = None
+        priors = {**scenario.priors, **scenario.sensors.calibration}
+        self.believed = {name: float(prior.mean) for name, prior in priors.items()}
 
-    def add(self, sample: Sample) -> None:
-        values: dict[str, float] = {}
-        if isinstance(sample, PoseSample):
-            values = {"x": sample.x, "y": sample.y, "phi": sample.heading}
+    @property
+    def delay(self) -> float:
+        return max(self.believed["delay"], 0.0)
+
+    def believe(self, values: Mapping[str, float]) -> None:
+        """The best guesses of parameters, be they the problem's or the calibration's."""
+        self.believed = {name: values.get(name, old) for name, old in self.believed.items()}
+
+    def add(self, sample: Sample | Correction) -> None:
+        if isinstance(sample, AngleSample):
+            kind, row = str(sample.kind), (sample.time, sample.angle)
+        elif isinstance(sample, Correction):
+            kind, row = "pose", tuple(sample[:4])
+        else:
+            kind, row = "reckoned" if sample.odometry else "pose", tuple(sample[:4])
             self._reported_speed = sample.speed
-        elif sample.kind != "steering" or self._delta_is_measured:
-            values = {sample.kind: sample.angle}
-        for name, value in values.items():
-            if name not in self._series:
-                self._series[name] = Series(self._memory, is_angle=name not in ("x", "y"))
-            self._series[name].add(sample.time, value)
+        rows = self._heard[kind]
+        rows.append(row)
+        if sample.time - rows[0][0] > 2 * self._memory:
+            del rows[: bisect.bisect(rows, (sample.time - self._memory,))]
 
     def forget(self) -> None:
         """The pose or the clock has jumped, so earlier samples say nothing about later ones."""
-        self._series.clear()
+        self._heard.clear()
 
-    def state(self, now: float) -> Array:
-        """The best guess of the present state, in the scenario's order."""
-        width = _LIVE_WINDOW * self._scenario.dt
-        fits = {name: series.latest(now, width) for name, series in self._series.items()}
-        read = {name: fit.value for name, fit in fits.items()}
-        s = pose_states(read)
-        s["v"] = fits["x"].rate * math.cos(s["phi"]) + fits["y"].rate * math.sin(s["phi"])
+    def state(self, time: float) -> Array:
+        """The best guess, in the scenario's order. For a time to come, the last command holds."""
+        heard = self._heard_until()
+        # While it was told to stand, the car may have been carried, or driven by joystick.
+        sent = self.commands.since(heard - _WINDOW)
+        set_off = next((at for at, speed, _ in sent if speed), heard)
+        before = math.ceil((time - max(min(set_off, time) - _AT_REST, heard - _WINDOW)) / STEP)
+        begin, rows = time - STEP * before, before + 1
+        samples = samples_of(self._scenario, self._placing(begin), begin, rows)
+        x = self._states(samples, [before])[0]
         if self._reported_speed is not None:
-            s["v"] = self._reported_speed
-        s["delta"] = read.get("steering", self._commands.last.steering)
-        return np.array([s[name] for name in self._scenario.state_names])
+            x[self._scenario.state_names.index("v")] = self._reported_speed
+        return x
 
-    def trajectory(self, start: float, states: Array, inputs: Array) -> Trajectory:
-        """An episode that has just ended, with as many steps as `inputs` has rows.
+    def trajectory(self, start: float, inputs: Array, trusted_until: float) -> Trajectory:
+        """An episode that has just ended. `inputs[k]` was the MPC's answer at `start + k dt`.
 
-        `states[k]` is what `state` gave at `start + k dt`, and `inputs[k]` the MPC's answer.
+        In the problem, v and delta hold for a whole step. So state k + 1 is taken at the time when
+        the command of step k took effect. The last is where the car was last seen.
         """
-        if "x" not in self._series:  # forgotten
-            return Trajectory(states, inputs, np.zeros(states[1:].shape, dtype=np.bool_))
-        return trajectory_in_hindsight(self._scenario, self._series, self._commands, start, inputs)
+        scenario, dt = self._scenario, self._scenario.dt
+        sent = start + dt * np.arange(-1, len(inputs))
+        lead = math.floor((_AT_REST + self.delay - dt) / STEP)
+        begin = sent[0] + self.delay - STEP * lead
+        at = lead + np.rint((sent - sent[0]) / STEP).astype(int)
+        heard = self._heard_until()
+        rows = max(at[-1], math.floor((heard - begin) / STEP)) + 1
+        seen = samples_of(scenario, self._placing(begin), begin, rows)
+
+        log, samples = self._log(begin), seen
+        if len(log.pose):
+            evidence = replace(log, pose=without_repeats(log.pose))
+            samples = replace(samples_of(scenario, evidence, begin, rows), start=seen.start)
+        outputs = samples.outputs.copy()
+        if not (len(log.pose) and scenario.settings["car.pose_is_measured"]):
+            outputs[:, :3] = np.nan
+        outputs[begin + STEP * (np.arange(rows) + 0.5) > trusted_until] = np.nan
+
+        names = [_STATE_SHOWN.get(name, name) for name in scenario.sensors.output_names]
+        shown = dict(zip(names, np.isfinite(outputs[at[1:]].T), strict=True))
+        never = np.zeros(len(inputs), dtype=np.bool_)
+        measured = np.column_stack([shown.get(name, never) for name in scenario.state_names])
+        applied = inputs.copy()  # the driver may have changed what the MPC asked for
+        steering = [self.commands.at(time + 0.9 * dt).steering for time in sent.tolist()]
+        applied[:, scenario.input_names.index("omega")] = np.diff(steering) / dt
+        states = self._states(seen, [*at[:-1], rows - 1])
+        return Trajectory(states, applied, measured, samples=replace(samples, outputs=outputs))
+
+    def _heard_until(self) -> float:
+        return max(rows[-1][0] for rows in self._heard.values())
+
+    def _since(self, kind: str, begin: float, columns: int = 2) -> Array:
+        """With the sample before, so that a sensor which has fallen silent has its last word."""
+        rows = self._heard.get(kind, [])
+        first = max(bisect.bisect(rows, (begin - STEP / 2,)) - 1, 0)
+        return np.array(rows[first:]).reshape(-1, columns)
+
+    def _log(self, begin: float) -> CarLog:
+        sent = np.array(self.commands.since(begin - (TAPS + 1) * STEP - self.delay))
+        angles = [self._since(kind, begin) for kind in ("steering", "hitch", "trailer")]
+        return CarLog(self._since("pose", begin, 4), sent[:, ::2], sent[:, :2], *angles)
+
+    def _placing(self, begin: float) -> CarLog:
+        """Where a localiser has said too little, its odometry says where the car began."""
+        log, reckoned = self._log(begin), self._since("reckoned", begin, 4)
+        found = log.pose[log.pose[:, 0] >= begin]
+        if not len(reckoned) or len(found) >= _FEWEST_CORRECTIONS:
+            return log
+        first = reckoned[min(np.searchsorted(reckoned[:, 0], begin), len(reckoned) - 1)]
+        return replace(log, pose=np.vstack([first, found[found[:, 0] > first[0]]]))
+
+    def _states(self, samples: Samples, rows: list[int]) -> Array:
+        """The last heading wraps, since a cost is judged on it, and the others lead up to it."""
+        q = np.array(list(self.believed.values()))
+        z = filtered(self._scenario.sensors, samples, q).states
+        x = np.vstack([self._problem_state(z[row], samples.known[row], q) for row in rows])
+        phi = x[-1, self._scenario.state_names.index("phi")]
+        x[:, np.isin(self._scenario.state_names, ("phi", "kappa"))] += wrapped(phi) - phi
+        return x

@@ -82,6 +82,11 @@ class CommandLog:
         """Every command that was in force at some time in the interval."""
         return self._commands[self._index(start) : self._index(end) + 1]
 
+    def since(self, time: float) -> list[tuple[float, float, float]]:
+        """The time, speed and steering of the command in force then, and of each later one."""
+        first = self._index(time)
+        return [(t, *c) for t, c in zip(self._times[first:], self._commands[first:], strict=True)]
+
     def _index(self, time: float) -> int:
         return max(bisect.bisect_right(self._times, time) - 1, 0)
 

@@ -11,6 +11,8 @@ from bayes_mpc.car.standin.car import Reading, StandinCar
 from bayes_mpc.car.standin.truth import PATIENCE, SETTLING_TIME, Judge, TruePose, start_pose
 from bayes_mpc.control.mpc import Mpc
 from bayes_mpc.errors import BayesMpcError
+from bayes_mpc.inference.belief import Belief
+from bayes_mpc.inference.checking.check import Check
 from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.episode import Outcome
 from bayes_mpc.model.scenario import Scenario
@@ -26,6 +28,8 @@ class Parked(NamedTuple):
     largest_hitch_angle: float  # the way back included
     trajectory: Trajectory
     outcome: Outcome
+    belief: Belief  # after it
+    check: Check
 
 
 class OfflineRehearsal:
@@ -46,8 +50,10 @@ class OfflineRehearsal:
         return self._ticks * self._scenario.dt / TICKS_PER_STEP
 
     def run_episode(self, episode: int) -> Parked:
-        self.driver.theta, theta = self.agent.posterior.mean(), self.agent.choose(episode)
+        theta = self.agent.choose(episode)
         self.car.begin_episode(episode)
+        if episode and not self._scenario.settings["car.drive_back"]:
+            self._carry(episode)
         self.driver.request(episode)
         self._largest_hitch_angle = 0.0
         trajectory, outcome = self._drive(episode, theta)
@@ -55,10 +61,11 @@ class OfflineRehearsal:
         motion = self.car.physics.motion()
         parked = TruePose(*motion[:3], motion.hitch)
         feedback = None if outcome.stop_reason else np.array([self.judge.feedback(episode, parked)])
-        self.agent.learn(trajectory, feedback)
-        return Parked(
-            self.judge.parking_error(parked), self._largest_hitch_angle, trajectory, outcome
-        )
+        check, belief = self.agent.learn(trajectory, feedback), self.agent.posterior.belief()
+        for part in filter(None, (belief, belief.calibration)):
+            self.driver.believe(dict(zip(part.names, part.mean.tolist(), strict=True)))
+        error = self.judge.parking_error(parked)
+        return Parked(error, self._largest_hitch_angle, trajectory, outcome, belief, check)
 
     def wait(self, seconds: float) -> None:
         for _ in range(round(seconds / self._scenario.dt * TICKS_PER_STEP)):
@@ -88,7 +95,7 @@ class OfflineRehearsal:
             if not self.driver.arm(self.now):
                 last_armed = self.now
             elif self.now - last_armed > PATIENCE:
-                self.car.physics.place(*start_pose(self._scenario, episode))
+                self._carry(episode)
                 self.times_carried, last_armed = self.times_carried + 1, self.now
             self._tick()
             if self._asked:
@@ -97,6 +104,10 @@ class OfflineRehearsal:
                 self.driver.control(self.now, plan.inputs[0], plan.ok)
         (trajectory, outcome), self._ended = self._ended, None
         return trajectory, outcome.with_solves(plans)
+
+    def _carry(self, episode: int) -> None:
+        self.car.physics.place(*start_pose(self._scenario, episode))
+        self.wait(SETTLING_TIME)  # or the car is armed before the driver has seen it move
 
     def _tick(self) -> None:
         self._ticks += 1
