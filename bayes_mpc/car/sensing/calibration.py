@@ -63,6 +63,7 @@ def _stated(problem: Problem) -> dict[str, Prior]:
     }
     if car.has_trailer:
         priors |= {"hitch_zero": Prior(0.0, 0.05, unit="rad"), "hitch_noise": _level(0.01, "rad")}
+        priors["trailer_slip"] = _level(0.02, "rad")
     if car.steering_sensor:
         priors["steering_zero"] = Prior(0.0, 0.03, unit="rad")
         priors["steering_noise"] = _level(0.01, "rad")

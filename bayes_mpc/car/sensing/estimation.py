@@ -22,6 +22,8 @@ _WINDOW = 2.0  # s of samples behind a state
 _AT_REST = 0.4  # s before it sets off, for which the driver has seen a car stand
 _MEMORY_MARGIN = 10.0  # s kept beyond an episode's length
 _FEWEST_CORRECTIONS = 3  # that place a car with no help from its odometry
+# The least noise assumed live, where the gain may not be learned yet, or the trailer another one.
+_DOUBT = {"steering_wander": 0.03, "trailer_slip": 0.1}
 _STATE_SHOWN = {"heading": "phi", "hitch": "kappa", "steering": "delta"}
 
 
@@ -140,7 +142,7 @@ class Sensing:
 
     def _states(self, samples: Samples, rows: list[int]) -> Array:
         """The last heading wraps, since a cost is judged on it, and the others lead up to it."""
-        q = np.array(list(self.believed.values()))
+        q = np.array([max(v, _DOUBT.get(name, -math.inf)) for name, v in self.believed.items()])
         z = filtered(self._scenario.sensors, samples, q).states
         x = np.vstack([self._problem_state(z[row], samples.known[row], q) for row in rows])
         phi = x[-1, self._scenario.state_names.index("phi")]

@@ -142,11 +142,12 @@ def _faded(z: Any, w: Any) -> dict[str, Any]:
 
 
 def _disturbances(car: Vehicle, z: Any, w: Any, q: Any) -> dict[str, Any]:
-    slid = q.slip * STEP * _norm(z.v, 0.02)
+    distance = STEP * _norm(z.v, 0.02)
     pose, steering = (np.sqrt(1 - _kept(time) ** 2) for time in (_POSE_MEMORY, _STEERING_MEMORY))
     return {
-        **dict.fromkeys(("x", "y"), slid),
-        **dict.fromkeys(("phi", "kappa"), slid / (2 * car.wheelbase)),
+        **dict.fromkeys(("x", "y"), q.slip * distance),
+        "phi": q.slip * distance / (2 * car.wheelbase),
+        "kappa": q.trailer_slip * distance / (2 * car.wheelbase) if car.has_trailer else 0.0,
         **dict.fromkeys(("x_error", "y_error", "phi_error"), pose),
         "v": q.speed_noise * _norm(z.v, 0.3) * (4 - 3 * w.speed_known),
         "steering_error": steering + (1 - w.steering_known) * _UNKNOWN_STEERING / q.steering_wander,
