@@ -34,3 +34,4 @@
       max_speed: 0.9
       min_speed: 0.21  # the motor does nothing below about 0.2 m/s
       delay: 0.12
+      late_steps: 3  # a late control does not end the episode at once

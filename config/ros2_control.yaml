@@ -34,3 +34,4 @@
       max_speed: 0.9
       min_speed: 0.21  # 0 if the motor can crawl
       delay: 0.12
+      late_steps: 3  # a late control does not end the episode at once

@@ -1,11 +1,17 @@
 """Cost feedback that the bridge works out or passes on. It may come late, or never."""
 
+import math
+
 import numpy as np
 
 from bayes_mpc.arrays import Array, as_vector
+from bayes_mpc.car.keys.drivable import required_vehicle
 from bayes_mpc.learning.scoring import Scorer
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
+
+_FAR = 3.0  # standard deviations of the prior
+_MOVED = 0.3  # wheelbases; less is a camera's noise, or a finer aim
 
 
 class Feedback:
@@ -16,7 +22,7 @@ class Feedback:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._scorer = scenario, Scorer(scenario)
-        self._goal = scenario.settings["car.goal"]
+        self.goal = scenario.settings["car.goal"]
         self._unscored: Trajectory | None = None
         self.episode = -1
 
@@ -25,8 +31,26 @@ class Feedback:
         return self._by_goal()
 
     def goal_seen(self, x: float, y: float) -> Array | None:
-        self._goal = x, y
+        self.goal = x, y
         return self._by_goal()
+
+    def doubt_about(self, x: float, y: float, learned: bool) -> str:
+        """Why the car will not simply learn to park at this new goal, if it will not."""
+        moved = self.goal and math.dist(self.goal, (x, y))
+        if self.goal and moved <= _MOVED * required_vehicle(self._scenario).wheelbase:
+            return ""
+        remedy = f"Begin a new run with prior.goal_x.mean {x:.2f} and prior.goal_y.mean {y:.2f}"
+        if learned and moved:
+            return (
+                f"the goal has moved by {moved:.2f} m, but earlier episodes were scored against "
+                f"the old one, so the car will park between the two. {remedy}"
+            )
+        priors = self._scenario.priors["goal_x"], self._scenario.priors["goal_y"]
+        if any(abs(at - p.mean) > _FAR * p.std for at, p in zip((x, y), priors, strict=True)):
+            return (
+                f"the goal is far from where the prior has it, so the car may not find it. {remedy}"
+            )
+        return ""
 
     def score_heard(self, score: float) -> Array | None:
         """Not for a car that was stopped early: it has rolled on from its last state."""
@@ -37,8 +61,8 @@ class Feedback:
         return cost
 
     def _by_goal(self) -> Array | None:
-        if not (self._goal and self._unscored):
+        if not (self.goal and self._unscored):
             return None
-        theta = self._scenario.parameters(goal_x=self._goal[0], goal_y=self._goal[1])
+        theta = self._scenario.parameters(goal_x=self.goal[0], goal_y=self.goal[1])
         trajectory, self._unscored = self._unscored, None
         return np.array([self._scorer.task_costs(trajectory, theta).sum()])

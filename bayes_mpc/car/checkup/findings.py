@@ -27,6 +27,7 @@ class Heard:
     subscribers: list[Endpoint] = field(default_factory=list)
     readings: list[tuple[float, Reading]] = field(default_factory=list)  # with the time of arrival
     errors: list[str] = field(default_factory=list)
+    missing: str = ""  # what its last readings were of no use without
 
 
 @dataclass
@@ -36,3 +37,4 @@ class Survey:
     nodes: list[str]  # in our namespace
     clock_offset: float  # ROS time less the time of arrivals
     end: float  # when listening ended
+    poses: list[Heard] = field(default_factory=list)  # every topic of a type that holds a pose

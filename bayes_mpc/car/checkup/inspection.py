@@ -5,19 +5,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayes_mpc.car.checkup.findings import Endpoint, Finding, Heard, Survey
+from bayes_mpc.car.checkup.offers import POSE_TYPE_NAMES, offers
 from bayes_mpc.car.checkup.signs import judge_push
 from bayes_mpc.car.geometry.regions import Places
-from bayes_mpc.car.guards.sensor_watch import SENSOR_NAMES, SensorWatch
-from bayes_mpc.car.keys.drivable import sensor_keys
-from bayes_mpc.car.sensing.intake import Intake, JointReading, PoseReading, joint_names
-from bayes_mpc.car.sensing.samples import PoseSample, Sample
+from bayes_mpc.car.guards.obstacles import Obstacles
+from bayes_mpc.car.guards.sensor_watch import SENSOR_NAMES, SensorWatch, sensor_of, timeout_key
+from bayes_mpc.car.keys.drivable import base_frame, sensor_keys
+from bayes_mpc.car.sensing.frames import Missing
+from bayes_mpc.car.sensing.intake import Intake, JointReading, PoseReading, TfReading, joint_names
+from bayes_mpc.car.sensing.samples import Correction, Sample, ScanSample
+from bayes_mpc.car.sensing.tf_pose import split
 from bayes_mpc.errors import DataError, nearest
 from bayes_mpc.model.scenario import Scenario
 
 _TYPE_SETTINGS = {
-    "nav_msgs/msg/Odometry": "car.pose_type: odometry",
-    "geometry_msgs/msg/PoseStamped": "car.pose_type: pose",
-    "geometry_msgs/msg/PoseWithCovarianceStamped": "car.pose_type: pose_with_covariance",
+    **{name: f"car.pose_type: {value}" for name, value in POSE_TYPE_NAMES.items()},
     "ackermann_msgs/msg/AckermannDriveStamped": "car.command_type: ackermann",
     "geometry_msgs/msg/TwistStamped": "car.command_type: twist",
 }
@@ -36,9 +38,13 @@ def inspect_car(scenario: Scenario, survey: Survey, pushed: bool) -> Iterator[Fi
     if "/clock" in survey.graph:
         yield Finding("note", "graph", "/clock exists; if it is the car's, use use_sim_time:=true")
     yield from _command(survey)
-    samples, keys = _take_in(scenario, survey), sensor_keys(scenario.settings)
-    for sensor, key in keys.items():
+    intake = Intake(scenario.settings)
+    samples = _take_in(scenario, survey, intake)
+    for sensor, key in sensor_keys(scenario.settings).items():
         yield from _sensor(scenario, survey, sensor, key, samples[sensor])
+    if scenario.settings["car.pose_type"] == "tf" and samples["pose"]:
+        yield from _tf_source(scenario, survey.topics["car.tf_topic"], intake)
+    yield from offers(scenario, survey, intake.tree)
     goal = survey.topics.get("car.goal_topic")
     if goal and (fault := _unconnected(survey, "car.goal_topic", goal.publishers, "publishes")):
         yield Finding("FAIL", "goal", fault)
@@ -77,19 +83,21 @@ def _unconnected(survey: Survey, key: str, ends: list[Endpoint], verb: str) -> s
     return f"no node {verb} {heard.name} ({key}){hint}"
 
 
-def _take_in(scenario: Scenario, survey: Survey) -> dict[str, list[Sample]]:
+def _take_in(scenario: Scenario, survey: Survey, intake: Intake) -> dict[str, list[Sample]]:
     """Each sensor's samples, as the bridge would get them. Refusals join the topic's errors."""
-    intake, keys = Intake(scenario.settings), sensor_keys(scenario.settings)
-    samples: dict[str, list[Sample]] = {sensor: [] for sensor in keys}
-    for key in dict.fromkeys(keys.values()):
-        for arrival, reading in survey.topics[key].readings:
-            try:
-                for sample in intake.samples(key, arrival, reading):
-                    samples["pose" if isinstance(sample, PoseSample) else sample.kind].append(
-                        sample
-                    )
-            except DataError as error:
-                survey.topics[key].errors.append(str(error))
+    samples: dict[str, list[Sample]] = {sensor: [] for sensor in sensor_keys(scenario.settings)}
+    heard = [(*entry, key) for key, topic in survey.topics.items() for entry in topic.readings]
+    for arrival, reading, key in sorted(heard, key=lambda entry: entry[0]):
+        topic = survey.topics[key]
+        try:
+            for sample in intake.samples(key, arrival, reading):
+                topic.missing = ""
+                if not isinstance(sample, Correction):
+                    samples[sensor_of(sample)].append(sample)
+        except Missing as error:  # which is usual until every publisher has been found
+            topic.missing = str(error)
+        except DataError as error:
+            topic.errors.append(str(error))
     return samples
 
 
@@ -101,8 +109,10 @@ def _sensor(
     if fault := fault or _unusable(scenario, heard, sensor, samples):
         yield Finding("FAIL", subject, fault)
         return
-    yield _rate(scenario, subject, heard, [sample.time for sample in samples], survey.end)
+    yield _rate(scenario, sensor, heard, [sample.time for sample in samples], survey.end)
     arrival, last = heard.readings[-1]
+    if isinstance(last, TfReading):  # whose stamps are of many ages, by design
+        return
     if not last.stamp:
         yield Finding("note", subject, "its stamps are 0, so it is timed by arrival")
     elif abs(age := arrival + survey.clock_offset - last.stamp) > _FOREIGN_CLOCK:
@@ -117,6 +127,9 @@ def _sensor(
 def _unusable(scenario: Scenario, heard: Heard, sensor: str, samples: list[Sample]) -> str:
     if heard.errors:
         return f"{len(heard.errors)} messages on {heard.name} are unusable: {heard.errors[-1]}"
+    if heard.missing:
+        hint = ". AMCL sends nothing until it is given an initial pose" * (sensor == "pose")
+        return heard.missing + hint * (scenario.settings["car.pose_type"] == "tf")
     if not heard.readings:
         return f"{_nodes(heard.publishers)} has sent nothing on {heard.name}"
     joints = [reading for _, reading in heard.readings if isinstance(reading, JointReading)]
@@ -131,17 +144,16 @@ def _unusable(scenario: Scenario, heard: Heard, sensor: str, samples: list[Sampl
     return "" if len(samples) > 1 else f"too few samples came on {heard.name} to tell its rate"
 
 
-def _rate(
-    scenario: Scenario, subject: str, heard: Heard, times: list[float], end: float
-) -> Finding:
+def _rate(scenario: Scenario, sensor: str, heard: Heard, times: list[float], end: float) -> Finding:
     rate, needed = 1 / float(np.median(np.diff(times))), 1 / scenario.dt
-    gap, timeout = float(np.diff([*times, end]).max()), scenario.settings["car.state_timeout"]
+    subject, key = SENSOR_NAMES[sensor], timeout_key(sensor)
+    gap, timeout = float(np.diff([*times, end]).max()), scenario.settings[key]
     text = f"{rate:.0f} Hz on {heard.name}, longest gap {gap:.2f} s"
-    if rate < 0.95 * needed:
+    if rate < 0.95 * needed and sensor != "scan":
         return Finding("FAIL", subject, f"{text}; the control period needs {needed:.0f} Hz")
     if gap > timeout:
-        return Finding("FAIL", subject, f"{text}; car.state_timeout stops the car at {timeout:g} s")
-    if rate < 1.9 * needed:
+        return Finding("FAIL", subject, f"{text}; {key} stops the car at {timeout:g} s")
+    if rate < 1.9 * needed and sensor != "scan":
         return Finding("note", subject, f"{text}; {2 * needed:.0f} Hz or more would learn better")
     return Finding("ok", subject, text)
 
@@ -150,13 +162,26 @@ def _pose_source(scenario: Scenario, heard: Heard, last: PoseReading) -> Iterato
     yield Finding("ok", "pose", f"in the frame '{last.frame}', from {_nodes(heard.publishers)}")
     if len(heard.publishers) > 1:
         yield Finding("FAIL", "pose", f"{len(heard.publishers)} publishers share {heard.name}")
+    yield from _odometry(scenario, heard, last.frame)
+
+
+def _tf_source(scenario: Scenario, heard: Heard, intake: Intake) -> Iterator[Finding]:
+    frame, base = str(intake.frame), base_frame(scenario.settings)
+    localiser, moving = split(intake.tree.path(frame, base))
+    how = f", with corrections of '{localiser.child}' from a localiser" if localiser else ""
+    yield Finding("ok", "pose", f"of '{base}' in the frame '{frame}'{how}")
+    if not localiser and moving[0].parent.endswith("odom"):
+        yield from _odometry(scenario, heard, moving[0].parent)
+
+
+def _odometry(scenario: Scenario, heard: Heard, frame: str) -> Iterator[Finding]:
     if not scenario.settings["car.pose_is_measured"]:
         yield Finding("note", "pose", "car.pose_is_measured is false: no dynamics will be learned")
     elif "vesc_to_odom" in _nodes(heard.publishers):
         text = "vesc_to_odom works its heading out from commands, so learning from it is circular"
         mend = "Use an outside pose, or set car.pose_is_measured: false"
         yield Finding("FAIL", "pose", f"{text}. {mend}")
-    elif last.frame.endswith("odom"):
+    elif frame.endswith("odom"):
         yield Finding("note", "pose", "an odom frame drifts, and takes the start and goal with it")
 
 
@@ -164,6 +189,7 @@ def _place(scenario: Scenario, samples: dict[str, list[Sample]]) -> Iterator[Fin
     watch, places = SensorWatch(scenario), Places(scenario)
     jumps: list[str] = []
     for sample in sorted(sum(samples.values(), []), key=lambda sample: sample.time):
+        assert not isinstance(sample, Correction)
         jumps += filter(None, [watch.jump(sample)])
         watch.add(sample)
     if jumps:
@@ -174,6 +200,14 @@ def _place(scenario: Scenario, samples: dict[str, list[Sample]]) -> Iterator[Fin
         yield Finding("note", "place", f"{where}; {fault}. Move it, or see car.origin")
     else:
         yield Finding("ok", "place", f"{where}, where an episode can start")
+    for scan in samples.get("scan", [])[-1:]:
+        assert isinstance(scan, ScanSample)
+        obstacles = Obstacles(scenario)
+        obstacles.add(scan, watch.hitch)
+        gaps = obstacles.blind_spots()
+        yield Finding(
+            "note" if gaps else "ok", "scan", gaps or "it covers the way in both directions"
+        )
 
 
 def _nodes(ends: list[Endpoint]) -> str:

@@ -66,16 +66,29 @@ class Obstacles:
                 return f"an obstacle is in the way, {gaps[hit].min():.2f} m {side} the vehicle"
         return ""
 
-    def coverage(self, direction: int) -> float:
-        """The share of the way ahead (1) or behind (-1) that the last scan could see."""
-        assert self._scan
-        scan, hitch = self._scan
+    def blind_spots(self) -> str:
+        """Which direction of travel the last scan does not cover, if any."""
+        texts = []
+        for direction, name in (-1, "in reverse"), (1, "going forwards"):
+            if self._scan and (share := self._coverage(*self._scan, direction)) < 0.95:
+                unseen = (
+                    "a narrow obstacle can hide there" if share else "nothing there stops the car"
+                )
+                texts.append(
+                    f"{name}, the scan does not cover {1 - share:.0%} of the way, so {unseen}"
+                )
+        return "; ".join(texts)
+
+    def _coverage(self, scan: ScanSample, hitch: float, direction: int) -> float:
+        """The share of the way's width that the laser can see, a wheelbase from the vehicle."""
         end = self.body.nose if direction > 0 else -self._rear - self.body.tail
         half = max(self.body[1::2]) / 2 + self._margin
         probes = end + direction * self._car.wheelbase + 1j * half * _PROBES - scan.origin
         turns = abs(np.angle(probes[:, None] / scan.beams))
         spacing = np.median(abs(np.angle(scan.beams[1:] / scan.beams[:-1])))
         free = ~self._own(scan.origin + scan.beams * scan.ranges.clip(max=1e3), hitch)
+        # A driver may blank a sector. One failed beam among good ones is not such a sector.
+        free &= np.convolve(~np.isnan(scan.ranges), np.ones(5))[2:-2] > 0
         return float(np.mean((turns.min(axis=1) <= spacing) & free[turns.argmin(axis=1)]))
 
     def _foreign_points(self, scan: ScanSample, hitch: float) -> Points:

@@ -22,6 +22,10 @@ def sensor_of(sample: Sample) -> str:
     return "scan" if isinstance(sample, ScanSample) else "pose"
 
 
+def timeout_key(sensor: str) -> str:
+    return "car.scan_timeout" if sensor == "scan" else "car.state_timeout"
+
+
 class SensorWatch:
     def __init__(self, scenario: Scenario) -> None:
         settings, car = scenario.settings, required_vehicle(scenario)
@@ -85,9 +89,7 @@ class SensorWatch:
     def silence(self, now: float) -> str:
         for sensor, key in self._keys.items():
             name, topic = SENSOR_NAMES[sensor], self._settings[key]
-            timeout = self._settings[
-                "car.scan_timeout" if sensor == "scan" else "car.state_timeout"
-            ]
+            timeout = self._settings[timeout_key(sensor)]
             if sensor in self._errors:
                 return self._errors[sensor]
             if self._heard[sensor] == -math.inf:

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_mpc.arrays import MAX_MAGNITUDE, Array
 from bayes_mpc.car.keys.drivable import base_frame
-from bayes_mpc.car.sensing.frames import FrameTree, Link, Quaternion, Transform
+from bayes_mpc.car.sensing.frames import FrameTree, Link, Missing, Quaternion, Transform
 from bayes_mpc.car.sensing.samples import (
     AngleKind,
     AngleSample,
@@ -105,11 +105,14 @@ class Intake:
             [] if self._lost(seen) else self._angle("trailer", arrival, reading.stamp, seen.flat[2])
         )
 
-    def point(self, reading: PoseReading) -> tuple[float, float]:
-        """The position in the scenario's frame, from any frame that TF joins to the pose's."""
+    def point(self, reading: PoseReading, own_frame: str | None = None) -> tuple[float, float]:
+        """The position in the scenario's frame, `own_frame`, from any frame that TF joins to it."""
         position, frame = (reading.x, reading.y, reading.z), reading.frame.lstrip("/")
         _require_finite("the position", position)
-        fixed = self.frame or self._settings["car.pose_frame"].lstrip("/") or frame
+        if frame == own_frame:
+            return position[:2]
+        if not (fixed := self.frame or self._settings["car.pose_frame"].lstrip("/")):
+            raise Missing("no pose has come yet, so the frame of the poses is not known")
         return self._from_origin.then(self.tree.lookup(fixed, frame)).point(position)[:2]
 
     def _pose(self, arrival: float, reading: PoseReading) -> list[Sample]:

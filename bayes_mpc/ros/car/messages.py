@@ -3,18 +3,25 @@
 import math
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, TwistStamped
+from geometry_msgs.msg import PointStamped, PoseStamped, PoseWithCovarianceStamped, TwistStamped
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import JointState
+from sensor_msgs.msg import JointState, LaserScan
 from std_msgs.msg import Bool, Float64
+from tf2_msgs.msg import TFMessage
 
-from bayes_mpc.car.keys.drivable import sensor_keys
-from bayes_mpc.car.sensing.intake import Reading
-from bayes_mpc.car.sensing.readings import joints_from, pose_from
+from bayes_mpc.car.keys.drivable import needs_tf, sensor_keys
+from bayes_mpc.car.sensing.intake import Reading, TfReading
+from bayes_mpc.car.sensing.readings import joints_from, links_from, pose_from, scan_from
 from bayes_mpc.car.sensing.samples import Command
+from bayes_mpc.ros.topics import Topic
 from bayes_mpc.settings.resolved import Settings
+from bayes_mpc_msgs.msg import State
 
 SCORE = "score"
+GOAL_POSE = "goal_pose"  # RViz's 2D Goal Pose
+# The numbers of these two are in the scenario's frame.
+CAR_STATE = Topic("car_state", State)  # between episodes; its header has the frame of the poses
+CAR_GOAL = Topic("car_goal", PointStamped)  # the measured goal
 POSE_TYPES = {
     "odometry": Odometry,
     "pose": PoseStamped,
@@ -32,9 +39,9 @@ def command_type(settings: Settings) -> Any:
 
 def sensor_types(settings: Settings) -> dict[str, Any]:
     """By the key that names the topic, for the sensors that the car has."""
-    pose_type = POSE_TYPES[settings["car.pose_type"]]
-    keys = sensor_keys(settings).values()
-    return {key: JointState if key == "car.joint_topic" else pose_type for key in keys}
+    types = {"car.joint_topic": JointState, "car.scan_topic": LaserScan, "car.tf_topic": TFMessage}
+    keys = [*sensor_keys(settings).values(), *["car.tf_topic"] * needs_tf(settings)]
+    return {key: types.get(key) or POSE_TYPES[settings["car.pose_type"]] for key in keys}
 
 
 def types_by_key(settings: Settings) -> dict[str, Any]:
@@ -49,9 +56,8 @@ def types_by_key(settings: Settings) -> dict[str, Any]:
 
 def car_topics(settings: Settings) -> dict[str, Any]:
     """The message type of every topic between the bridge and a car, by the topic's name."""
-    return {settings[key]: type_ for key, type_ in types_by_key(settings).items()} | {
-        SCORE: Float64
-    }
+    named = {settings[key]: type_ for key, type_ in types_by_key(settings).items()}
+    return {SCORE: Float64, GOAL_POSE: PoseStamped} | named
 
 
 def command_message(message_type: Any, command: Command, wheelbase: float, stamp: Any) -> Any:
@@ -66,4 +72,8 @@ def command_message(message_type: Any, command: Command, wheelbase: float, stamp
 
 
 def reading_from(message: Any) -> Reading:
+    if isinstance(message, TFMessage):
+        return TfReading(links_from(message))
+    if isinstance(message, LaserScan):
+        return scan_from(message)
     return joints_from(message) if isinstance(message, JointState) else pose_from(message)

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 import numpy as np
-from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
+from geometry_msgs.msg import PointStamped, PoseArray, PoseWithCovarianceStamped
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
@@ -14,6 +14,7 @@ from bayes_mpc.car.standin.truth import PATIENCE, SETTLING_TIME, Judge, TruePose
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.ros import topics
 from bayes_mpc.ros.car import standin_messages as messages
+from bayes_mpc.ros.car.messages import CAR_GOAL
 from bayes_mpc_msgs.msg import CostFeedback, EpisodeResult, EpisodeStatus
 
 _PERIOD = 1.0  # s between looks at the car
@@ -30,7 +31,7 @@ class RehearsalOperator(Node):
     ) -> None:
         super().__init__("rehearsal_operator", namespace=namespace)
         self._scenario, self._judge, self._on_parked = scenario, Judge(scenario), on_parked
-        self.finished = False
+        self.finished, self._scores = False, True
         self._status, self._last_ended = EpisodeStatus(), -1
         self._unjudged: tuple[float, EpisodeResult] | None = None
         self._pose = self._pose_before = TruePose(0.0, 0.0, 0.0, 0.0)
@@ -42,6 +43,7 @@ class RehearsalOperator(Node):
         for topic, callback in (
             (topics.EPISODE_STATUS, self._on_status),
             (topics.EPISODE_RESULT, self._on_result),
+            (CAR_GOAL, self._on_goal),
         ):
             self.create_subscription(topic.type, topic.name, callback, topic.qos(10))
         self.create_subscription(PoseArray, messages.GROUND_TRUTH, self._on_truth, 1)
@@ -54,13 +56,19 @@ class RehearsalOperator(Node):
         self._unjudged, self._last_ended = (time.monotonic(), result), result.episode
         self._seconds_still = 0.0  # a car that ends episodes is not stuck, even if it never moves
 
+    def _on_goal(self, goal: PointStamped) -> None:
+        """A goal from RViz becomes the true one, and the bridge scores by it."""
+        self._judge.truth.update(goal_x=goal.point.x, goal_y=goal.point.y)
+        self._scores = False
+
     def _on_truth(self, truth: PoseArray) -> None:
         car, hitch = map(messages.planar_pose, truth.poses)
         angles = wrapped(car.heading), wrapped(hitch.heading - car.heading)
         self._pose = TruePose(car.x, car.y, *angles)
         if self._unjudged and time.monotonic() - self._unjudged[0] >= SETTLING_TIME:
             result, self._unjudged = self._unjudged[1], None
-            if not result.stop_reason:  # or the car has rolled on past the episode's last state
+            # A car that was stopped has rolled on past the episode's last state.
+            if self._scores and not result.stop_reason:
                 cost = self._judge.feedback(result.episode, self._pose)
                 self._feedback.publish(
                     CostFeedback(header=result.header, episode=result.episode, value=cost)

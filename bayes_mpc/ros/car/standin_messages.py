@@ -1,23 +1,26 @@
-"""The stand-in's readings, in the messages, frames and signs that the `car.*` keys describe."""
+"""The stand-in's readings as messages."""
 
+import array
 import math
+from collections.abc import Callable
 from typing import Any
 
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Point, PoseStamped, Quaternion
+from geometry_msgs.msg import Point, PoseStamped, Quaternion, TransformStamped
 from geometry_msgs.msg import Pose as PoseMessage
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 
 from bayes_mpc.car.geometry.outline import Pose
-from bayes_mpc.car.standin.physics import Motion
-from bayes_mpc.ros.car.messages import POSE_TYPES
-from bayes_mpc.settings.resolved import Settings
+from bayes_mpc.car.sensing.frames import Link
+from bayes_mpc.car.sensing.intake import JointReading, Reading, ScanReading, TfReading
 
 # In the scenario's frame, and for rehearsals alone: no real car has the first.
 GROUND_TRUTH = "ground_truth"  # PoseArray: the rear axle, then the hitch along the trailer
 INITIAL_POSE = "initialpose"  # PoseWithCovarianceStamped: puts the car down there
+BOX = "clicked_point"  # PointStamped: puts a box down there
+
+_LASER_RANGE = 0.02, 30.0  # m
 
 
 def pose_message(pose: Pose) -> PoseMessage:
@@ -32,18 +35,24 @@ def planar_pose(message: PoseMessage) -> Pose:
     return Pose(message.position.x, message.position.y, 2 * math.atan2(turn.z, turn.w))
 
 
-def tracked_pose(settings: Settings, stamp: Time, pose: Pose, speed: float) -> Any:
-    """`pose` is in the scenario's frame."""
-    header = Header(stamp=stamp, frame_id=settings["car.pose_frame"] or "map")
-    placed = pose_message(Pose(*settings["car.origin"]).then(pose))
-    if settings["car.pose_type"] == "pose":
-        return PoseStamped(header=header, pose=placed)
-    message = POSE_TYPES[settings["car.pose_type"]](header=header)
-    message.pose.pose = placed
-    if settings["car.pose_type"] == "odometry":
-        reported = {"inverted": -speed, "unsigned": abs(speed)}
-        message.child_frame_id = "base_link"
-        message.twist.twist.linear.x = reported.get(settings["car.odometry_speed"], speed)
+def message_from(reading: Reading, message_type: Any, stamp_at: Callable[[float], Time]) -> Any:
+    if isinstance(reading, TfReading):
+        return message_type(transforms=[_transform(link, stamp_at) for link in reading.links])
+    message = message_type(header=Header(stamp=stamp_at(reading.stamp)))
+    if isinstance(reading, JointReading):
+        message.name, message.position = list(reading.positions), list(reading.positions.values())
+        return message
+    message.header.frame_id = reading.frame
+    if isinstance(reading, ScanReading):
+        first, second, last = reading.angles[[0, 1, -1]].tolist()
+        message.angle_min, message.angle_increment, message.angle_max = first, second - first, last
+        message.range_min, message.range_max = _LASER_RANGE
+        message.ranges = array.array("f", reading.ranges.tolist())
+        return message
+    holder = message if message_type is PoseStamped else message.pose
+    holder.pose = pose_message(Pose(*reading.transform.flat))
+    if message_type is Odometry:
+        message.child_frame_id, message.twist.twist.linear.x = reading.child, reading.speed
     return message
 
 
@@ -54,14 +63,9 @@ def wheel_odometry(stamp: Time, pose: Pose, speed: float, yaw_rate: float) -> Od
     return message
 
 
-def joint_state(settings: Settings, stamp: Time, motion: Motion, has_trailer: bool) -> JointState:
-    names = settings["car.steering_joints"] or ["left_steering", "right_steering"]
-    wheels = [motion.left_steering, motion.right_steering]
-    if len(names) != 2:
-        wheels = [motion.steering] * len(names)
-    sign = -1 if settings["car.invert_steering"] else 1
-    angles = {name: sign * angle for name, angle in zip(names, wheels, strict=True)}
-    if has_trailer:
-        sign = -1 if settings["car.invert_hitch"] else 1
-        angles[settings["car.hitch_joint"] or "hitch"] = sign * motion.hitch
-    return JointState(header=Header(stamp=stamp), name=list(angles), position=list(angles.values()))
+def _transform(link: Link, stamp_at: Callable[[float], Time]) -> TransformStamped:
+    header = Header(stamp=stamp_at(link.stamp), frame_id=link.parent)
+    message = TransformStamped(header=header, child_frame_id=link.child)
+    at, q = message.transform.translation, message.transform.rotation
+    (at.x, at.y, at.z), (q.x, q.y, q.z, q.w) = link.transform
+    return message

@@ -5,15 +5,20 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
+from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from tf2_msgs.msg import TFMessage
 
 from bayes_mpc.car.checkup.findings import Endpoint, Heard, Survey
-from bayes_mpc.errors import DataError
+from bayes_mpc.car.checkup.offers import POSE_TYPE_NAMES
+from bayes_mpc.car.keys.drivable import sensor_keys
 from bayes_mpc.ros.car import messages as car_messages
+from bayes_mpc.ros.car.sensors import SensorTopics
 from bayes_mpc.ros.car.temporary_node import Visitor
 from bayes_mpc.settings.resolved import Settings
 
 _DISCOVERY_TIME = 5.0  # s at most, for the car's nodes to be found
+_QOS = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 _ROS_OWN = ("/rosout", "/parameter_events")
 
 
@@ -21,20 +26,26 @@ def survey_car(
     visitor: Visitor, settings: Settings, seconds: float, on_listening: Callable[[], object]
 ) -> Survey:
     node, topics = visitor.node, {}
-    for key, message_type in car_messages.types_by_key(settings).items():
+    for key, message_type in (
+        {"car.tf_topic": TFMessage} | car_messages.types_by_key(settings)
+    ).items():
         package, kind = message_type.__module__.split(".")[:2]
         name = node.resolve_topic_name(settings[key])
         topics[key] = Heard(name, f"{package}/{kind}/{message_type.__name__}")
-    sensors = car_messages.sensor_types(settings)
-    qos = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
-    for key, message_type in sensors.items():
-        node.create_subscription(message_type, settings[key], partial(_note, topics[key]), qos)
+    SensorTopics(
+        node,
+        settings,
+        lambda key, reading: topics[key].readings.append((time.monotonic(), reading)),
+        lambda key, error: topics[key].errors.append(str(error)),
+        _QOS.depth,
+    ).listen_to_tf()
 
     def found() -> bool:
         takers = node.count_subscribers(topics["car.command_topic"].name)
-        return takers and all(topics[key].readings for key in sensors)
+        return takers and all(topics[key].readings for key in sensor_keys(settings).values())
 
     visitor.wait(found, _DISCOVERY_TIME)
+    poses = _listen_to_poses(node, {heard.name: heard for heard in topics.values()})
     on_listening()
     visitor.wait(lambda: False, seconds)
     end = time.monotonic()
@@ -56,13 +67,24 @@ def survey_car(
         n for n, space in node.get_node_names_and_namespaces() if space == node.get_namespace()
     ]
     offset = node.get_clock().now().nanoseconds / 1e9 - time.monotonic()
-    return Survey(
-        topics, {name: types for name, types in graph.items() if types}, nodes, offset, end
-    )
+    graph = {name: types for name, types in graph.items() if types}
+    return Survey(topics, graph, nodes, offset, end, poses)
+
+
+def _listen_to_poses(node: Node, named: dict[str, Heard]) -> list[Heard]:
+    """To every topic that holds a pose. One process can take a topic as only one type."""
+    poses = []
+    for name, _ in node.get_topic_names_and_types():
+        types = {info.topic_type for info in node.get_publishers_info_by_topic(name)}
+        for type_name in sorted(types & POSE_TYPE_NAMES.keys())[:1]:
+            if name not in named:
+                poses.append(heard := Heard(name, type_name))
+                message_type = car_messages.POSE_TYPES[POSE_TYPE_NAMES[type_name]]
+                node.create_subscription(message_type, name, partial(_note, heard), _QOS)
+            elif named[name].type == type_name:
+                poses.append(named[name])
+    return poses
 
 
 def _note(heard: Heard, message: Any) -> None:
-    try:
-        heard.readings.append((time.monotonic(), car_messages.reading_from(message)))
-    except DataError as error:
-        heard.errors.append(str(error))
+    heard.readings.append((time.monotonic(), car_messages.reading_from(message)))

@@ -2,17 +2,17 @@
 
 import re
 import time
-from functools import partial
 from typing import Any
 
-from rclpy.qos import qos_profile_sensor_data
+import numpy as np
 from std_msgs.msg import Bool, Header
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.car.driver import TICKS_PER_STEP, Driver
 from bayes_mpc.car.guards.watchdog import CarClock, EmergencyStop, Peers
 from bayes_mpc.car.keys.drivable import check_drivable, required_vehicle
-from bayes_mpc.car.sensing.intake import Intake
+from bayes_mpc.car.sensing.frames import Missing
+from bayes_mpc.car.sensing.intake import Intake, Reading
 from bayes_mpc.car.sensing.samples import Command
 from bayes_mpc.errors import DataError, StorageError
 from bayes_mpc.learning.episode import Outcome
@@ -23,12 +23,13 @@ from bayes_mpc.ros import conversions, topics
 from bayes_mpc.ros.car import messages as car_messages
 from bayes_mpc.ros.car.feedback import CarFeedback
 from bayes_mpc.ros.car.operator import offer, subscribe_to_any_publisher
+from bayes_mpc.ros.car.sensors import SensorTopics
 from bayes_mpc.ros.graph.plant_node import PlantNode
-from bayes_mpc.ros.graph.qos_events import subscription_events
 from bayes_mpc.storage.emergency_note import EmergencyNote
 from bayes_mpc_msgs import msg
 
 _LAST_STOPS, _LAST_STOP_PERIOD = 20, 0.02  # on the way out; a car may take them best effort
+_SHOWING_PERIOD = 0.1  # s
 _FIGURES_HELD = 5.0  # s; the manager logs every change in what we wait for
 
 
@@ -46,35 +47,30 @@ class CarBridge(PlantNode):
         if self._emergency_note.pressed:
             self._emergency.press()
         self._driver = Driver(self.scenario, self)
-        self._car_feedback = CarFeedback(self, self._intake)
+        sensors = SensorTopics(self, settings, self._on_reading, self._on_unusable)
+        self._car_feedback = CarFeedback(self, self._intake, sensors)
+        self._car_state, self._late_steps = self.advertise(car_messages.CAR_STATE), 0
         self._headers: list[Header] = []  # of this episode's states
-        self._told, self._told_at = "", 0.0
+        self._told, self._told_at, self._command = "", 0.0, Command(0.0, 0.0)
 
         self._wheelbase = required_vehicle(self.scenario).wheelbase
         self._command_type = car_messages.command_type(settings)
         # Reliable serves best-effort subscribers too. Only the newest command is worth resending.
         self._commands = self.create_publisher(self._command_type, settings["car.command_topic"], 1)
-        events = subscription_events()  # these readers match any publisher
-        for key, message_type in car_messages.sensor_types(settings).items():
-            on_message = partial(self._on_sensor, key)
-            self.create_subscription(
-                message_type,
-                settings[key],
-                on_message,
-                qos_profile_sensor_data,
-                event_callbacks=events,
-            )
+        if settings["car.late_steps"]:
+            self.listen(topics.PLAN, self._on_plan)
         self.listen(topics.POSTERIOR, self._on_posterior)
 
         button = settings["car.emergency_stop_topic"]
         subscribe_to_any_publisher(self, Bool, button, self._on_button, latched=True)
-        offer(self, "arm", lambda: self._driver.arm(self._look()), "armed: the car will move")
+        offer(self, "arm", self._arm, "armed: the car will move")
         offer(self, "disarm", self._disarm, "disarmed")
         offer(self, "emergency_stop", self._press, "stopped until release_emergency_stop")
         offer(self, "release_emergency_stop", self._release, "released, and disarmed")
 
         period = self.scenario.dt / TICKS_PER_STEP
         self.every(period, self._watch)
+        self.every(_SHOWING_PERIOD, self._show_car)
         if simulated:  # which may run faster than the steady clock
             self.create_timer(period, self._watch)
 
@@ -101,7 +97,7 @@ class CarBridge(PlantNode):
     def diagnose(self) -> tuple[str, dict[str, object]]:
         driver = self._driver
         values = {"armed": driver.armed, "episode": self.episode, "waiting_for": driver.waiting_for}
-        return driver.hazard or driver.stop_reason, values
+        return driver.hazard or driver.stop_reason, values | {"late_steps": self._late_steps}
 
     def close(self) -> None:
         try:
@@ -114,7 +110,7 @@ class CarBridge(PlantNode):
     # The driver's outputs.
 
     def drive(self, command: Command) -> None:
-        stamp = self.get_clock().now().to_msg()
+        self._command, stamp = command, self.get_clock().now().to_msg()
         self._commands.publish(
             car_messages.command_message(self._command_type, command, self._wheelbase, stamp)
         )
@@ -132,11 +128,28 @@ class CarBridge(PlantNode):
         cost = self._car_feedback.episode_ended(self.episode, trajectory)
         header = self._headers[trajectory.steps]
         self.publish_end(header, trajectory.steps, outcome.with_solves(self.controls), cost)
+        if late := self._driver.late_steps:
+            self._late_steps += late
+            self.get_logger().warning(
+                f"episode {self.episode}: {late} of {trajectory.steps} controls were late, and the "
+                "car went on by its last plan; the computer is too busy"
+            )
 
     def warn(self, text: str) -> None:
         if not self.finished:  # a car that drives back is still armed when the run is done
             self.get_logger().error(text)
         self.publish_diagnostics()
+
+    def _show_car(self) -> None:
+        """While no episode does, so that its placement can be seen."""
+        sensors, names = self._driver.lookout.sensors, self.scenario.state_names
+        if self._driver.waiting_for and self._now() - sensors.pose.time < 1.0:
+            _, x, y, phi, *_ = sensors.pose
+            seen = {"x": x, "y": y, "phi": phi, "kappa": phi + sensors.hitch}
+            seen["v"], seen["delta"] = self._command
+            header = Header(stamp=self.get_clock().now().to_msg(), frame_id=self._intake.frame)
+            values = [float(seen.get(name, 0.0)) for name in names]
+            self._car_state.publish(msg.State(header=header, names=names, values=values))
 
     # The driver's inputs.
 
@@ -155,20 +168,31 @@ class CarBridge(PlantNode):
     def _watch(self) -> None:
         self._driver.tick(self._look())
 
-    def _on_sensor(self, key: str, message: Any) -> None:
-        now = self._now()
-        try:
-            samples = self._intake.samples(key, now, car_messages.reading_from(message))
-        except DataError as error:
-            self._driver.stop(now, f"{self.settings[key]}: {error}")
-            self.reject(self.settings[key], error)
-            return
-        for sample in samples:
+    def _on_reading(self, key: str, reading: Reading) -> None:
+        for sample in self._intake.samples(key, self._now(), reading):
             self._driver.sense(sample)
 
+    def _on_unusable(self, key: str, error: DataError) -> None:
+        self._driver.distrust(self._now(), key, f"{self.settings[key]}: {error}")
+        if not isinstance(error, Missing):  # which `waiting_for` says, once
+            self.reject(self.settings[key], error)
+
+    def _on_plan(self, plan: msg.Plan) -> None:
+        """Its header is that of the state which it answers, and so tells the attempt."""
+        width, ours = len(self.scenario.state_names), self._headers[plan.step : plan.step + 1]
+        if [plan.header] == ours and len(plan.states) and len(plan.states) % width == 0:
+            self._driver.plan(plan.step, np.reshape(plan.states, (-1, width)))
+
     def _on_posterior(self, posterior: msg.Posterior) -> None:
+        self._car_feedback.episodes_learned = posterior.episodes
         mean = msg.ModelParameters(names=posterior.names, values=posterior.mean)
         self._driver.theta = conversions.theta_from(mean, self.scenario)
+
+    def _arm(self) -> str:
+        refusal = self._driver.arm(self._look())
+        if not refusal and (gaps := self._driver.lookout.obstacles.blind_spots()):
+            self.get_logger().warning(gaps, once=True)
+        return refusal
 
     def _on_button(self, button: Bool) -> None:
         self._emergency.hear_button(button.data)

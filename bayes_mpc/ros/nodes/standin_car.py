@@ -6,20 +6,22 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped, TwistStamped
+from geometry_msgs.msg import PointStamped, PoseArray, PoseWithCovarianceStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
+from tf2_msgs.msg import TFMessage
 
 from bayes_mpc.car.geometry.outline import Pose
 from bayes_mpc.car.keys.drivable import required_vehicle
 from bayes_mpc.car.sensing.samples import Command
-from bayes_mpc.car.standin.car import Reading, StandinCar
-from bayes_mpc.car.standin.physics import Motion
+from bayes_mpc.car.standin.car import StandinCar
+from bayes_mpc.car.standin.instruments import Instruments
 from bayes_mpc.loading.resuming import scenario_to_run
 from bayes_mpc.ros.car import standin_messages as messages
-from bayes_mpc.ros.car.messages import POSE_TYPES, command_type
+from bayes_mpc.ros.car.messages import command_type, sensor_types
+from bayes_mpc.ros.car.sensors import STATIC_QOS
 from bayes_mpc.ros.graph.parameters import given_parameters
 
 _WHEEL_ODOMETRY = "odom"
@@ -48,21 +50,29 @@ class StandinCarNode(Node):
     def __init__(self) -> None:
         super().__init__("standin_car", automatically_declare_parameters_from_overrides=True)
         scenario = scenario_to_run(given_parameters(self))
-        self._settings = settings = scenario.settings
+        settings = scenario.settings
         self._vehicle, self._car = required_vehicle(scenario), StandinCar(scenario)
         self.pulse, self.finished = _Pulse(self._beat), False
         self._lock, self._began = threading.Lock(), time.monotonic()
-        self._reckoned, self._reckoned_at = Pose(0.0, 0.0, 0.0), 0.0
+        self._instruments = Instruments(scenario, self._car)
 
-        pose_type = POSE_TYPES[settings["car.pose_type"]]
-        self._pose = self.create_publisher(pose_type, settings["car.pose_topic"], _QUEUE)
-        self._joints = self.create_publisher(JointState, settings["car.joint_topic"], _QUEUE)
+        self._sensors = {
+            key: self.create_publisher(message_type, settings[key], _QUEUE)
+            for key, message_type in (
+                {"car.joint_topic": JointState} | sensor_types(settings)
+            ).items()
+        }
+        for _, reading in self._instruments.mountings():
+            static = self.create_publisher(
+                TFMessage, f"{settings['car.tf_topic']}_static", STATIC_QOS
+            )
+            static.publish(messages.message_from(reading, TFMessage, self._stamp_at))
         self._truth = self.create_publisher(PoseArray, messages.GROUND_TRUTH, _QUEUE)
-        self._trailer = self._odometry = None
-        if topic := settings["car.trailer_pose_topic"]:
-            self._trailer = self.create_publisher(pose_type, topic, _QUEUE)
-        if self._pose.topic_name != self.resolve_topic_name(_WHEEL_ODOMETRY):
+        self._odometry = None
+        taken = (publisher.topic_name for publisher in self._sensors.values())
+        if self.resolve_topic_name(_WHEEL_ODOMETRY) not in taken:
             self._odometry = self.create_publisher(Odometry, _WHEEL_ODOMETRY, _QUEUE)
+        self.create_subscription(PointStamped, messages.BOX, self._put_box, 1)
         topic = settings["car.command_topic"]
         self.create_subscription(command_type(settings), topic, self._on_command, _QUEUE)
         self.create_subscription(PoseWithCovarianceStamped, messages.INITIAL_POSE, self._place, 1)
@@ -89,44 +99,31 @@ class StandinCarNode(Node):
             with self._lock:
                 self._car.physics.place(*pose)
 
+    def _put_box(self, message: PointStamped) -> None:
+        self._instruments.box = [message.point.x, message.point.y]
+
+    def _stamp_at(self, time: float) -> Any:
+        return (self.get_clock().now() + Duration(seconds=time - self._now())).to_msg()
+
     def _beat(self) -> float:
         with self._lock:
             readings = self._car.advance_to(self._now())
-        for reading in readings:
-            self._publish(reading)
+            said = [entry for reading in readings for entry in self._instruments.said(reading)]
+        for key, entry in said:
+            publisher = self._sensors[key]
+            publisher.publish(messages.message_from(entry, publisher.msg_type, self._stamp_at))
+        if readings and self._odometry and self._odometry.get_subscription_count():
+            stamp, motion = self._stamp_at(readings[-1].time), readings[-1].motion
+            twist = motion.wheel_speed, self._instruments.yaw_rate(motion)
+            self._odometry.publish(
+                messages.wheel_odometry(stamp, self._instruments.odometry, *twist)
+            )
         return self._car.next_reading - self._now()
-
-    def _publish(self, reading: Reading) -> None:
-        settings, motion = self._settings, reading.motion
-        age = Duration(seconds=self._now() - reading.time)
-        stamp = (self.get_clock().now() - age).to_msg()
-        if reading.sensor == "joints":
-            joints = messages.joint_state(settings, stamp, motion, self._vehicle.has_trailer)
-            self._joints.publish(joints)
-            self._reckon(reading, stamp)
-            return
-        tracked = Pose(*motion[:3]).then(Pose(*settings["car.pose_offset"]))
-        self._pose.publish(messages.tracked_pose(settings, stamp, tracked, motion.wheel_speed))
-        if self._trailer:
-            hitch = self._hitch_pose(motion)
-            self._trailer.publish(messages.tracked_pose(settings, stamp, hitch, motion.wheel_speed))
-
-    def _reckon(self, reading: Reading, stamp: Any) -> None:
-        """As on F1TENTH, this odometry turns by the commanded steering, and so drifts."""
-        speed, elapsed = reading.motion.wheel_speed, reading.time - self._reckoned_at
-        yaw_rate = speed * math.tan(self._car.obeyed.steering) / self._vehicle.wheelbase
-        self._reckoned = self._reckoned.then(Pose(speed * elapsed, 0.0, yaw_rate * elapsed))
-        self._reckoned_at = reading.time
-        if self._odometry and self._odometry.get_subscription_count():
-            self._odometry.publish(messages.wheel_odometry(stamp, self._reckoned, speed, yaw_rate))
-
-    def _hitch_pose(self, motion: Motion) -> Pose:
-        return Pose(*motion[:3]).then(Pose(-self._vehicle.hitch_offset, 0.0, motion.hitch))
 
     def _publish_truth(self) -> None:
         with self._lock:
             motion = self._car.physics.motion()
-        poses = Pose(*motion[:3]), self._hitch_pose(motion)
+        poses = Pose(*motion[:3]), self._instruments.hitch_pose(motion)
         truth = PoseArray(poses=[messages.pose_message(pose) for pose in poses])
         truth.header.stamp = self.get_clock().now().to_msg()
         self._truth.publish(truth)

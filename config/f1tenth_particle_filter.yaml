@@ -1,0 +1,42 @@
+# An F1TENTH / RoboRacer car under F1TENTH's particle_filter. It reverses about 3 m along the
+# x axis, towards x = 0. docs/deployment.md says what to measure and change.
+/**:
+  ros__parameters:
+    scenario: car
+    horizon: 60
+    safety_margin: 0.02
+    solve_time_limit: 0.05
+    posterior: exact
+    learn_noise: true
+    process_noise: [0.003, 0.005, 0.0, 0.003, 0.02]  # first guesses: y, phi, delta, x, v
+    feedback_noise: 0.014  # the paper's 0.5 m^2, scaled with the square of the wheelbase
+    feedback_wait: 2.0
+    model:
+      wheelbase: 0.33
+      max_steering: 0.26
+      max_steering_rate: 1.0
+      max_accel: 1.0
+      max_speed: 0.8
+      wall_x: 0.0
+      start_x: [4.0, 4.4]
+      start_y: [-0.15, 0.15]
+      start_heading: [-0.1, 0.1]
+    prior:
+      steering_gain: {mean: 1.0, std: 0.2, lower: 0.5}
+      steering_offset: {mean: 0.0, std: 0.03}
+      goal_x: {mean: 1.2, std: 0.2}
+      goal_y: {mean: 0.0, std: 0.2}
+    car:
+      command_topic: drive
+      command_type: ackermann
+      pose_topic: /pf/pose/odom
+      pose_type: odometry
+      pose_frame: map
+      tracked_frame: laser  # the filter follows the laser, and TF says where that is mounted
+      base_frame: base_link
+      origin: [0.0, 0.0, 0.0]  # where x = y = 0 lies on the map, and which way +x points
+      scan_topic: scan  # a stock laser does not look behind: `bayes-mpc check` says what it covers
+      max_speed: 0.9
+      min_speed: 0.21  # the motor does nothing below about 0.2 m/s
+      delay: 0.12
+      late_steps: 3  # a late control does not end the episode at once
