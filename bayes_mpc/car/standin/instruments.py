@@ -36,7 +36,8 @@ class Instruments:
         self._settings = settings = scenario.settings
         self._car, self._vehicle = car, required_vehicle(scenario)
         self._rng = np.random.default_rng([settings["seed"], settings["system"], 1])
-        self._trailer_length = true_parameters(scenario).get("trailer_length", 0.0)
+        self._scenario = scenario
+        self.begin_episode(0)
         self._origin = Transform.planar(*settings["car.origin"])
         self._offset = Transform.planar(*settings["car.pose_offset"])
         self._frame, self._base = settings["car.pose_frame"] or "map", base_frame(settings)
@@ -59,6 +60,11 @@ class Instruments:
         self._corrected_at, self._shift = self.odometry, Transform()
         self._on_the_way: deque[tuple[float, Link]] = deque()  # from the localiser
 
+    def begin_episode(self, episode: int) -> None:
+        """The car may be given another trailer for it."""
+        self._car.begin_episode(episode)
+        self._trailer_length = true_parameters(self._scenario, episode).get("trailer_length", 0.0)
+
     def mountings(self) -> list[Said]:
         """To be said once, before all else."""
         laser = self._laser
@@ -78,7 +84,7 @@ class Instruments:
             if self._on_tf:
                 self._localise(time, motion)
             if self._settings["car.scan_topic"]:
-                said.append(("car.scan_topic", self._scan(time)))
+                said.append(("car.scan_topic", self._scan(time, reading.truth)))
         if self._on_tf:
             links = [Link(time, "odom", self._base, self._base_in_odom())]
             while self._on_the_way and self._on_the_way[0][0] <= time:
@@ -147,9 +153,9 @@ class Instruments:
             self._corrected_at, due = now, time + settings["standin.correction_delay"]
         self._on_the_way.append((due, Link(time + _DATED_AHEAD, self._frame, "odom", self._shift)))
 
-    def _scan(self, time: float) -> ScanReading:
+    def _scan(self, time: float, motion: Motion) -> ScanReading:
         """The laser stands above the car's body, but the trailer's is in its view."""
-        motion, car, sides = self._car.physics.motion(), self._vehicle, [self._walls]
+        car, sides = self._vehicle, [self._walls]
         state = {"x": motion.x, "y": motion.y, "phi": motion.heading}
         state["kappa"] = motion.heading + motion.hitch
         frames = frame_poses(car, state, self._trailer_length)

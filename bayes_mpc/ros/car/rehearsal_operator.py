@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from geometry_msgs.msg import PointStamped, PoseArray, PoseWithCovarianceStamped
 from rclpy.node import Node
+from std_msgs.msg import UInt32
 from std_srvs.srv import Trigger
 
 from bayes_mpc.car.geometry.outline import Pose
@@ -39,6 +40,7 @@ class RehearsalOperator(Node):
         feedback = topics.COST_FEEDBACK
         self._feedback = self.create_publisher(feedback.type, feedback.name, feedback.qos(1))
         self._carry = self.create_publisher(PoseWithCovarianceStamped, messages.INITIAL_POSE, 1)
+        self._episode = self.create_publisher(UInt32, messages.EPISODE, 1)
         self._arm = self.create_client(Trigger, "arm")
         for topic, callback in (
             (topics.EPISODE_STATUS, self._on_status),
@@ -84,6 +86,7 @@ class RehearsalOperator(Node):
         self._seconds_still = self._seconds_still + _PERIOD if waits and still else 0.0
         if not self._seconds_still or self._unjudged:
             return
+        self._episode.publish(UInt32(data=episode))
         by_hand = not self._scenario.settings["car.drive_back"] and self._carried_for != episode
         if by_hand or self._seconds_still > PATIENCE:
             self._carry_to_start(episode)

@@ -18,6 +18,7 @@ from bayes_mpc.car.sensing.intake import JointReading, Reading, ScanReading, TfR
 # In the scenario's frame, and for rehearsals alone: no real car has the first.
 GROUND_TRUTH = "ground_truth"  # PoseArray: the rear axle, then the hitch along the trailer
 INITIAL_POSE = "initialpose"  # PoseWithCovarianceStamped: puts the car down there
+EPISODE = "standin_episode"  # UInt32: the next one, for which the trailer may be swapped
 BOX = "clicked_point"  # PointStamped: puts a box down there
 
 _LASER_RANGE = 0.02, 30.0  # m

@@ -186,7 +186,8 @@ class CarBridge(PlantNode):
     def _on_posterior(self, posterior: msg.Posterior) -> None:
         self._car_feedback.episodes_learned = posterior.episodes
         mean = msg.ModelParameters(names=posterior.names, values=posterior.mean)
-        self._driver.theta = conversions.theta_from(mean, self.scenario)
+        theta = conversions.theta_from(mean, self.scenario)
+        self._driver.believe(dict(zip(self.scenario.parameter_names, theta.tolist(), strict=True)))
 
     def _arm(self) -> str:
         refusal = self._driver.arm(self._look())

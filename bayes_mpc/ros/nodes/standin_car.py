@@ -11,6 +11,7 @@ from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
+from std_msgs.msg import UInt32
 from tf2_msgs.msg import TFMessage
 
 from bayes_mpc.car.geometry.outline import Pose
@@ -72,6 +73,7 @@ class StandinCarNode(Node):
         taken = (publisher.topic_name for publisher in self._sensors.values())
         if self.resolve_topic_name(_WHEEL_ODOMETRY) not in taken:
             self._odometry = self.create_publisher(Odometry, _WHEEL_ODOMETRY, _QUEUE)
+        self.create_subscription(UInt32, messages.EPISODE, self._begin_episode, 1)
         self.create_subscription(PointStamped, messages.BOX, self._put_box, 1)
         topic = settings["car.command_topic"]
         self.create_subscription(command_type(settings), topic, self._on_command, _QUEUE)
@@ -98,6 +100,10 @@ class StandinCarNode(Node):
         if all(map(math.isfinite, pose)):
             with self._lock:
                 self._car.physics.place(*pose)
+
+    def _begin_episode(self, message: UInt32) -> None:
+        with self._lock:
+            self._instruments.begin_episode(message.data)
 
     def _put_box(self, message: PointStamped) -> None:
         self._instruments.box = [message.point.x, message.point.y]
