@@ -42,11 +42,15 @@ def _stated(problem: Problem) -> dict[str, Prior]:
     if not isinstance(car, Vehicle):
         return {}
     size = car.wheelbase
+    # Data can hardly tell these errors from the gain and the trailer's length, so they bound how
+    # well those can be known.
+    tape_measure = Prior(0.0, 0.006 * size, unit="m")
     priors = {
         "delay": Prior(0.0, 0.1, unit="s"),  # the steering's, its lag included
         "steering_lag": Prior(0.06, 0.04, family="lognormal", unit="s"),
         "steering_play": Prior(0.0, 0.03, lower=0.0, unit="rad"),  # of the command, end to end
         "steering_offset": Prior(0.0, 0.03, unit="rad"),
+        "wheelbase_error": tape_measure,
         "understeer": Prior(0.0, 0.01, unit="rad s^2/m"),
         "speed_gain": Prior(1.0, 0.1),
         "motor_lag": Prior(0.12, 0.1, family="lognormal", unit="s"),
@@ -63,7 +67,7 @@ def _stated(problem: Problem) -> dict[str, Prior]:
     }
     if car.has_trailer:
         priors |= {"hitch_zero": Prior(0.0, 0.05, unit="rad"), "hitch_noise": _level(0.01, "rad")}
-        priors["trailer_slip"] = _level(0.02, "rad")
+        priors |= {"trailer_slip": _level(0.02, "rad"), "hitch_offset_error": tape_measure}
     if car.steering_sensor:
         priors["steering_zero"] = Prior(0.0, 0.03, unit="rad")
         priors["steering_noise"] = _level(0.01, "rad")

@@ -3,7 +3,7 @@
 import bisect
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -91,11 +91,9 @@ class Sensing:
         """
         scenario, dt = self._scenario, self._scenario.dt
         sent = start + dt * np.arange(-1, len(inputs))
-        lead = math.floor((_AT_REST + self.delay - dt) / STEP)
-        begin = sent[0] + self.delay - STEP * lead
-        at = lead + np.rint((sent - sent[0]) / STEP).astype(int)
-        heard = self._heard_until()
-        rows = max(at[-1], math.floor((heard - begin) / STEP)) + 1
+        begin = start - _AT_REST  # so the rows are in step with the commands, and blur none
+        at = np.maximum(sent + self.delay - begin, 0) / STEP
+        rows = max(math.ceil(at[-1]), math.floor((self._heard_until() - begin) / STEP)) + 1
         seen = samples_of(scenario, self._placing(begin), begin, rows)
 
         log, samples = self._log(begin), seen
@@ -108,13 +106,14 @@ class Sensing:
         outputs[begin + STEP * (np.arange(rows) + 0.5) > trusted_until] = np.nan
 
         names = [_STATE_SHOWN.get(name, name) for name in scenario.sensors.output_names]
-        shown = dict(zip(names, np.isfinite(outputs[at[1:]].T), strict=True))
+        shown = dict(zip(names, np.isfinite(outputs[np.rint(at[1:]).astype(int)].T), strict=True))
         never = np.zeros(len(inputs), dtype=np.bool_)
         measured = np.column_stack([shown.get(name, never) for name in scenario.state_names])
         applied = inputs.copy()  # the driver may have changed what the MPC asked for
         steering = [self.commands.at(time + 0.9 * dt).steering for time in sent.tolist()]
         applied[:, scenario.input_names.index("omega")] = np.diff(steering) / dt
-        states = self._states(seen, [*at[:-1], rows - 1])
+        by_row, at[-1] = self._states(seen, range(rows)), rows - 1
+        states = np.column_stack([np.interp(at, range(rows), column) for column in by_row.T])
         return Trajectory(states, applied, measured, samples=replace(samples, outputs=outputs))
 
     def _heard_until(self) -> float:
@@ -140,7 +139,7 @@ class Sensing:
         first = reckoned[min(np.searchsorted(reckoned[:, 0], begin), len(reckoned) - 1)]
         return replace(log, pose=np.vstack([first, found[found[:, 0] > first[0]]]))
 
-    def _states(self, samples: Samples, rows: list[int]) -> Array:
+    def _states(self, samples: Samples, rows: Iterable[int]) -> Array:
         """The last heading wraps, since a cost is judged on it, and the others lead up to it."""
         q = np.array([max(v, _DOUBT.get(name, -math.inf)) for name, v in self.believed.items()])
         z = filtered(self._scenario.sensors, samples, q).states

@@ -56,7 +56,8 @@ def samples_of(scenario: Scenario, log: CarLog, begin: float, rows: int) -> Samp
     pose += np.column_stack([tracked.real, tracked.imag, np.full(rows, turn)])
 
     start = {name: values[0] for name, values in _rough(log, np.array([begin])).items()}
-    start["servo"] = start["linkage"] = known[f"steering_{_expected_tap(scenario) + 1}"][0]
+    start["servo"] = known[f"steering_{_expected_tap(scenario)}"][0]
+    start["linkage"] = known[f"steering_{TAPS - 1}"][0]
     spread = np.sqrt(np.diag(model.start_covariance))
     spread[model.state_names.index("steering_error")] += 30 * (1 - known["steering_known"][0])
     return Samples(
@@ -103,13 +104,15 @@ def _delay(scenario: Scenario) -> float:
 
 
 def _commands(scenario: Scenario, log: CarLog, begin: float, rows: int) -> dict[str, Array]:
-    """A row's taps are the commands' means over the step after it, each delayed by one more."""
+    """A row's taps are a command's means over its step, each delayed by one step more."""
     first_tap = STEP * (round(_delay(scenario) / STEP) - _expected_tap(scenario))
-    edges = begin - first_tap + STEP * np.arange(2 - TAPS, rows + 2)
+    edges = begin - first_tap + STEP * np.arange(1 - TAPS, rows + 1)
     known = {"first_tap": np.full(rows, first_tap)}
-    for name, timed in (("steering", log.steering_command), ("speed", log.speed_command)):
-        dead_band = scenario.settings["car.min_speed"] / 2 * (name == "speed")
-        means, unknown = _held_means(timed, edges, dead_band)
+    dead_band = scenario.settings["car.min_speed"] / 2
+    for name, (means, unknown) in (
+        ("steering", _held_means(log.steering_command, edges)),
+        ("speed", _held_means(log.speed_command, edges + STEP, dead_band)),  # for the next row's v
+    ):
         known |= {f"{name}_{tap}": means[TAPS - 1 - tap :][:rows] for tap in range(TAPS)}
         known[f"{name}_known"] = 1.0 * (np.convolve(unknown, np.ones(TAPS), "valid") < 1e-4)
     return known

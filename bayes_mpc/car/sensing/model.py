@@ -26,8 +26,9 @@ _FLOOR = 2e-4  # rad, or wheelbases: the noise of a perfect sensor, since no mod
 def car_sensors(scenario: Scenario, car: Vehicle, calibration: Mapping[str, Prior]) -> SensorModel:
     """A row's outputs are the means of the samples around it, and `known` has their count and time.
 
-    `v` and `linkage` are means over the coming step. `servo` and `linkage` are in the command's
-    units. Each `*_error` has a spread of 1, and is scaled by its level where it acts.
+    `v` is the mean over the coming step. `linkage` is the command less its play, just before the
+    oldest tap, and `servo` is what has come of it by now. Each `*_error` has a spread of 1, and is
+    scaled by its level where it acts.
     """
     states = ["x", "y", "phi", "v", "servo", "linkage"]
     states += ["steering_error", "x_error", "y_error", "phi_error", *["kappa"] * car.has_trailer]
@@ -45,9 +46,11 @@ def car_sensors(scenario: Scenario, car: Vehicle, calibration: Mapping[str, Prio
         column = ca.vertcat(*(values.get(entry, 0.0) for entry in order))
         return ca.Function(name, arguments, [ca.densify(ca.cse(ca.SX(column)))])
 
-    after = {**_moved(car, z, q), **_actuated(z, w, q), **_faded(z, w)}
-    outputs, noise = _measured(car, z, w, q, after)
-    delta = _wheel_angle(z, q) if car.steering_sensor else z.linkage
+    steering, after = _actuated(z, w, q)
+    wheels = q.steering_gain * steering + q.steering_offset + q.steering_wander * z.steering_error
+    after |= {**_moved(car, z, q, wheels), **_faded(z, w)}
+    outputs, noise = _measured(car, z, w, q, wheels, after)
+    delta = wheels if car.steering_sensor else steering
     spread = [_start_spread(car).get(name, 1.0) for name in states]
     return SensorModel(
         state_names=tuple(states),
@@ -81,16 +84,12 @@ def _start_spread(car: Vehicle) -> dict[str, float]:
     return {**pose, "v": 0.5, "servo": 0.0, "linkage": 0.0}
 
 
-def _wheel_angle(z: Any, q: Any) -> Any:
-    return q.steering_gain * z.linkage + q.steering_offset + q.steering_wander * z.steering_error
-
-
-def _moved(car: Vehicle, z: Any, q: Any) -> dict[str, Any]:
+def _moved(car: Vehicle, z: Any, q: Any, wheels: Any) -> dict[str, Any]:
     """One step along an arc."""
-    distance = STEP * z.v
-    sliding = q.understeer * z.v * ca.fabs(z.v) / car.wheelbase  # in reverse, it oversteers
+    distance, wheelbase = STEP * z.v, car.wheelbase + q.wheelbase_error
+    sliding = q.understeer * z.v * ca.fabs(z.v) / wheelbase  # in reverse, it oversteers
     grip = ca.if_else(sliding > 0, 1 / (1 + ca.fabs(sliding)), 1 - sliding)
-    turn = distance * grip * ca.tan(_wheel_angle(z, q)) / car.wheelbase
+    turn = distance * grip * ca.tan(wheels) / wheelbase
     chord, course = distance * (1 - turn**2 / 24), z.phi + turn / 2
     after = {
         "x": z.x + chord * ca.cos(course),
@@ -99,29 +98,31 @@ def _moved(car: Vehicle, z: Any, q: Any) -> dict[str, Any]:
     }
     if car.has_trailer:
         sin, cos = ca.sin(z.kappa - z.phi), ca.cos(z.kappa - z.phi)
-        swing = -(distance * sin + car.hitch_offset * turn * cos) / q.trailer_length - turn
-        growth = -(distance * cos - car.hitch_offset * turn * sin) / q.trailer_length
+        aside = (car.hitch_offset + q.hitch_offset_error) * turn
+        swing = -(distance * sin + aside * cos) / q.trailer_length - turn
+        growth = -(distance * cos - aside * sin) / q.trailer_length
         # The divisor is growth / (exp(growth) - 1): the hitch angle feeds on itself in the step.
         after["kappa"] = z.kappa + turn + swing / (1 - growth / 2 + growth**2 / 12)
     return after
 
 
-def _actuated(z: Any, w: Any, q: Any) -> dict[str, Any]:
-    """Commands wait out a dead time, and then a lag. The linkage follows the servo with play."""
+def _actuated(z: Any, w: Any, q: Any) -> tuple[Any, dict[str, Any]]:
+    """The steering's mean over the step, and what follows. Play, dead time and lag come in turn.
+
+    Play is taken first, since interpolation would cut the peaks that it depends on.
+    """
     weights = _tap_weights((q.delay - q.steering_lag - w.first_tap) / STEP)
-    steering, speed = (
-        sum(weight * getattr(w, f"{command}_{tap}") for tap, weight in enumerate(weights))
-        for command in ("steering", "speed")
-    )
-    left = ca.exp(-STEP / q.steering_lag)
-    mean_servo = steering + (z.servo - steering) * (1 - left) * q.steering_lag / STEP
-    gap, half = mean_servo - z.linkage, q.steering_play / 2
-    slack = (_norm(gap + half, _PLAY_ROUNDING) - _norm(gap - half, _PLAY_ROUNDING)) / 2
-    return {
-        "servo": steering + (z.servo - steering) * left,
-        "linkage": mean_servo - slack,
-        "v": z.v + w.speed_known * (q.speed_gain * speed - z.v) * STEP / (STEP + q.motor_lag),
-    }
+    played, half = [z.linkage], q.steering_play / 2
+    for tap in reversed(range(TAPS)):
+        gap = (command := getattr(w, f"steering_{tap}")) - played[-1]
+        slack = (_norm(gap + half, _PLAY_ROUNDING) - _norm(gap - half, _PLAY_ROUNDING)) / 2
+        played.append(command - slack)
+    steering = sum(weight * played[TAPS - tap] for tap, weight in enumerate(weights))
+    speed = sum(weight * getattr(w, f"speed_{tap}") for tap, weight in enumerate(weights))
+    servo = steering + (z.servo - steering) * ca.exp(-STEP / q.steering_lag)
+    v = z.v + w.speed_known * (q.speed_gain * speed - z.v) * STEP / (STEP + q.motor_lag)
+    mean = steering + (z.servo - servo) * q.steering_lag / STEP
+    return mean, {"linkage": played[1], "servo": servo, "v": v}
 
 
 def _tap_weights(position: Any) -> list[Any]:
@@ -155,7 +156,7 @@ def _disturbances(car: Vehicle, z: Any, w: Any, q: Any) -> dict[str, Any]:
 
 
 def _measured(
-    car: Vehicle, z: Any, w: Any, q: Any, after: Mapping[str, Any]
+    car: Vehicle, z: Any, w: Any, q: Any, wheels: Any, after: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The outputs, and their noise."""
 
@@ -180,8 +181,8 @@ def _measured(
         outputs["hitch"] = when("hitch", "kappa") - base + q.hitch_zero
         noise["hitch"] = averaged("hitch", q.hitch_noise)
     if car.steering_sensor:
-        change = q.steering_gain * (after["linkage"] - z.linkage) * w.steering_time / STEP
-        outputs["steering"] = _wheel_angle(z, q) + change + q.steering_zero
+        change = q.steering_gain * (after["servo"] - z.servo) * w.steering_time / STEP
+        outputs["steering"] = wheels + change + q.steering_zero
         noise["steering"] = averaged("steering", q.steering_noise)
     return outputs, noise
 
