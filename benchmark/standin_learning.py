@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_mpc import load_scenario
+from bayes_mpc.car.keys.standin import FLAWS
 from bayes_mpc.car.standin.offline import OfflineRehearsal
 from bayes_mpc.car.standin.truth import true_parameters
 from bayes_mpc.cli.guard import guarded
@@ -19,21 +20,8 @@ from bayes_mpc.settings.parameter_file import read_assignments
 
 JUDGED = 6  # the last episodes, over which the parking error is taken
 SWAP = 15
-FLAWS = {
-    "hitch": {"hitch_zero": 0.05},
-    "noise": {"position_noise": 0.02, "angle_noise": 0.017, "rate": 20},
-    "wander": {"position_wander": 0.03, "heading_wander": 0.017},
-    "play": {"steering_play": 0.05},
-    "delay": {"delay": 0.19},
-    "turn": {"tracker_turn": 0.035},
-    "ahead": {"tracker_ahead": 0.1},
-}
-CASES = {
-    "none": {},
-    **FLAWS,
-    "all": {key: value for flaw in FLAWS.values() for key, value in flaw.items()},
-    "swap": {"swap_episode": SWAP},
-}
+CASES = {flaws: {"standin.flaws": flaws} for flaws in FLAWS}
+CASES["swap"] = {"standin.swap_episode": SWAP}
 
 
 class Result(NamedTuple):
@@ -111,8 +99,7 @@ def main() -> int:
     with ProcessPoolExecutor(arguments.workers) as pool:
         for case in arguments.cases:
             print(f"{case}: {len(seeds)} seeds of {arguments.episodes} episodes", flush=True)
-            keys = {f"standin.{key}": value for key, value in CASES[case].items()}
-            keys |= {"solve_time_limit": 0, **read_assignments(arguments.set)}
+            keys = {**CASES[case], "solve_time_limit": 0, **read_assignments(arguments.set)}
             run = functools.partial(run_seed, arguments.config, keys, arguments.episodes)
             report(list(pool.map(run, seeds)), SWAP if case == "swap" else None)
     return 0

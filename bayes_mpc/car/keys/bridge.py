@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-from bayes_mpc.car.keys.instruments import INSTRUMENT_KEYS
 from bayes_mpc.car.keys.motion import MOTION_KEYS
 from bayes_mpc.settings.key import Key
 
@@ -169,6 +168,4 @@ _GUARD_KEYS = (
     _text("emergency_stop_topic", "emergency_stop", "Bool: true stops the car until released."),
 )
 
-CAR_KEYS = (
-    _COMMAND_KEYS + MOTION_KEYS + _SENSOR_KEYS + _EPISODE_KEYS + _GUARD_KEYS + INSTRUMENT_KEYS
-)
+CAR_KEYS = _COMMAND_KEYS + MOTION_KEYS + _SENSOR_KEYS + _EPISODE_KEYS + _GUARD_KEYS

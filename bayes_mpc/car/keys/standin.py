@@ -1,6 +1,29 @@
 """The `standin.*` keys: how the stand-in car differs from what the controller believes."""
 
+from typing import Any
+
+from bayes_mpc.car.keys.instruments import INSTRUMENT_KEYS
 from bayes_mpc.settings.key import Key
+from bayes_mpc.settings.resolved import Settings
+
+FLAWS: dict[str, dict[str, float]] = {
+    "none": {},
+    "hitch_zero": {"hitch_zero": 0.05},
+    "noise": {"position_noise": 0.02, "angle_noise": 0.017, "rate": 20.0},
+    "wander": {"position_wander": 0.03, "heading_wander": 0.017},
+    "play": {"steering_play": 0.05},
+    "delay": {"delay": 0.19},
+    "tracker_turn": {"tracker_turn": 0.035},
+    "tracker_ahead": {"tracker_ahead": 0.1},
+}
+FLAWS["all"] = {name: value for flaw in FLAWS.values() for name, value in flaw.items()}
+
+
+def with_flaws(settings: Settings) -> dict[str, Any]:
+    """The settings, with what `standin.flaws` gives the keys that are at their defaults."""
+    flaws = {f"standin.{name}": value for name, value in FLAWS[settings["standin.flaws"]].items()}
+    untouched = {name for name in flaws if settings[name] == settings.declared[name].default}
+    return {**settings, **{name: flaws[name] for name in untouched}}
 
 
 def _key(
@@ -10,6 +33,13 @@ def _key(
 
 
 STANDIN_KEYS = (
+    Key(
+        "standin.flaws",
+        "str",
+        "none",
+        "A flaw that real cars have, or all of them, as new defaults for the keys below.",
+        choices=tuple(FLAWS),
+    ),
     _key(
         "prior_error",
         0.25,
@@ -40,4 +70,5 @@ STANDIN_KEYS = (
         "m",
         positive=True,
     ),
+    *INSTRUMENT_KEYS,
 )

@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.car.keys.drivable import required_vehicle
+from bayes_mpc.car.keys.standin import with_flaws
 from bayes_mpc.car.sensing.samples import Command, wrapped
 from bayes_mpc.car.standin.physics import Motion, Physics
 from bayes_mpc.car.standin.truth import start_pose, true_parameters
@@ -33,7 +34,7 @@ class StandinCar:
     """Its time begins at 0, and it at rest in the start region."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._settings = scenario, (settings := scenario.settings)
+        self._scenario, self._settings = scenario, (settings := with_flaws(scenario.settings))
         self._truth = true_parameters(scenario)
         self._rng = np.random.default_rng([settings["seed"], settings["system"]])
         self.physics = Physics(required_vehicle(scenario), self._truth.get("trailer_length"))

@@ -6,11 +6,13 @@ import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.car.driver import TICKS_PER_STEP, Driver
-from bayes_mpc.car.sensing.samples import AngleSample, Command, PoseSample
-from bayes_mpc.car.standin.car import Reading, StandinCar
+from bayes_mpc.car.sensing.intake import Intake
+from bayes_mpc.car.sensing.samples import Command
+from bayes_mpc.car.standin.car import StandinCar
+from bayes_mpc.car.standin.instruments import Instruments, Said
 from bayes_mpc.car.standin.truth import PATIENCE, SETTLING_TIME, Judge, TruePose, start_pose
 from bayes_mpc.control.mpc import Mpc
-from bayes_mpc.errors import BayesMpcError
+from bayes_mpc.errors import BayesMpcError, DataError
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.inference.checking.check import Check
 from bayes_mpc.learning.agent import Agent
@@ -39,11 +41,13 @@ class OfflineRehearsal:
         self._scenario, self._mpc = scenario, Mpc(scenario)
         self.agent, self.judge = Agent(scenario), Judge(scenario)
         self.car, self.driver = StandinCar(scenario), Driver(scenario, self)
+        self.instruments, self._intake = Instruments(scenario, self.car), Intake(scenario.settings)
         self.warnings: list[str] = []
         self.times_carried = 0
         self._ticks, self._largest_hitch_angle = 0, 0.0
         self._asked: tuple[int, Array] | None = None
         self._ended: tuple[Trajectory, Outcome] | None = None
+        self._hear(0.0, self.instruments.mountings())
 
     @property
     def now(self) -> float:
@@ -51,7 +55,7 @@ class OfflineRehearsal:
 
     def run_episode(self, episode: int) -> Parked:
         theta = self.agent.choose(episode)
-        self.car.begin_episode(episode)
+        self.instruments.begin_episode(episode)
         if episode and not self._scenario.settings["car.drive_back"]:
             self._carry(episode)
         self.driver.request(episode)
@@ -112,20 +116,16 @@ class OfflineRehearsal:
     def _tick(self) -> None:
         self._ticks += 1
         for reading in self.car.advance_to(self.now):
-            self._sense(reading)
+            self._hear(reading.time, self.instruments.said(reading))
         if self._ticks % TICKS_PER_STEP == 0:
             hitch = abs(self.car.physics.motion().hitch)
             self._largest_hitch_angle = max(self._largest_hitch_angle, hitch)
         self.driver.tick(self.now)
 
-    def _sense(self, reading: Reading) -> None:
-        (time, sensor, m, _), settings = reading, self._scenario.settings
-        if sensor == "pose":
-            self.driver.sense(PoseSample(time, m.x, m.y, m.heading))
-            return
-        if settings["car.steering_joints"]:
-            self.driver.sense(AngleSample(time, "steering", m.steering))
-        if settings["car.hitch_joint"]:
-            self.driver.sense(AngleSample(time, "hitch", m.hitch))
-        if settings["car.trailer_pose_topic"]:
-            self.driver.sense(AngleSample(time, "trailer", m.heading + m.hitch))
+    def _hear(self, time: float, said: list[Said]) -> None:
+        for key, reading in said:
+            try:
+                for sample in self._intake.samples(key, time, reading):
+                    self.driver.sense(sample)
+            except DataError as error:
+                self.driver.distrust(self.now, key, str(error))
