@@ -11,14 +11,16 @@ import shutil
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from bayes_mpc.errors import StorageError
 from bayes_mpc.storage.bag.journal import with_journal
-from bayes_mpc.storage.bag.mcap import McapStream
 from bayes_mpc.storage.bag.message import BagMessage
-from bayes_mpc.storage.bag.reading import bag_files, read_messages
 from bayes_mpc.storage.files import take_lock, writing
 from bayes_mpc.storage.journal import Journal
+
+if TYPE_CHECKING:  # the readers are imported on use, so that `learn` needs no compression library
+    from bayes_mpc.storage.bag.mcap import McapStream
 
 UNSEALED = "unsealed_"
 _SEALED_NAMES = ("bag.mcap", "bag_0.mcap")  # as rosbags and rosbag2_py choose them
@@ -47,7 +49,9 @@ class RunBag:
     def release(self) -> None:
         os.close(self._lock)
 
-    def new_stream(self) -> McapStream:
+    def new_stream(self) -> "McapStream":
+        from bayes_mpc.storage.bag.mcap import McapStream
+
         with writing(self.folder):
             self.folder.mkdir(exist_ok=True)
         numbers = (file.stem.removeprefix(UNSEALED) for file in self._streams())
@@ -86,12 +90,16 @@ class RunBag:
             raise StorageError(f"sealing {self.folder} needs {needed / 1e6:.1f} MB free")
 
     def _streams(self) -> list[Path]:
+        from bayes_mpc.storage.bag.reading import bag_files
+
         return [file for file in bag_files(self.folder) if file.name.startswith(UNSEALED)]
 
     def _own_files(self) -> list[Path]:
         return [*filter(Path.exists, map(self.folder.joinpath, _SEALED_NAMES)), *self._streams()]
 
     def _messages(self) -> Iterator[BagMessage]:
+        from bayes_mpc.storage.bag.reading import read_messages
+
         def on_damage(file: Path, damage: str) -> None:
             if not file.name.startswith(UNSEALED):
                 logging.getLogger("bayes_mpc").warning(f"{file} {damage}; the rest is kept.")
