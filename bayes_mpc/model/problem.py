@@ -37,7 +37,11 @@ class Problem:
 
     stage_cost: Callable[..., Any] | None = None  # of (k, x, u, p), at every state but the last
     terminal_cost: Callable[..., Any] | None = None  # of (x, p), at the last state
-    input_weight: float = 1e-3  # times the squared inputs, in the MPC only
+    # These are in the MPC only. A weight that is unset is chosen from the problem's own scales.
+    shaping_cost: Callable[..., Any] | None = None  # of (k, x, u, p), added to the stage cost
+    slack_linear: float | None = None  # times the excess over a soft limit
+    slack_quadratic: float | None = None  # times its square
+    input_weight: float = 1e-3  # times the squared inputs
     rate_weight: Mapping[str, float] = field(default_factory=dict)  # times an input's squared move
 
     input_limits: Mapping[str, Bounds] = field(default_factory=dict)  # hard
@@ -47,6 +51,8 @@ class Problem:
     limits: Callable[..., Any] | None = None  # soft, the same form, of (k, x, u, p)
     terminal_limits: Callable[..., Any] | None = None  # soft, the same form, of (x, p)
     brake: Callable[..., Any] | None = None  # of (x): the input to apply when a solve fails
+    # Of (k, x, p), on numbers: the inputs, or (states, inputs), that a cold solve starts from.
+    guess: Callable[..., Any] | None = None
 
     dt: float
     horizon: int  # states in one plan
