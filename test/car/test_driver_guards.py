@@ -93,6 +93,65 @@ def test_a_late_answer_is_not_obeyed():
     assert rig.commands[-1][1].speed == 0 and "missed deadline" in rig.warnings[0]
 
 
+def plan_to_steer(rig, rate):
+    """Tells the driver of a plan from the last state, in which the wheels turn evenly."""
+    states = np.zeros((10, len(rig.scenario.state_names)))
+    states[:, rig.scenario.state_names.index("delta")] = rate * DT * np.arange(10)
+    rig.driver.plan(rig.states[-1][1], states)
+
+
+@pytest.mark.parametrize("missed", [1, 3, 4])
+def test_late_steps_follow_the_last_plan_and_then_stop(missed):
+    rig = Rig({"car.late_steps": 3}, CAR).start()
+    rig.run(10 * DT)
+    plan_to_steer(rig, 0.2)
+    answer, planned = rig.answer, rig.now
+    rig.answer = lambda x: rig.states[-1][1] > 10 + missed and answer(x)
+    trajectory, outcome = rig.finish()
+    assert rig.driver.late_steps == min(missed, 3)
+    assert rig.commands[-1][1].steering == pytest.approx(0.02 * min(missed, 3))
+    if missed > 3:
+        assert "not answered step 14" in outcome.stop_reason
+        assert rig.now - planned <= 5 * DT + 1e-9
+    else:
+        assert trajectory.steps == rig.scenario.steps and not rig.warnings
+
+
+@pytest.mark.parametrize(("held", "words"), [(3, ""), (6, "held up for over 4 control periods")])
+def test_late_steps_also_let_the_bridge_catch_up(held, words):
+    rig = Rig({"car.late_steps": 3, "car.state_timeout": 1.0}, CAR).start()
+    rig.run(1)
+    rig.now += held * DT
+    rig.car.advance(held * DT)
+    assert rig.finish()[1].stop_reason.endswith(words) and bool(rig.warnings) == bool(words)
+    assert words or rig.driver.late_steps in (2, 3)
+
+
+@pytest.mark.parametrize("answered", [True, False])
+def test_a_standing_car_waits_for_a_slow_first_solve(answered):
+    rig = Rig(base=CAR)
+    answer, rig.answer = rig.answer, lambda x: None
+    rig.start().run(4.9)
+    assert not rig.warnings and not any(rig.speeds())
+    if answered:
+        rig.answer = answer
+        rig.driver.control(rig.now, np.array([0.0, -1.0]))
+        assert not rig.finish()[1].stop_reason
+    else:
+        rig.run(0.1 + TICK)
+        assert "not answered step 0" in rig.warnings[0]
+
+
+@pytest.mark.parametrize("noise", [1e-4, 0.02])
+def test_a_car_that_never_moved_is_never_said_to_move(noise):
+    rig, refusals = Rig(base=CAR, noise=noise), []
+    for _ in range(100):
+        rig.run(2 * TICK)
+        refusals.append(rig.driver.arm(rig.now))
+        rig.driver.stop(rig.now, "once more")
+    assert not any(refusals)
+
+
 @pytest.mark.parametrize("bad", [math.nan, math.inf])
 def test_the_gate_passes_nothing_that_is_not_finite(bad):
     sent = []

@@ -71,13 +71,9 @@ class Obstacles:
         texts = []
         for direction, name in (-1, "in reverse"), (1, "going forwards"):
             if self._scan and (share := self._coverage(*self._scan, direction)) < 0.95:
-                unseen = (
-                    "a narrow obstacle can hide there" if share else "nothing there stops the car"
-                )
-                texts.append(
-                    f"{name}, the scan does not cover {1 - share:.0%} of the way, so {unseen}"
-                )
-        return "; ".join(texts)
+                part = f"{1 - share:.0%} of " if share else ""
+                texts.append(f"{name}, the scan does not cover {part}the way")
+        return "; ".join(texts) + ", so what lies wholly there cannot stop the car" * bool(texts)
 
     def _coverage(self, scan: ScanSample, hitch: float, direction: int) -> float:
         """The share of the way's width that the laser can see, a wheelbase from the vehicle."""

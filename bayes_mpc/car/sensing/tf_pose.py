@@ -1,13 +1,13 @@
 """A car's pose from TF, with a localiser's corrections told apart from the odometry."""
 
 import math
-import statistics
 from collections import deque
 from typing import NamedTuple
 
 from bayes_mpc.car.sensing.frames import FrameTree, Link, Missing, Transform
 
 _LEADS_KEPT = 50
+_PROMPT = 0.8  # the quantile of the leads; the very largest come from gaps in the odometry
 _SAME = 1e-6  # m and rad
 
 
@@ -60,10 +60,11 @@ class TfPose:
     def _note(self, link: Link, stamp: float) -> None:
         if self._sent and link.stamp == self._sent.stamp and _same(link, self._sent):
             return
-        # Most links are sent again at once, so their usual lead is how far ahead they are dated.
+        # A link that is merely sent again comes at once, so its lead is how far ahead it is dated.
         self._leads.append(link.stamp - stamp)
         if self._sent and not _same(link, self._sent):
-            self._changed = link.stamp - max(statistics.median(self._leads), 0.0)
+            lead = sorted(self._leads)[int(_PROMPT * len(self._leads))]
+            self._changed = link.stamp - max(lead, 0.0)
         self._sent, self._heard = link, min(stamp, link.stamp)
 
     def _reckoned(self, localiser: Link, stamp: float) -> Located:

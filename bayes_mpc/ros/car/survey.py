@@ -37,7 +37,6 @@ def survey_car(
         settings,
         lambda key, reading: topics[key].readings.append((time.monotonic(), reading)),
         lambda key, error: topics[key].errors.append(str(error)),
-        _QOS.depth,
     ).listen_to_tf()
 
     def found() -> bool:

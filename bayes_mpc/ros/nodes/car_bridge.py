@@ -47,8 +47,8 @@ class CarBridge(PlantNode):
         if self._emergency_note.pressed:
             self._emergency.press()
         self._driver = Driver(self.scenario, self)
-        sensors = SensorTopics(self, settings, self._on_reading, self._on_unusable)
-        self._car_feedback = CarFeedback(self, self._intake, sensors)
+        self._sensors = SensorTopics(self, settings, self._on_reading, self._on_unusable)
+        self._car_feedback = CarFeedback(self, self._intake, self._sensors)
         self._car_state, self._late_steps = self.advertise(car_messages.CAR_STATE), 0
         self._headers: list[Header] = []  # of this episode's states
         self._told, self._told_at, self._command = "", 0.0, Command(0.0, 0.0)
@@ -157,7 +157,8 @@ class CarBridge(PlantNode):
         return self._car_clock.read(time.monotonic(), self.get_clock().now().nanoseconds / 1e9)
 
     def _look(self) -> float:
-        """The time, once the driver has been told of any hazard."""
+        """The time, once the driver has been told of every sample and of any hazard."""
+        self._sensors.catch_up()
         now, steady = self._now(), time.monotonic()
         clock_hazard = self._car_clock.hazard(steady)
         self._driver.hazard = self._emergency.hazard() or self._peers.hazard(steady) or clock_hazard

@@ -1,6 +1,7 @@
 """A real car_bridge process, with the test as its car, its manager and its controller."""
 
 import time
+import warnings
 
 from car_on_dds import CarOnDds, seconds, write_config
 from toy_car import TRAILER, reverse
@@ -19,20 +20,34 @@ KEYS = {
     "car.response_time": 0.2,
     "car.state_timeout": TIMEOUT,
     "car.peer_timeout": TIMEOUT,
+    "car.scan_topic": "scan",
+    "car.scan_timeout": TIMEOUT,
+    "car.localiser_timeout": TIMEOUT,
+    "car.late_steps": 2,
 }
-_TRIES = 6
+TRIES = 6
+
+
+def tell_of_retries(failed):
+    if failed:
+        warnings.warn(f"passed only on try {len(failed) + 1}, after {failed}", stacklevel=2)
 
 
 class Bench:
-    def __init__(self, graph, keys=(), *ros_arguments):
+    def __init__(self, graph, keys=(), *ros_arguments, standin=False):
+        """With `standin`, that node is the car, and `car` only listens to the commands."""
         self.graph, keys = graph, {**KEYS, **dict(keys)}
+        self._steps = keys["horizon"] - 1
         self._launch = {"config": write_config(graph, keys)}, *ros_arguments
         self.car = CarOnDds(graph, twist=keys.get("car.command_type") == "twist")
+        if standin:
+            self.car.timer.cancel()
+            graph.node("standin_car", *self._launch)
         self.results = graph.collect(topics.EPISODE_RESULT)
         self.transitions = graph.collect(topics.TRANSITION)
         self.states, self.last_beat, self.episode = [], {}, 0
         self._control, self._beat = map(graph.publisher, (topics.CONTROL, topics.HEARTBEAT))
-        state = topics.STATE
+        self._plan, state = graph.publisher(topics.PLAN), topics.STATE
         graph.probe.create_subscription(state.type, state.name, self._on_state, state.qos(100))
         graph.probe.create_timer(0.1, self._on_pulse)
         self._reset = graph.probe.create_client(ResetPlant, topics.RESET_PLANT)
@@ -46,9 +61,11 @@ class Bench:
         self.car.place()
         self.beating = {"episode_manager", "mpc_controller"}
         self.answer = lambda control: control  # or None, for no answer
+        self.plans = False
 
     def begin(self):
         """Mends everything, and returns with the car reversing in a new episode."""
+        stops = []
         while True:
             self.car.call("disarm")
             self.mend()
@@ -60,7 +77,8 @@ class Bench:
                 lambda: self.at_step(1) and self.car.command.speed or self.stop_reason()
             )
             if not self.stop_reason():
-                return
+                return tell_of_retries(stops)
+            stops.append(self.stop_reason())
 
     def ask(self):
         self.graph.until(self._reset.service_is_ready)
@@ -97,14 +115,14 @@ class Bench:
         time shows that the bridge can do it, and a slow bridge fails every try.
         """
         tries = []
-        for _ in range(_TRIES):
+        for _ in range(TRIES):
             self.begin()
             knowable = cause(self)
             reason = self.graph.until(lambda: self.stopped_at() and self.result()).stop_reason
             if words(reason) if callable(words) else words in reason:
                 tries.append(self.stopped_at() - knowable())
                 if -DT < tries[-1] <= 2 * DT:
-                    return
+                    return tell_of_retries(tries[:-1])
             else:
                 tries.append(reason)
             between_tries()
@@ -122,5 +140,8 @@ class Bench:
         self.states.append(state)
         place = {name: getattr(state, name) for name in ("episode", "step", "attempt")}
         control = self.answer(msg.Control(**place, values=reverse(state.values[-1], DT), ok=True))
-        if control and state.step < KEYS["horizon"] - 1:
+        if control and state.step < self._steps:
             self._control.publish(control)
+            if self.plans:  # to go on as it is
+                states = list(state.values) * 5
+                self._plan.publish(msg.Plan(header=state.header, step=state.step, states=states))

@@ -5,11 +5,12 @@ import random
 import time
 
 from ackermann_msgs.msg import AckermannDriveStamped
-from geometry_msgs.msg import PoseStamped, TwistStamped
+from geometry_msgs.msg import PoseStamped, TransformStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
-from sensor_msgs.msg import JointState
+from sensor_msgs.msg import JointState, LaserScan
 from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
 from toy_car import WHEELBASE, ToyCar
 
 from bayes_mpc.car.sensing.samples import Command
@@ -22,6 +23,13 @@ def seconds(stamp):
     return stamp.sec + 1e-9 * stamp.nanosec
 
 
+def link(stamp, parent, child, x=0.0):
+    transform = TransformStamped(child_frame_id=child)
+    transform.header.stamp, transform.header.frame_id = stamp, parent
+    transform.transform.translation.x, transform.transform.rotation.w = x, 1.0
+    return TFMessage(transforms=[transform])
+
+
 def write_config(graph, keys):
     path = graph.folder / "car.yaml"
     path.write_text(parameter_file_text(keys))
@@ -29,7 +37,10 @@ def write_config(graph, keys):
 
 
 class CarOnDds(ToyCar):
-    """It speaks Ackermann and reliable PoseStamped, or else twists and best-effort Odometry."""
+    """It speaks Ackermann and reliable PoseStamped, or else twists and best-effort Odometry.
+
+    TF has its x too, for a car that goes straight, and its laser sees one ring all round it.
+    """
 
     def __init__(self, graph, twist=False):
         super().__init__()
@@ -39,16 +50,19 @@ class CarOnDds(ToyCar):
         qos = qos_profile_sensor_data if twist else 10
         self._pose = self.probe.create_publisher(Odometry if twist else PoseStamped, "odom", qos)
         self._joints = self.probe.create_publisher(JointState, "joint_states", qos)
+        self._scan = self.probe.create_publisher(LaserScan, "scan", qos)
+        self.tf = self.probe.create_publisher(TFMessage, "tf", 10)
         command_type = TwistStamped if twist else AckermannDriveStamped
         self.probe.create_subscription(
             command_type, "drive", self._on_command, qos if twist else 500
         )
         self._clients, self._advanced = {}, time.monotonic()
-        self.probe.create_timer(PERIOD, self._advance)
+        self.timer = self.probe.create_timer(PERIOD, self._advance)
 
     def place(self, *arguments, **pose):
         super().place(*arguments, **pose)
         self.alter = lambda message: message  # or None, to lose it
+        self.ring, self.localised = 9.0, True  # the ring's radius, or None for no scan
 
     def call(self, service):
         if service not in self._clients:
@@ -95,3 +109,11 @@ class CarOnDds(ToyCar):
             sent.header.stamp, sent.header.frame_id = self.stamp(), "map"
             if sent := self.alter(sent):
                 publisher.publish(sent)
+        if self.ring and self._scan.get_subscription_count():
+            scan = LaserScan(angle_increment=0.1, range_max=10.0, ranges=[self.ring] * 63)
+            scan.header.stamp, scan.header.frame_id = self.stamp(), "base_link"
+            self._scan.publish(scan)
+        if self.tf.get_subscription_count():
+            self.tf.publish(link(self.stamp(), "odom", "base_link", pose.position.x))
+            if self.localised:
+                self.tf.publish(link(self.stamp(), "map", "odom"))

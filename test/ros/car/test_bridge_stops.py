@@ -1,5 +1,6 @@
 """Every cause of a stop, over DDS, against a real car_bridge process."""
 
+import json
 import math
 import signal
 import time
@@ -8,7 +9,8 @@ import pytest
 
 pytest.importorskip("bayes_mpc_msgs.msg", reason="ROS 2 is not sourced; use ./run test")
 
-from bench import DT, KEYS, TIMEOUT, Bench
+from bench import DT, KEYS, TIMEOUT, TRIES, Bench, tell_of_retries
+from geometry_msgs.msg import PoseArray, PoseStamped
 from graph import Graph
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.time import Time
@@ -18,6 +20,7 @@ from std_msgs.msg import Bool, Float64
 
 from bayes_mpc.car.sensing.samples import Command
 from bayes_mpc.ros import topics
+from bayes_mpc.ros.car.messages import CAR_GOAL, CAR_STATE
 from bayes_mpc_msgs.msg import EpisodeStatus
 
 TWIST = {"car.command_type": "twist", "car.pose_type": "odometry"}
@@ -26,6 +29,7 @@ TWIST = {"car.command_type": "twist", "car.pose_type": "odometry"}
 @pytest.fixture(scope="module")
 def bench(tmp_path_factory):
     with Graph(tmp_path_factory.mktemp("bench")) as graph:
+        graph.out.mkdir()
         yield Bench(graph)
 
 
@@ -91,6 +95,25 @@ def answering(**fields):
     return cause
 
 
+def silent_scan(bench):
+    bench.car.ring = None
+    return from_now(TIMEOUT)
+
+
+def obstacle(bench):
+    bench.car.ring = 0.95
+    return from_now()
+
+
+def one_last_plan(bench):
+    def answer(control):
+        bench.answer = lambda control: None
+        return control
+
+    bench.plans, bench.answer = True, answer
+    return lambda: bench.last_state_time() + DT
+
+
 def dead_manager(bench):
     bench.beating.remove("episode_manager")
     return lambda: bench.last_beat["episode_manager"] + TIMEOUT
@@ -124,6 +147,9 @@ CAUSES = {
     "mpc_controller has not answered": answering(),
     "missed deadline: mpc_controller": answering(values=[math.nan, 0.0]),
     "the solve failed": answering(ok=False),
+    "its last plan is 2 steps old": one_last_plan,
+    "the scan is stale": silent_scan,
+    "an obstacle is in the way": obstacle,
     "episode_manager has been silent": dead_manager,
     "mpc_controller has been silent": dead_controller,
     "the operator disarmed": disarm,
@@ -152,6 +178,49 @@ def test_an_episodes_end_and_its_score(bench):
     repeat(math.nan, lambda: "rejected score" in bench.bridge.output)
     repeat(0.75, lambda: feedback)
     assert [(cost.episode, cost.value) for cost in feedback] == [(bench.episode, 0.75)]
+
+
+def test_between_episodes_the_car_is_shown_and_rviz_sets_the_goal(bench):
+    graph, goal = bench.graph, PoseStamped()
+    bench.car.call("disarm")
+    bench.mend()
+    states, goals = graph.collect(CAR_STATE), graph.collect(CAR_GOAL)
+    graph.until(lambda: states and abs(states[-1].values[-2] - bench.car.x) < 0.01)
+    assert states[-1].header.frame_id == "map"
+    clicks = graph.probe.create_publisher(PoseStamped, "goal_pose", 1)
+    goal.header.frame_id, goal.pose.position.x = "base_link", -0.5
+    graph.until(lambda: clicks.get_subscription_count() == 2)
+    clicks.publish(goal)
+    assert graph.until(lambda: goals)[0].point.x == pytest.approx(bench.car.x - 0.5, abs=0.01)
+    assert json.loads((graph.out / "goal.json").read_text())[0] == pytest.approx(3.5, abs=0.01)
+    graph.until(lambda: "far from where the prior has it" in bench.bridge.output)
+
+
+def test_a_localiser_dies(graph):
+    def die(bench):
+        bench.car.localised = False
+        return from_now(TIMEOUT)
+
+    Bench(graph, {"car.pose_type": "tf"}).assert_stops("the localiser is silent", die)
+
+
+def test_a_box_stops_the_stand_in_under_amcl_without_contact(graph):
+    pytest.importorskip("mujoco", reason="the extra `mujoco` is not installed")
+    box, side, tail = 2.0, 1.5 * 0.33, 0.5 + 0.25 * 0.33
+    keys = {"car.pose_type": "tf", "standin.box": [box, 0.0], "truth.trailer_length": 0.5}
+    keys |= {"model.start_y": [0.0, 0.0], "model.start_heading": [0.0, 0.0], "horizon": 40}
+    keys |= {"model.start_hitch_angle": [0.0, 0.0], "truth.steering_offset": 0.0}
+    keys |= {"car.start_tolerance": 2.0, "car.response_time": 0.4, "car.delay": 0.1}
+    bench, truth, others = Bench(graph, keys, standin=True), [], []
+    graph.probe.create_subscription(PoseArray, "ground_truth", truth.append, 10)
+    while "obstacle is in the way" not in "".join(others[-1:]):
+        assert len(others) < TRIES, others
+        bench.begin()
+        others.append(graph.until(bench.result).stop_reason)
+    tell_of_retries(others[:-1])
+    bench.car.wait(1.0)
+    gap = min(message.poses[1].position.x for message in truth) - tail - (box + side / 2)
+    assert 0 < gap < 0.6
 
 
 def test_a_stall_is_said_and_not_learned_from(bench):
@@ -248,12 +317,15 @@ def test_the_ros_clock_jumps_or_stands_still(graph):
 
     graph.probe.create_timer(0.01, publish)
     bench.assert_stops("the clock jumped by -", jump)
-    for _ in range(6):  # the stamps stand still too, so here the number of moves is judged
+    others = []
+    for _ in range(TRIES):  # the stamps stand still too, so here the number of moves is judged
         clock["runs"] = True
         bench.begin()
         clock["runs"], sent = False, len(bench.car.commands)
         if "stands still" in graph.until(bench.stop_reason):
             break
+        others.append(bench.stop_reason())
+    tell_of_retries(others)
     graph.until(bench.stopped_at)
     assert "stands still" in bench.stop_reason()
     assert sum(command.speed != 0 for _, command in bench.car.commands[sent:]) <= 2

@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 import pytest
+import yaml
 from toy_car import TRAILER, ToyCar
 
 from bayes_mpc import load_scenario
 from bayes_mpc.car.checkup.findings import Endpoint, Heard, Survey
 from bayes_mpc.car.checkup.inspection import inspect_car
-from bayes_mpc.car.sensing.intake import JointReading, PoseReading
+from bayes_mpc.car.sensing.frames import Link, Transform
+from bayes_mpc.car.sensing.intake import JointReading, PoseReading, ScanReading, TfReading
 from bayes_mpc.car.sensing.samples import Command
 from bayes_mpc.cli.main import main
 
@@ -103,6 +105,49 @@ def test_publishers_and_subscribers():
     commands, pose, steering, _ = said(survey)
     assert "set car.command_type: twist" in commands and "circular" in pose
     assert "no node publishes /joint_states" in steering and "/car/joints" in steering
+
+
+def stock_car(localiser):
+    """A survey of a car that stands, with wheel odometry and a laser that looks ahead."""
+    survey, scan_type = pushed(push=(0, 0), frame="odom"), "sensor_msgs/msg/LaserScan"
+    tf = Heard("/tf", "tf2_msgs/msg/TFMessage")
+    scan, found = Heard("/scan", scan_type), Heard("/found", ODOMETRY)
+    mounting = Link(0, "base_link", "laser", Transform.planar(0.27, 0, 0), static=True)
+    for time in np.arange(1, 5, 0.02).tolist():
+        links = [Link(time, "odom", "base_link", Transform()), mounting]
+        if localiser == "amcl":
+            links.append(Link(time + 1, "map", "odom", Transform.planar(4, 0, 0)))
+        else:
+            links.append(Link(time, "map", "laser", Transform.planar(4.27, 0, 0)))
+            found.readings.append((time, PoseReading(time, "/map", 4.27, 0, (0, 0, 0, 1))))
+        tf.readings.append((time, TfReading(links)))
+        beams = np.linspace(-2.35, 2.35, 100), np.full(100, 3.0)
+        scan.readings.append((time, ScanReading(time, "laser", *beams)))
+    for heard in (tf, scan, found):
+        heard.publishers, survey.graph[heard.name] = [Endpoint("car", heard.type)], [heard.type]
+    survey.topics["car.tf_topic"], survey.poses = tf, [survey.topics["car.pose_topic"], found]
+    return survey, {"car.scan_topic": scan, "car.pose_topic": found}
+
+
+@pytest.mark.parametrize(
+    ("localiser", "offer"),
+    [("amcl", "TF has 'base_link' in 'map', corrected"), ("filter", "it is the pose of 'laser'")],
+)
+def test_the_lines_on_offer_work_when_pasted(localiser, offer):
+    survey, topics = stock_car(localiser)
+    notes = said(survey, "note")
+    assert any("in 'odom' at 50 Hz, but odometry drifts" in note for note in notes)
+    chosen = [note.partition("`car:`")[2] for note in notes if offer in note or "/scan" in note]
+    keys = yaml.safe_load("".join(chosen))
+    survey.topics |= {key: heard for key, heard in topics.items() if key[4:] in keys}
+    assert any("rear axle is at x 4.00" in text for text in said(survey, "ok", **keys))
+    notes = " ".join(said(survey, "note", **keys))
+    assert "in reverse, the scan does not cover the way" in notes and offer not in notes
+
+
+def test_a_frame_that_tf_lacks():
+    (fault,) = said(stock_car("amcl")[0], pose_type="tf", pose_frame="world")
+    assert "TF does not join 'world' to 'base_link' (its frames: base_link, laser, map" in fault
 
 
 def test_check_over_dds_sends_nothing(graph):
