@@ -267,7 +267,7 @@ def test_an_episode_with_no_step_begins_again_under_a_new_attempt(bench):
     bench.graph.until(lambda: "0.90 m from the start region" in bench.ask().message)
     assert not bench.car.call("arm").success
     bench.mend()
-    bench.answer = lambda control: None
+    answering(ok=False)(bench)
     for count in (1, 2):
         bench.graph.until(lambda n=count: len(bench.attempts()) >= n or bench.car.arm())
     assert bench.result() is None
