@@ -1,6 +1,9 @@
 """Turns Ctrl-C and SIGTERM into a flag, so that work stops where nothing is half done."""
 
+import contextlib
 import signal
+import threading
+from collections.abc import Iterator
 from types import FrameType
 
 POLL_PERIOD = 0.1  # s between two looks at the flag, in work that may be slow
@@ -23,12 +26,12 @@ class StopRequest:
     An exception would not do: IPOPT takes KeyboardInterrupt for a failed solve and carries on.
     """
 
-    def __init__(self) -> None:
-        self._signal = 0
+    def __init__(self, *signals: signal.Signals) -> None:
+        self._signal, self._only = 0, signals
 
     def __enter__(self) -> "StopRequest":
         under_nohup = signal.getsignal(signal.SIGHUP) is signal.SIG_IGN
-        caught = _SIGNALS[:2] if under_nohup else _SIGNALS
+        caught = self._only or (_SIGNALS[:2] if under_nohup else _SIGNALS)
         self._previous = {number: signal.signal(number, self._note) for number in caught}
         _open_requests.append(self)
         return self
@@ -57,3 +60,16 @@ def raise_if_stopped() -> None:
     """For slow work to call now and then, at points where it can be given up."""
     for request in filter(None, _open_requests):
         raise Stopped(request.exit_code)
+
+
+@contextlib.contextmanager
+def interruption_deferred() -> Iterator[None]:
+    """Round a library that would swallow Ctrl-C: it is noted there, and takes effect afterwards."""
+    is_main = threading.current_thread() is threading.main_thread()
+    if is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        with StopRequest(signal.SIGINT):
+            yield
+            raise_if_stopped()
+    else:
+        yield
+        raise_if_stopped()

@@ -6,19 +6,22 @@ import math
 import threading
 from collections.abc import Collection
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_mpc.arrays import Array, as_floats, as_vector, is_usable
+from bayes_mpc.control.conditions import Conditions, Continuity
+from bayes_mpc.control.formulation import Formulation, window_steps
 from bayes_mpc.control.library.solver import LibrarySolver
-from bayes_mpc.control.objective import window_steps
-from bayes_mpc.control.plan import Plan, Rollout
+from bayes_mpc.control.plan import Plan, Rollout, Tightened
 from bayes_mpc.control.riccati.solver import RiccatiSolver
 from bayes_mpc.control.simulation import Simulation
-from bayes_mpc.errors import DataError
+from bayes_mpc.errors import DataError, DivergedError
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.native.toolchain import BuildError
+from bayes_mpc.stopping import raise_if_stopped
 
 _FLOAT = np.dtype(np.float64)
 
@@ -31,17 +34,26 @@ class Mpc:
 
     def __init__(self, scenario: Scenario) -> None:
         choice = scenario.settings["solver"]
-        self._scenario, self._lock = scenario, threading.Lock()
+        self._scenario, self._lock = scenario, threading.RLock()
         self._time_limit = scenario.settings["solve_time_limit"] or math.inf
         self._windows = [window_steps(scenario, k) for k in range(scenario.episode_length)]
-        self._simulation = Simulation(scenario)
-        self._fast = _fast_solver(scenario, choice)
+        self._conditions = Conditions(Formulation(scenario))
+        self._simulation = Simulation(self._conditions)
+        self._has_signals, self._has_moves = (
+            bool(scenario.signals.names),
+            bool(self._conditions.form.held),
+        )
+        needs_continuity = self._has_moves or scenario.angles.any()
+        self._continuity = Continuity(self._conditions) if needs_continuity else None
+        self._needs_margins = scenario.settings["risk"] is not None
+        self._carried: Array | None = None  # the margins that came with a theta
+        self._fast = _fast_solver(self._simulation, choice)
         self.solver_name: str = "riccati" if self._fast else choice.replace("auto", "fatrop")
         self._library = None
         if not self._fast:
-            self._library = LibrarySolver(scenario, self.solver_name, self._simulation, warm=True)
+            self._library = LibrarySolver(self._simulation, self.solver_name, warm=True)
         elif choice == "auto":
-            self._library = LibrarySolver(scenario, "ipopt", self._simulation, warm=False)
+            self._library = LibrarySolver(self._simulation, "ipopt", warm=False)
         if self._time_limit < math.inf:
             self.prepare_fallback()
 
@@ -51,70 +63,130 @@ class Mpc:
             with self._lock:
                 self._library.prepare()
 
-    def solve(self, k: int, state: ArrayLike, theta: ArrayLike) -> Plan:
+    def set_margins(self, margins: ArrayLike | None) -> None:
+        """Tightens the soft limits beyond `safety_margin`, until the next call.
+
+        There is a row for each state of the episode, and a column for each of `limits.names`.
+        """
+        with self._lock:
+            self._conditions.set_margins(margins)
+            self._needs_margins, self._carried = False, None
+
+    def solve(
+        self,
+        k: int,
+        state: ArrayLike,
+        theta: ArrayLike,
+        signals: Any = None,
+        previous_input: ArrayLike | None = None,
+    ) -> Plan:
         """The plan from `state` at step k, taking the parameters `theta` as true.
 
-        It starts from the last plan if that was for step k - 1.
+        It starts from the last plan if that was for step k - 1. The first move counts from
+        `previous_input`: by default the last plan's first input, or `brake` at an episode's start.
         """
-        began, scenario = perf_counter(), self._scenario
+        began, scenario, conditions = perf_counter(), self._scenario, self._conditions
         if type(k) is not int or not 0 <= k < scenario.episode_length:
             k = self._checked_step(k)
-        x = _sized("the state", state, scenario.state_names)
-        p = _sized("theta", theta, scenario.priors)
-        steps = self._windows[k]
+        steps, continuity = self._windows[k], self._continuity
         with self._lock:
-            plan = self._fast.solve(k, steps, x, p) if self._fast and steps else None
+            if self._needs_margins or type(theta) is Tightened:
+                theta = self._take_margins(theta)
+            conditions.plant_state[...] = _sized("the state", state, scenario.state_names)
+            conditions.theta[...] = _sized("theta", theta, scenario.priors)
+            if self._has_signals or signals is not None:
+                conditions.set_signals(signals)
+            if continuity and not continuity.recall(k) and self._has_moves:
+                conditions.set_previous(self._simulation.brake(conditions.state))
+            if previous_input is not None:
+                names = scenario.input_names
+                conditions.set_previous(as_vector("previous_input", previous_input, names))
+            plan = self._fast.solve(k, steps) if self._fast and steps else None
             if plan is None:
-                plan = self._solve_slowly(k, x, p, began + self._time_limit)
+                plan = self._solve_slowly(k, began)
+            if continuity:
+                continuity.note(plan.states, plan.inputs)
         plan.solve_time = perf_counter() - began
         return plan
 
     def rollout(
-        self, start: ArrayLike, theta: ArrayLike, true_theta: ArrayLike, noise: ArrayLike
+        self,
+        start: ArrayLike,
+        theta: ArrayLike,
+        true_theta: ArrayLike,
+        noise: ArrayLike,
+        signals: Any = None,
     ) -> Rollout:
         """An episode planned with `theta`, on a plant with `true_theta` and this added noise."""
-        scenario, steps = self._scenario, self._scenario.steps
+        scenario, steps, conditions = self._scenario, self._scenario.steps, self._conditions
         n, m = len(scenario.state_names), len(scenario.input_names)
-        p = as_vector("theta", theta, scenario.parameter_names)
         truth = as_vector("true_theta", true_theta, scenario.parameter_names)
         added = as_floats("noise", noise)
         if added.shape != (steps, n) or not is_usable(added):
             raise DataError(f"noise must be finite and have the shape ({steps}, {n})")
         episode = Rollout(np.empty((steps + 1, n)), np.empty((steps, m)), np.zeros(steps), 0, 0)
         episode.states[0] = as_vector("the start", start, scenario.state_names)
-        k = 0
         with self._lock:
+            theta = self._take_margins(theta)
+            conditions.theta[...] = as_vector("theta", theta, scenario.parameter_names)
+            conditions.set_signals(signals)
+            if self._continuity:
+                self._continuity.forget()
+            if self._has_moves:
+                conditions.set_previous(self._simulation.brake(episode.states[0]))
+            k = 0
             while k < steps:
+                raise_if_stopped()
                 if self._fast:
-                    k = self._fast.carry_on(episode, k, p, truth, added)
+                    k = self._fast.carry_on(episode, k, truth, added)
                 if k < steps:
-                    self._step_slowly(episode, k, p, truth, added[k])
+                    self._step_slowly(episode, k, truth, added[k])
                     k += 1
         self._check_plant(episode, steps)
         return episode
 
-    def _step_slowly(self, episode: Rollout, k: int, p: Array, truth: Array, noise: Array) -> None:
+    def _take_margins(self, theta: ArrayLike) -> ArrayLike:
+        """So that a `risk` is never ignored in a loop that a user wrote."""
+        if type(theta) is Tightened and theta.margins is not None:
+            if theta.margins is not self._carried:
+                self.set_margins(theta.margins)
+                self._needs_margins, self._carried = True, theta.margins
+            return np.asarray(theta)
+        if self._needs_margins:
+            raise DataError(
+                "risk is set, but these parameters carry no margins. Pass on what Learner.ask() "
+                "returned, unchanged, or first call mpc.set_margins(learner.margins())."
+            )
+        return theta
+
+    def _step_slowly(self, episode: Rollout, k: int, truth: Array, noise: Array) -> None:
         self._check_plant(episode, k)
-        began, x = perf_counter() - episode.solve_times[k], episode.states[k]
-        plan = self._solve_slowly(k, x, p, began + self._time_limit)
+        began, conditions = perf_counter() - episode.solve_times[k], self._conditions
+        conditions.plant_state[...] = episode.states[k]
+        plan = self._solve_slowly(k, began)
         episode.solve_times[k] = perf_counter() - began
-        episode.inputs[k] = plan.inputs[0]
-        episode.states[k + 1] = self._simulation.step(x, plan.inputs[0], truth) + noise
+        episode.inputs[k] = u = plan.inputs[0]
+        conditions.state[...] = self._simulation.step(conditions.state, u, conditions.p(k, truth))
+        episode.states[k + 1] = conditions.plant_state + noise
         episode.fallbacks += plan.fallback
         episode.failures += not plan.ok
 
-    def _solve_slowly(self, k: int, state: Array, theta: Array, deadline: float) -> Plan:
+    def _solve_slowly(self, k: int, began: float) -> Plan:
         """What is left when the fast solver has failed or is not in use."""
-        x = as_vector("the state", state, self._scenario.state_names)
-        p = as_vector("theta", theta, self._scenario.parameter_names)
+        scenario, conditions = self._scenario, self._conditions
+        as_vector("the state", conditions.plant_state, scenario.state_names)
+        as_vector("theta", conditions.theta, scenario.parameter_names)
+        if not is_usable(conditions.signals):
+            scenario.signals.table(conditions.signals.T)  # raises, and names the signal
         if not self._windows[k]:
-            return self._simulation.final_plan(k, x, p)
+            return self._simulation.braking_plan(k)
+        deadline = math.inf if scenario.guess and not k else began + self._time_limit
         plan, iterations, fallback = None, self._fast.iterations if self._fast else 0, False
         if self._library and perf_counter() < deadline:
-            plan = self._library.solve(k, x, p, deadline)
+            plan = self._library.solve(k, deadline)
             iterations, fallback = iterations + self._library.iterations, self._fast is not None
         if plan is None:
-            plan = self._simulation.braking_plan(k, x, p)
+            plan = self._simulation.braking_plan(k)
         plan.iterations, plan.fallback = iterations, fallback
         return plan
 
@@ -126,7 +198,7 @@ class Mpc:
 
     def _check_plant(self, episode: Rollout, k: int) -> None:
         if not is_usable(episode.states[k]):
-            raise DataError(
+            raise DivergedError(
                 f"the simulated plant diverged: at step {k}, its state is {episode.states[k]}"
             )
 
@@ -138,11 +210,11 @@ def _sized(what: str, values: ArrayLike, names: Collection[str]) -> Array:
     return as_vector(what, values, tuple(names))
 
 
-def _fast_solver(scenario: Scenario, choice: str) -> RiccatiSolver | None:
+def _fast_solver(simulation: Simulation, choice: str) -> RiccatiSolver | None:
     if choice not in ("auto", "riccati"):
         return None
     try:
-        return RiccatiSolver(scenario)
+        return RiccatiSolver(simulation)
     except BuildError as error:
         if choice == "riccati":
             raise BuildError(f"solver: riccati cannot be built: {error}") from None

@@ -15,12 +15,10 @@ class Objective:
         settings = scenario.settings
         k, x, u, theta = scenario.stage_cost.sx_in()
         e = ca.SX.sym("e")
-        effort = settings["input_weight"] * ca.sumsqr(u)
         excess = scenario.limit_excess(x) + (settings["safety_margin"] if with_margin else 0)
-        penalty = settings["slack_linear"] * e + settings["slack_quadratic"] * e**2
-        self.stage = ca.Function(
-            "stage", [k, x, u, theta], [scenario.stage_cost(k, x, u, theta) + effort]
-        )
+        penalty = (settings["slack_linear"] or 100) * e + (
+            settings["slack_quadratic"] or 100
+        ) * e**2
         self.excess = ca.Function("excess", [x], [excess])
         self.slack = ca.Function("slack", [x], [ca.mmax(ca.vertcat(0, excess))])
         self.penalty = ca.Function("penalty", [e], [penalty])

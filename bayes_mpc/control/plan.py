@@ -2,7 +2,15 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from bayes_mpc.arrays import Array
+
+
+class Tightened(np.ndarray):
+    """Parameters that carry the margins worked out for them. A copy or a result does not."""
+
+    margins: Array | None = None
 
 
 @dataclass(slots=True, eq=False)
@@ -11,7 +19,7 @@ class Plan:
 
     inputs: Array  # (window - 1, inputs), within their limits
     states: Array  # (window, states), from the given state on
-    cost: float  # the whole objective: task cost, input weight and slack penalty
+    cost: float  # the whole objective: task cost, input and rate weights, and slack penalty
     ok: bool
     fallback: bool  # whether a library solver had to stand in for the fast one
     solve_time: float  # s

@@ -46,6 +46,7 @@ def check_first_step(scenario: Scenario) -> None:
     values = {
         "dynamics": scenario.dynamics(x, u, theta),
         "stage_cost": scenario.stage_cost(0, x, u, theta),
+        "shaping_cost": scenario.shaping_cost(0, x, u, theta),
         "terminal_cost": scenario.terminal_cost(x, theta),
         "state_limits": scenario.limit_excess(x),
         "limits": scenario.limits.excess(0, x, u, theta),

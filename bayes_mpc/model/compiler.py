@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from bayes_mpc.arrays import Array, as_vector
-from bayes_mpc.errors import ConfigError, ModelError, nearest
+from bayes_mpc.errors import BayesMpcError, ConfigError, ModelError, nearest
 from bayes_mpc.model.checks import check_first_step
 from bayes_mpc.model.correlation import prior_correlation
 from bayes_mpc.model.limits import input_bounds, soft_limits, state_limit_rows
@@ -18,8 +18,8 @@ from bayes_mpc.model.problem import Problem
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.sensors import own_sensors
 from bayes_mpc.model.signals import Signals
-from bayes_mpc.model.symbols import Symbols, arguments_of
-from bayes_mpc.model.tracing import as_function, call, column
+from bayes_mpc.model.symbols import Symbols, arguments_of, numbers_like
+from bayes_mpc.model.tracing import as_function, call, column, failure
 from bayes_mpc.settings.resolved import Settings
 
 
@@ -52,6 +52,7 @@ def compile_problem(problem: Problem, settings: Settings) -> Scenario:
         dynamics=dynamics,
         stage_cost=_cost("stage_cost(k, x, u, p)", problem.stage_cost, k, x, u, p),
         terminal_cost=_cost("terminal_cost(x, p)", problem.terminal_cost, x, p),
+        shaping_cost=_cost("shaping_cost(k, x, u, p)", problem.shaping_cost, k, x, u, p),
         limit_excess=as_function("state_limits", [x], ca.vertcat(ca.SX(0, 1), *limits.values())),
         limit_names=tuple(limits),
         limits=soft_limits(problem, arguments, settings["safety_margin"]),
@@ -61,6 +62,7 @@ def compile_problem(problem: Problem, settings: Settings) -> Scenario:
         rate_upper=rate_upper,
         rate_weight=_rate_weights(problem),
         brake=as_function("brake", [x], ca.fmin(ca.fmax(brake, lower), upper)),
+        guess=_guess(problem.guess, x, p) if problem.guess else None,
         dt=settings["dt"],
         horizon=min(settings["horizon"], episode_length),
         episode_length=episode_length,
@@ -96,6 +98,22 @@ def _cost(signature: str, cost: Callable[..., object] | None, *symbols: ca.SX) -
     name = signature.partition("(")[0]
     value = call(signature, cost, *symbols) if cost else 0.0
     return as_function(name, symbols, column(name, value, ["the cost"]))
+
+
+def _guess(
+    stated: Callable[..., object], x: Symbols, p: Symbols
+) -> Callable[[int, Array, Array], object]:
+    named_x, named_p = numbers_like(x), numbers_like(p)
+
+    def guess(k: int, state: Array, parameters: Array) -> object:
+        try:
+            return stated(k, named_x(state), named_p(parameters))
+        except BayesMpcError:
+            raise
+        except Exception as error:
+            raise ModelError(f"guess(k, x, p) {failure(error)}") from None
+
+    return guess
 
 
 def _rate_weights(problem: Problem) -> Array:

@@ -41,7 +41,7 @@ class Problem:
     shaping_cost: Callable[..., Any] | None = None  # of (k, x, u, p), added to the stage cost
     slack_linear: float | None = None  # times the excess over a soft limit
     slack_quadratic: float | None = None  # times its square
-    input_weight: float = 1e-3  # times the squared inputs
+    input_weight: float | None = None  # times the squared inputs
     rate_weight: Mapping[str, float] = field(default_factory=dict)  # times an input's squared move
 
     input_limits: Mapping[str, Bounds] = field(default_factory=dict)  # hard

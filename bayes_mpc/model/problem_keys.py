@@ -100,8 +100,23 @@ def problem_keys(problem: Problem) -> Iterator[Key]:
         "input_weight",
         "float",
         problem.input_weight,
-        "Weight of the squared inputs in the MPC; it makes the optimum unique.",
+        "Weight of the squared inputs in the MPC. Unset, it is just enough for a unique optimum.",
         lower=0,
+    )
+    yield _key(
+        "slack_linear",
+        "float",
+        problem.slack_linear,
+        "Cost per stage of each unit by which a soft limit is exceeded. If both slack weights "
+        "are unset, they follow the problem's scales; if only one is, it is 100.",
+        lower=0,
+    )
+    yield _key(
+        "slack_quadratic",
+        "float",
+        problem.slack_quadratic,
+        "Cost per stage of the square of that excess.",
+        positive=True,
     )
     for name, prior in problem.scalar_priors().items():
         yield from parameter_keys(name, prior)

@@ -34,6 +34,7 @@ class Scenario:
     dynamics: ca.Function  # (x, u, p) -> next x
     stage_cost: ca.Function  # (k, x, u, p) -> task cost
     terminal_cost: ca.Function  # (x, p) -> task cost
+    shaping_cost: ca.Function  # (k, x, u, p) -> a cost that only the MPC pays
     limit_excess: ca.Function  # (x) -> g, with g <= 0 inside the real state limits
     limit_names: tuple[str, ...]
     limits: Limits
@@ -43,6 +44,7 @@ class Scenario:
     rate_upper: Array
     rate_weight: Array
     brake: ca.Function  # (x) -> an input within its limits
+    guess: Callable[[int, Array, Array], object] | None  # of (k, x, p), on numbers
 
     dt: float
     horizon: int

@@ -1,10 +1,12 @@
 """The named vectors that a problem's functions are called with."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import casadi as ca
+import numpy as np
 
+from bayes_mpc.arrays import Array
 from bayes_mpc.errors import nearest
 from bayes_mpc.model.problem import Problem
 
@@ -71,6 +73,31 @@ class Symbols:
 
     __radd__ = __add__
     __rmul__ = __mul__
+
+
+class Numbers(np.ndarray):
+    """A vector of numbers whose entries go by the names that its `Symbols` have."""
+
+    _named: Mapping[str, Array] = {}
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self._named:
+            raise AttributeError(f"there is no '{name}'. {nearest(name, self._named)}")
+        return np.asarray(self)[self._named[name]]
+
+
+def numbers_like(symbols: Symbols) -> Callable[[Array], Numbers]:
+    places = {}
+    for name, part in symbols._named.items():
+        place = ca.evalf(ca.substitute(part, symbols[:], ca.SX(range(len(symbols))))).full()
+        places[name] = place.squeeze().astype(int)
+
+    def named(values: Array) -> Numbers:
+        numbers = np.array(values).view(Numbers)
+        numbers._named = places
+        return numbers
+
+    return named
 
 
 class Arguments(NamedTuple):

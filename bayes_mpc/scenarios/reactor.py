@@ -37,6 +37,8 @@ def reactor() -> Problem:
         stage_cost=lambda k, x, u, p: 1e-4 * (u.jacket - REFERENCE_TEMPERATURE) ** 2,
         terminal_cost=lambda x, p: 100 * (1 - x.b),  # the yield lost, in per cent
         input_weight=0.0,
+        slack_linear=100.0,
+        slack_quadratic=100.0,
         input_limits={"jacket": (290.0, 370.0)},
         state_limits={"temperature": (None, 355.0)},
         brake=lambda x: [290.0],

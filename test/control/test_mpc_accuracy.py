@@ -1,15 +1,14 @@
-"""The solvers against stored answers, IPOPT on another statement, and a closed form."""
+"""The solvers against IPOPT on another statement, and against a closed form."""
 
-import json
+import functools
 
 import casadi as ca
 import numpy as np
 import pytest
-from solver_cases import ROOT, problems, reference, slider
+from solver_cases import problems, reference, slider
 
 from bayes_mpc import Mpc, Prior, load_scenario
 
-STORED_CASES = ROOT.parent / "shared" / "mpc_cases.json"
 RICCATI = {"solver": "riccati"}
 
 
@@ -22,17 +21,22 @@ def assert_as_good_as_ipopt(scenario, situations):
         assert plan.cost == pytest.approx(cost, rel=1e-3, abs=1e-4)
 
 
-@pytest.mark.skipif(not STORED_CASES.is_file(), reason="the stored IPOPT answers are not here")
+@functools.cache
+def trailer_answers():
+    """Random situations on short windows, where there is one minimum, with IPOPT's costs."""
+    scenario = load_scenario("car_trailer")
+    ipopt = reference.Reference(scenario)
+    situations = list(problems.situations(problems.FAMILIES["car_trailer"], scenario, 9, seed=3))
+    return ipopt, [(situation, ipopt.solve(*situation)) for situation in situations[::2]]
+
+
 @pytest.mark.parametrize("solver", ["riccati", "fatrop", "ipopt"])
-def test_the_stored_cases(solver):
-    scenario = load_scenario("car_trailer", {"solver": solver})
-    mpc, ipopt = Mpc(scenario), reference.Reference(scenario)
-    for case in json.loads(STORED_CASES.read_text()):
-        situation = case["k"], np.array(case["state"]), scenario.parameters(**case["parameters"])
+def test_each_solver_on_the_trailer(solver):
+    mpc = Mpc(load_scenario("car_trailer", {"solver": solver}))
+    ipopt, answers = trailer_answers()
+    for situation, cost in answers:
         plan = mpc.solve(*situation)
-        assert plan.ok
-        assert reference.within_tolerance(ipopt.cost_of(*situation, plan.inputs), case["cost"])
-        assert plan.inputs[0] == pytest.approx(case["first_input"], abs=5e-3)
+        assert plan.ok and reference.within_tolerance(ipopt.cost_of(*situation, plan.inputs), cost)
 
 
 @pytest.mark.parametrize("name", ["car_trailer", "mass_chain", "reactor", "pendulum"])
@@ -83,6 +87,9 @@ def test_a_problem_too_wide_to_unroll():
         stage_cost=lambda k, x, u, p: ca.sumsqr(x - 1),
         input_limits={"a": (-0.1, 0.1), "b": (0.05, None)},
         state_limits=lambda x: {"ball": (None, ca.sumsqr(x[:]), 2.0)},
+        input_weight=1e-3,
+        slack_linear=100.0,
+        slack_quadratic=100.0,
         start=np.zeros(18),
     )
     situations = [(k, 0.3 * rng.normal(size=18), np.ones(1)) for k in (3, 0)]

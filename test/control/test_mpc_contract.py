@@ -8,8 +8,11 @@ import pytest
 from solver_cases import problems, reference, slider
 
 from bayes_mpc import Mpc, load_scenario
+from bayes_mpc.control.conditions import Conditions
+from bayes_mpc.control.formulation import Formulation
 from bayes_mpc.control.plan import Rollout
 from bayes_mpc.control.riccati.solver import RiccatiSolver
+from bayes_mpc.control.simulation import Simulation
 from bayes_mpc.errors import DataError
 
 TRAILER = load_scenario("car_trailer")
@@ -148,8 +151,12 @@ def test_python_runs_on_while_the_solver_is_in_c():
     scenario = load_scenario("car_trailer", {"episode_length": 10_000, "horizon": 100})
     steps = scenario.steps
     episode = Rollout(np.tile(STATE, (steps + 1, 1)), np.zeros((steps, 2)), np.zeros(steps), 0, 0)
-    arguments = episode, 0, THETA, THETA, np.zeros((steps, 6))
-    thread = threading.Thread(target=RiccatiSolver(scenario).carry_on, args=arguments)
+    conditions = Conditions(Formulation(scenario))
+    conditions.theta[...] = THETA
+    solver = RiccatiSolver(Simulation(conditions))
+    thread = threading.Thread(
+        target=solver.carry_on, args=(episode, 0, THETA, np.zeros((steps, 6)))
+    )
     thread.start()
     seen = set()
     while thread.is_alive():

@@ -6,6 +6,8 @@ import pytest
 from solver_cases import slider
 
 from bayes_mpc import Mpc, load_scenario
+from bayes_mpc.control.conditions import Conditions
+from bayes_mpc.control.formulation import Formulation
 from bayes_mpc.control.library.solver import LibrarySolver
 from bayes_mpc.control.simulation import Simulation
 
@@ -57,10 +59,11 @@ def test_the_time_limit(solver):
 @pytest.mark.parametrize("library", ["ipopt", "fatrop"])
 def test_a_library_solver_gives_up_at_the_deadline_and_then_carries_on(library):
     scenario = load_scenario("car_trailer", {"solve_time_limit": 600.0})
-    solver = LibrarySolver(scenario, library, Simulation(scenario), warm=False)
-    theta = scenario.parameters()
-    assert solver.solve(0, STATE, theta, deadline=0.0) is None and solver.iterations == 0
-    plan = solver.solve(30, STATE, theta, deadline=np.inf)
+    conditions, theta = Conditions(Formulation(scenario)), scenario.parameters()
+    conditions.state[...], conditions.theta[...] = STATE, theta
+    solver = LibrarySolver(Simulation(conditions), library, warm=False)
+    assert solver.solve(0, deadline=0.0) is None and solver.iterations == 0
+    plan = solver.solve(30, deadline=np.inf)
     assert plan.cost == pytest.approx(Mpc(scenario).solve(30, STATE, theta).cost, rel=1e-5)
 
 

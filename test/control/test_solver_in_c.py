@@ -10,7 +10,9 @@ import pytest
 from solver_cases import problems
 
 from bayes_mpc import Mpc, load_scenario
-from bayes_mpc.control.riccati.source import C_FOLDER, model_header
+from bayes_mpc.control.conditions import Conditions
+from bayes_mpc.control.formulation import Formulation
+from bayes_mpc.control.riccati.source import C_FOLDER, model_header, units
 from bayes_mpc.native.toolchain import FLAGS, HEADERS
 
 DRIVER = Path(__file__).with_name("episodes_driver.c")
@@ -18,14 +20,16 @@ ARM_TOOLS = "aarch64-linux-gnu-gcc", "qemu-aarch64"
 
 
 def check_episodes(scenario, folder, compiler, runner=()):
-    (folder / "model.h").write_text(model_header(scenario))
+    form = Formulation(scenario)
+    (folder / "model.h").write_text(model_header(form))
+    constants = units(form), Conditions(form).fixed
     strict = ["-Wall", "-Werror", "-I", folder, "-I", C_FOLDER, "-I", HEADERS]
     subprocess.run([*compiler, *strict, DRIVER, "-o", folder / "driver", "-lm"], check=True)
     episodes = list(problems.episodes(scenario, 3, seed=0))
     hopeless = episodes[0]._replace(theta=episodes[0].theta * 1e14, start=episodes[0].start + 1e14)
     result = subprocess.run(
         [*runner, folder / "driver", str(scenario.horizon), str(scenario.episode_length)],
-        input=b"".join(array.tobytes() for e in (hopeless, *episodes) for array in e),
+        input=b"".join(array.tobytes() for e in (constants, hopeless, *episodes) for array in e),
         capture_output=True,
         env={**os.environ, "ASAN_OPTIONS": "detect_leaks=0"},  # which containers often forbid
     )

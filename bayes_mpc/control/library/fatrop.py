@@ -14,14 +14,15 @@ import weakref
 from typing import Any
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.control.formulation import Formulation
 from bayes_mpc.control.library import program
 from bayes_mpc.control.library.transcription import transcribe
-from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.stopping import POLL_PERIOD, raise_if_stopped
 
 
 class Fatrop:
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+    def __init__(self, form: Formulation) -> None:
+        self._form, self._scenario = form, form.scenario
         self._worker: _Worker | None = None
 
     def prepare(self, size: int) -> None:
@@ -43,7 +44,7 @@ class Fatrop:
         return worker.answer(deadline)
 
     def _definition(self, size: int) -> tuple[Any, dict[str, Any]]:
-        problem, options = transcribe(self._scenario, size)
+        problem, options = transcribe(self._form, size)
         iterations = min(self._scenario.settings["max_iterations"], 1000)  # Fatrop's own limit
         own = {"print_level": 0, "max_iter": iterations, "tol": 1e-7, "mu_init": 1e-3}
         return problem, {**options, "structure_detection": "auto", "fatrop": own}
@@ -53,7 +54,7 @@ class Fatrop:
         scenario = self._scenario
         width = len(scenario.state_names) + len(scenario.input_names)
         model = scenario.dynamics.n_instructions() + scenario.stage_cost.n_instructions()
-        stage = width * (width * (width + len(scenario.limit_names)) + 20 * model)
+        stage = width * (width * (width + len(scenario.limits.names)) + 20 * model)
         return float(1 + 1e-8 * stage * size * scenario.settings["max_iterations"])
 
 
@@ -79,12 +80,16 @@ class _Worker:
             self._connection.send(question)
 
     def answer(self, deadline: float) -> tuple[Array | None, int]:
-        wait = None if deadline == math.inf else max(deadline - time.perf_counter(), 0)
         try:
-            if self._connection.poll(wait):
-                variables, iterations = self._connection.recv()
-                self.is_busy = False
-                return variables, iterations
+            while not self._connection.poll(
+                min(max(deadline - time.perf_counter(), 0), POLL_PERIOD)
+            ):
+                raise_if_stopped()
+                if time.perf_counter() >= deadline:
+                    return None, 0
+            variables, iterations = self._connection.recv()
+            self.is_busy = False
+            return variables, iterations
         except (EOFError, OSError):
             self.has_ended = True
         return None, 0

@@ -1,4 +1,4 @@
-"""IPOPT, stopped at a deadline."""
+"""IPOPT, stopped at a deadline or by a signal."""
 
 import math
 import time
@@ -7,39 +7,35 @@ from typing import Any
 import casadi as ca
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.control.formulation import Formulation
 from bayes_mpc.control.library.program import run
 from bayes_mpc.control.library.transcription import transcribe
-from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.stopping import interruption_deferred, is_stopping
 
 
 class Ipopt:
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._deadline = scenario, _Deadline()
+    def __init__(self, form: Formulation) -> None:
+        self._form, self._deadline = form, _Deadline()
         self._solvers: dict[int, ca.Function] = {}
 
     def prepare(self, size: int) -> None:
-        if size not in self._solvers:
-            settings = self._scenario.settings
-            program, options = transcribe(self._scenario, size)
-            options["ipopt"] = {
-                "print_level": 0,
-                "sb": "yes",
-                "max_iter": settings["max_iterations"],
-            }
-            if settings["solve_time_limit"]:
-                options["iteration_callback"] = self._deadline
+        program, options = transcribe(self._form, size)
+        iterations = self._form.scenario.settings["max_iterations"]
+        options["ipopt"] = {"print_level": 0, "sb": "yes", "max_iter": iterations}
+        options["iteration_callback"] = self._deadline
+        with interruption_deferred():
             self._solvers[size] = ca.nlpsol("mpc", "ipopt", program, options)
 
     def run(
         self, size: int, arguments: dict[str, Any], deadline: float
     ) -> tuple[Array | None, int]:
-        self.prepare(size)
         self._deadline.time = deadline
-        return run(self._solvers[size], arguments)
+        with interruption_deferred():
+            return run(self._solvers[size], arguments)
 
 
 class _Deadline(ca.Callback):
-    """Stops IPOPT after the first iteration that ends too late."""
+    """Stops IPOPT after the first iteration that ends too late, or after a stopping signal."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -53,4 +49,4 @@ class _Deadline(ca.Callback):
         return ca.Sparsity(0, 0)
 
     def eval(self, arguments: object) -> list[int]:
-        return [int(time.perf_counter() > self.time)]
+        return [int(time.perf_counter() > self.time or is_stopping())]

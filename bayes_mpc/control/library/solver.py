@@ -4,16 +4,18 @@ import math
 import time
 from collections.abc import Iterator
 
+import casadi as ca
 import numpy as np
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.control.formulation import window_steps
 from bayes_mpc.control.library.fatrop import Fatrop
 from bayes_mpc.control.library.ipopt import Ipopt
-from bayes_mpc.control.library.transcription import bounds
-from bayes_mpc.control.objective import Objective, window_steps
+from bayes_mpc.control.library.transcription import bounds, variable_sizes
 from bayes_mpc.control.plan import Plan
 from bayes_mpc.control.simulation import Simulation
-from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.native.cache import announced_if_slow
+from bayes_mpc.stopping import raise_if_stopped
 
 _SMALLEST_PROGRAM = 4  # steps
 
@@ -21,62 +23,92 @@ _SMALLEST_PROGRAM = 4  # steps
 class LibrarySolver:
     """Programs are built when first needed, in sizes that halve from the horizon down."""
 
-    def __init__(self, scenario: Scenario, name: str, simulation: Simulation, warm: bool) -> None:
-        self._scenario, self._simulation, self._starts_warm = scenario, simulation, warm
-        self._library = Fatrop(scenario) if name == "fatrop" else Ipopt(scenario)
-        self._slack = Objective(scenario).slack
+    def __init__(self, simulation: Simulation, name: str, warm: bool) -> None:
+        self._simulation, self._conditions = simulation, simulation.conditions
+        self._form, self._scenario = self._conditions.form, self._conditions.scenario
+        self._name, self._starts_warm = name, warm
+        self._library = Fatrop(self._form) if name == "fatrop" else Ipopt(self._form)
         self._last: tuple[int, Array, Array] | None = None  # its step, states and inputs
+        self._prepared: set[int] = set()
         self.iterations = 0  # of the last solve
 
     def prepare(self) -> None:
         for size in {self._size(k) for k in range(self._scenario.steps)}:
-            self._library.prepare(size)
+            self._prepare(size)
 
-    def solve(self, k: int, state: Array, theta: Array, deadline: float) -> Plan | None:
-        guesses = list(self._guesses(k, state))
-        self._last, self.iterations = None, 0
-        for states, inputs in guesses:
-            plan = self._solve_from(k, states, inputs, theta, deadline)
+    def solve(self, k: int, deadline: float) -> Plan | None:
+        last, self._last, self.iterations = self._last, None, 0
+        self._prepare(self._size(k))
+        for states, inputs in self._guesses(k, last):
+            found = self._solve_from(k, states, inputs, deadline)
             if time.perf_counter() > deadline:
                 break
-            if plan:
-                if self._starts_warm:
-                    self._last = k, plan.states.copy(), plan.inputs.copy()
-                return plan
+            if found and math.isfinite(cost := self._simulation.cost(k, *found)):
+                states, inputs = found
+                self._last = (k, states, inputs) if self._starts_warm else None
+                plant_states = states[:, : len(self._scenario.state_names)].copy()
+                return Plan(inputs.copy(), plant_states, cost, True, False, 0.0, 0)
         return None
 
-    def _guesses(self, k: int, state: Array) -> Iterator[tuple[Array, Array]]:
-        scenario, steps = self._scenario, window_steps(self._scenario, k)
-        if self._last and self._last[0] == k - 1:
-            _, states, inputs = self._last
+    def _prepare(self, size: int) -> None:
+        if size not in self._prepared:
+            with announced_if_slow(f"Setting up {self._name} for a plan of {size} steps."):
+                self._library.prepare(size)
+            self._prepared.add(size)
+            raise_if_stopped()
+
+    def _guesses(
+        self, k: int, last: tuple[int, Array, Array] | None
+    ) -> Iterator[tuple[Array, Array]]:
+        scenario, state = self._scenario, self._conditions.state
+        steps = window_steps(scenario, k)
+        if last and last[0] == k - 1:
+            _, states, inputs = last
             shifted = np.minimum(np.arange(1, steps + 1), len(inputs) - 1)
             yield np.vstack([state, states[shifted + 1]]), inputs[shifted]
+        if guess := self._simulation.guess(k):
+            yield guess[:2]
+            if guess[2]:
+                return
         rest = np.clip(0.0, scenario.input_lower, scenario.input_upper)
         yield np.tile(state, (steps + 1, 1)), np.tile(rest, (steps, 1))
 
     def _solve_from(
-        self, k: int, states: Array, inputs: Array, theta: Array, deadline: float
-    ) -> Plan | None:
-        scenario, size, state = self._scenario, self._size(k), states[0]
-        n, m, idle = len(state), inputs.shape[1], size - len(inputs)
-        if not np.isfinite(self._simulation.step(state, inputs[0], theta)).all():
+        self, k: int, states: Array, inputs: Array, deadline: float
+    ) -> tuple[Array, Array] | None:
+        conditions, size = self._conditions, self._size(k)
+        idle, sizes = size - len(inputs), variable_sizes(self._form)
+        if not np.isfinite(self._simulation.step(states[0], inputs[0], conditions.p(k))).all():
             return None
-        guess = self._variables(states, inputs, idle)
-        arguments = {"x0": guess, "p": np.r_[k, idle, state, theta], **bounds(scenario, size)}
+        numbers = k + np.maximum(np.arange(size + 1) - idle, 0)
+        data = conditions.data[:, numbers]
+        x, u = states[numbers - k].T, np.vstack([inputs, inputs[-1]])[numbers - k].T
+        at = ca.DM(numbers).T, ca.DM(numbers == numbers[-1]).T, x, u, conditions.fixed, data
+        e_state, e_stage = (
+            part.least(*at)[0].full() for part in (self._form.state, self._form.stage)
+        )
+        units = np.concatenate(sizes)
+        guess = np.vstack([x, e_state, u, e_stage.reshape(-1, size + 1)]).T / units
+        unused = len(u) + len(sizes[3])  # by the last state
+        arguments = {
+            "x0": np.nan_to_num(guess.ravel()[:-unused]),
+            "p": np.r_[k, idle, states[0], conditions.fixed, data.T.ravel()],
+            **bounds(self._form, size),
+        }
         variables, iterations = self._library.run(size, arguments, deadline)
         self.iterations += iterations
         if variables is None or not np.isfinite(variables).all():
             return None
-        stages = np.r_[variables, np.zeros(m)].reshape(size + 1, -1)[idle:]
-        states = np.vstack([state, stages[1:, :n]])
-        inputs = np.clip(stages[:-1, n : n + m], scenario.input_lower, scenario.input_upper)
-        cost = self._simulation.cost(k, states, inputs, theta)
-        return Plan(inputs, states, cost, True, False, 0.0, 0) if math.isfinite(cost) else None
-
-    def _variables(self, states: Array, inputs: Array, idle: int) -> Array:
-        slacks = self._slack(states.T).full().T
-        stages = np.hstack([states[:-1], inputs, slacks[:-1]])
-        return np.concatenate([np.tile(stages[0], idle), stages.ravel(), states[-1], slacks[-1]])
+        stages = np.r_[variables, np.zeros(unused)].reshape(size + 1, -1)[idle:] * units
+        states, inputs = (
+            np.vstack([states[0], stages[1:, : len(x)]]),
+            stages[:-1, -unused:][:, : len(u)],
+        )
+        previous = conditions.previous
+        for row in inputs:
+            row[...] = self._simulation.allowed(row, previous)
+            previous = row[self._form.held]
+        return states, inputs
 
     def _size(self, k: int) -> int:
         size = self._scenario.horizon - 1

@@ -3,22 +3,19 @@
 A stage goes from x to the next state y under the input u, and w = (u, x). Its constraints are
 
     gap = f(x, u) - y = 0                                      with the costate as multiplier,
-    c = (finite bounds on u, excess(y) - e, -e) <= 0           with multipliers z.
+    c = (finite bounds on u, the stage's rows, y's rows, -e) <= 0    with multipliers z.
+
+Each slack in e belongs to rows in w or to rows in y, never to both.
 """
 
 import casadi as ca
 import numpy as np
 
-from bayes_mpc.arrays import Array
-from bayes_mpc.control.objective import Objective
-from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.control.formulation import Formulation
 from bayes_mpc.native.c_writer import Kernel
 
-
-def input_scale(scenario: Scenario) -> Array:
-    """Half of each input's range, so that the solver does not depend on the inputs' units."""
-    width = scenario.input_upper - scenario.input_lower
-    return np.where(width < 1e10, width / 2, 1.0)
+# In instructions. Past this, the dynamics' curvature is a kernel of its own, and is run less often.
+_MOST_EAGER_CURVATURE = 1_500
 
 
 class Packed:
@@ -44,93 +41,114 @@ class Packed:
 
 
 class StageKernels:
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._objective = scenario, Objective(scenario)
-        self._k, self._x, self._u, self._theta = scenario.stage_cost.sx_in()
-        self._y, self._e = ca.SX.sym("y", self._x.numel()), ca.SX.sym("e")
-        self._w = ca.vertcat(self._u, self._x)
-        u, lower, upper = self._u, scenario.input_lower, scenario.input_upper
-        scale = input_scale(scenario)
-        bounds = [(lower[i] - u[i]) * (1 / scale[i]) for i in np.flatnonzero(np.isfinite(lower))]
-        bounds += [(u[i] - upper[i]) * (1 / scale[i]) for i in np.flatnonzero(np.isfinite(upper))]
-        self._c = ca.vertcat(*bounds, self._objective.excess(self._y) - self._e, -self._e)
+    def __init__(self, form: Formulation) -> None:
+        self._form, scenario = form, form.scenario
+        k, last, x, u, fixed, data = form.arguments
+        y, later = ca.SX.sym("y", x.numel()), ca.SX.sym("later", data.numel())
+        self._given = {"k": k, "last": last, "fixed": fixed, "data": data, "later": later}
+        self._given |= {"x": x, "u": u, "y": y}
+        self._w, self._y = ca.vertcat(u, x), y
+        on_stage, on_state = (k, 0, x, u, fixed, data), (k + 1, last, y, u, fixed, later)
+        e_stage, e_state = (ca.SX.sym("e", len(p.slack_sizes)) for p in (form.stage, form.state))
+        stage_cost, stage_rows = form.stage.terms(*on_stage, e_stage)
+        state_cost, state_rows = form.state.terms(*on_state, e_state)
+        lower, upper = scenario.input_lower, scenario.input_upper
+        bounds = [lower[i] - u[i] for i in np.flatnonzero(np.isfinite(lower))]
+        bounds += [u[i] - upper[i] for i in np.flatnonzero(np.isfinite(upper))]
+        self._e, self._cost = ca.vertcat(e_stage, e_state), stage_cost + state_cost
+        self._c = ca.vertcat(*bounds, stage_rows, state_rows, -self._e)
+        self._gap = form.dynamics(x, u, fixed, data) - y
 
-        linearize, slopes = self._linearize()
-        condense, newton = self._condense(slopes)
+        derivatives, slopes, bends = self._differentiate()
+        condense, newton = self._condense(slopes, bends)
+        e, price = map(ca.vertcat, form.stage.least(*on_stage), form.state.least(*on_state))
         self.kernels = [
-            linearize,
+            *derivatives,
             condense,
             self._expand(slopes, newton),
             *self._sweeps(slopes, newton),
+            Kernel(_function("least_slack", self._given, {"e": e, "price": price}), on_lanes=True),
             *self._single_states(),
         ]
         self.sizes = {
-            "NX": self._x.numel(),
+            "NX": x.numel(),
+            "NPLANT": len(scenario.state_names),
             "NU": u.numel(),
-            "NTHETA": self._theta.numel(),
-            "NBOUNDS": len(bounds),
-            "IS_LINEAR": int(ca.is_linear(scenario.dynamics(self._x, u, self._theta), self._w)),
+            "NE": self._e.numel(),
+            "NTHETA": len(scenario.priors),
+            "NFIXED": fixed.numel(),
+            "NDATA": data.numel(),
+            "NSIGNALS": len(scenario.signals.names),
+            "NHARD": len(bounds) + form.hard_rows,
+            "IS_LINEAR": int(ca.is_linear(self._gap, self._w)),
             "NC": self._c.numel(),
-            "NSLOPES": max(slopes.values.numel(), 1),
-            "NNEWTON": max(newton.values.numel(), 1),
+            "NSLOPES": slopes.values.numel(),
+            "NBENDS": bends.values.numel(),
+            "NNEWTON": newton.values.numel(),
         }
 
-    def _linearize(self) -> tuple[Kernel, Packed]:
+    def _differentiate(self) -> tuple[list[Kernel], Packed, Packed]:
         """Values, and first and second derivatives of the Lagrangian."""
-        k, x, u, w, y, e, c = self._k, self._x, self._u, self._w, self._y, self._e, self._c
+        w, y, e, c, cost, gap = self._w, self._y, self._e, self._c, self._cost, self._gap
         costate, z = ca.SX.sym("costate", y.numel()), ca.SX.sym("z", c.numel())
-        gap = self._scenario.dynamics(x, u, self._theta) - y
-        cost = self._objective.stage(k, x, u, self._theta) + self._objective.penalty(e)
+        inputs = {**self._given, "e": e, "costate": costate, "z": z}
         lagrangian = cost + ca.dot(costate, gap) + ca.dot(z, c)
+        bend = ca.cse(ca.triu(ca.hessian(ca.dot(costate, gap), w)[0]))
+        is_large = ca.n_nodes(bend) > _MOST_EAGER_CURVATURE
+        eager = cost + ca.dot(z, c) if is_large else lagrangian
         derivatives = {
             "F": ca.jacobian(gap, w),
             "Cw": ca.jacobian(c, w),
             "Cy": ca.jacobian(c, y),
             "Ce": ca.jacobian(c, e),
-            "Hw": ca.triu(ca.hessian(lagrangian, w)[0]),
-            "Hy": ca.triu(ca.hessian(lagrangian, y)[0]),
+            "Hw": ca.triu(ca.hessian(eager, w)[0]),
+            "Hy": ca.triu(ca.hessian(eager, y)[0]),
             "He": ca.hessian(cost, e)[0],
             "gw": ca.gradient(cost, w),
             "ge": ca.gradient(cost, e),
         }
         slopes = Packed(**dict(zip(derivatives, ca.cse(list(derivatives.values())), strict=True)))
-        inputs = {"k": k, "x": x, "u": u, "y": y, "e": e, "costate": costate, "z": z}
-        outputs = {
-            "cost": cost,
-            "gap": gap,
-            "c": c,
-            "slopes": slopes.values,
-            "residual": ca.gradient(lagrangian, ca.vertcat(w, y, e)),
-        }
-        function = _function("linearize", {**inputs, "theta": self._theta}, outputs)
-        return Kernel(function, on_lanes=True), slopes
+        bends = Packed(Hw=bend if is_large else ca.SX(*bend.shape))
+        residual = ca.gradient(lagrangian, ca.vertcat(w, y, e))
+        values = {"cost": cost, "gap": gap, "c": c, "residual": residual}
+        outputs = {"assess": {**values, "slopes": slopes.values}}
+        if is_large:
+            outputs = {
+                "assess": {**values, "slopes": ca.SX(0, 1)},
+                "find_slopes": {"slopes": slopes.values},
+                "find_bends": {"bends": bends.values},
+            }
+        functions = [_function(name, inputs, results) for name, results in outputs.items()]
+        return [Kernel(function, on_lanes=True) for function in functions], slopes, bends
 
-    def _condense(self, d: Packed) -> tuple[Kernel, Packed]:
+    def _condense(self, d: Packed, bends: Packed) -> tuple[Kernel, Packed]:
         """Eliminates z, whose next value is pull + weight * (change in c), and then e."""
         weight, pull = ca.SX.sym("weight", self._c.numel()), ca.SX.sym("pull", self._c.numel())
         W = ca.diag(weight)
-        Hey, Hee = d.Ce.T @ W @ d.Cy, d.He + d.Ce.T @ W @ d.Ce
-        e_gain, e_shift = -Hey / Hee, -(d.ge + d.Ce.T @ pull) / Hee
+        Hew, Hey = d.Ce.T @ W @ d.Cw, d.Ce.T @ W @ d.Cy
+        inverse = ca.diag(-1 / ca.diag(d.He + d.Ce.T @ W @ d.Ce))
+        e_by_w, e_by_y, e_shift = inverse @ Hew, inverse @ Hey, inverse @ (d.ge + d.Ce.T @ pull)
         newton = Packed(
-            Hw=d.Hw + ca.triu(d.Cw.T @ W @ d.Cw),
-            gw=d.gw + d.Cw.T @ pull,
-            Hy=d.Hy + ca.triu(d.Cy.T @ W @ d.Cy + Hey.T @ e_gain),
-            gy=d.Cy.T @ pull + Hey.T * e_shift,
-            e_gain=e_gain,
+            Hw=d.Hw + bends.Hw + ca.triu(d.Cw.T @ W @ d.Cw + Hew.T @ e_by_w),
+            gw=d.gw + d.Cw.T @ pull + Hew.T @ e_shift,
+            Hy=d.Hy + ca.triu(d.Cy.T @ W @ d.Cy + Hey.T @ e_by_y),
+            gy=d.Cy.T @ pull + Hey.T @ e_shift,
+            e_by_w=e_by_w,
+            e_by_y=e_by_y,
             e_shift=e_shift,
         )
-        inputs = {"slopes": d.symbols, "weight": weight, "pull": pull}
+        inputs = {"slopes": d.symbols, "bends": bends.symbols, "weight": weight, "pull": pull}
         function = _function("condense", inputs, {"newton": newton.values})
         return Kernel(function, on_lanes=True), newton
 
     def _expand(self, d: Packed, newton: Packed) -> Kernel:
         """What a step in w and y means for e, c and the cost."""
         dw, dy = ca.SX.sym("dw", self._w.numel()), ca.SX.sym("dy", self._y.numel())
-        de = newton.e_gain @ dy + newton.e_shift
+        de = newton.e_by_w @ dw + newton.e_by_y @ dy + newton.e_shift
         outputs = {
             "de": de,
-            "dc": d.Cw @ dw + d.Cy @ dy + d.Ce * de,
-            "dcost": d.gw.T @ dw + d.ge * de,
+            "dc": d.Cw @ dw + d.Cy @ dy + d.Ce @ de,
+            "dcost": d.gw.T @ dw + d.ge.T @ de,
         }
         inputs = {"slopes": d.symbols, "newton": newton.symbols, "dw": dw, "dy": dy}
         return Kernel(_function("expand", inputs, outputs), on_lanes=True)
@@ -149,16 +167,17 @@ class StageKernels:
         ]
 
     def _single_states(self) -> list[Kernel]:
-        scenario, x, u, theta = self._scenario, self._x, self._u, self._theta
-        cost = scenario.terminal_cost(x, theta)
+        form = self._form
+        k, _, x, u, fixed, data = form.arguments
+        given = {"x": x, "fixed": fixed, "data": data}
+        cost = form.terminal(x, fixed, data)
         hessian, gradient = ca.hessian(cost, x)
-        end = {"V": ca.densify(cost), "g": gradient, "H": ca.triu(hessian)}
-        e, y = self._objective.slack(x), scenario.dynamics(x, u, theta)
-        slack = {"e": e, "penalty": self._objective.penalty(e)}
-        dynamics = _function("dynamics", {"x": x, "u": u, "theta": theta}, {"y": y})
+        end = {"V": cost, "g": gradient, "H": ca.triu(hessian)}
+        first = {"cost": form.state.total(k, 0, x, 0, fixed, data)}
+        dynamics = _function("dynamics", {**given, "u": u}, {"y": form.dynamics(x, u, fixed, data)})
         return [
-            Kernel(_function("terminal", {"x": x, "theta": theta}, end, dense=False)),
-            Kernel(_function("least_slack", {"x": x}, slack)),
+            Kernel(_function("terminal", given, end, dense=False)),
+            Kernel(_function("first_state", {**given, "k": k}, first)),
             Kernel(dynamics, rounds_as_casadi=True),
         ]
 

@@ -1,13 +1,18 @@
 """Calls the compiled solver. ctypes releases the GIL for each call."""
 
 import ctypes
+from collections.abc import Generator
 
 import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.control.plan import Plan, Rollout
-from bayes_mpc.control.riccati.source import load_solver
-from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.control.riccati.source import load_solver, units
+from bayes_mpc.control.simulation import Simulation
+from bayes_mpc.stopping import raise_if_stopped
+
+_Question = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_int)
+_GO_ON, _GIVE_UP, _INPUTS_GUESSED, _STATES_GUESSED = range(4)  # as in workspace.h
 
 
 class _Exchange(ctypes.Structure):
@@ -15,28 +20,38 @@ class _Exchange(ctypes.Structure):
 
     _fields_ = [
         *((n, ctypes.c_int) for n in ("horizon", "episode_length", "max_iterations", "iterations")),
+        *((n, ctypes.c_int) for n in ("has_guess", "data_stride")),
         *((n, ctypes.c_double) for n in ("time_limit", "cost")),
-        *((n, ctypes.c_void_p) for n in ("state", "theta", "inputs", "states")),
+        *((n, ctypes.c_void_p) for n in ("units", "state", "fixed", "data", "inputs", "states")),
+        ("ask", _Question),
     ]
 
 
 class RiccatiSolver:
-    """Its arguments must have the right sizes: C does not check them."""
+    """It reads the simulation's conditions. Arrays must have the right sizes: C does not check."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        library, settings = load_solver(scenario), scenario.settings
+    def __init__(self, simulation: Simulation) -> None:
+        conditions, scenario = simulation.conditions, simulation.conditions.scenario
+        library, settings = load_solver(conditions.form), scenario.settings
         n, m, horizon = len(scenario.state_names), len(scenario.input_names), scenario.horizon
-        self._state, self._theta = np.zeros(n), np.zeros(len(scenario.priors))
-        self._inputs, self._states = np.zeros((horizon - 1, m)), np.zeros((horizon, n))
-        self._results = [(self._inputs[:i], self._states[: i + 1]) for i in range(horizon)]
+        inputs, states = np.zeros((horizon - 1, m)), np.zeros((horizon, n))
+        self._results = [(inputs[:i], states[: i + 1]) for i in range(horizon)]
+        given = units(conditions.form), conditions.state, conditions.fixed, conditions.data
+        self._shared = *given, inputs, states
+        self._raised: list[BaseException] = []
+        answers = _answers(simulation, inputs, states, self._raised)
+        next(answers)
         self._io = _Exchange(
             horizon,
             scenario.episode_length,
             settings["max_iterations"],
             0,
+            scenario.guess is not None,
+            conditions.data.shape[1],
             settings["solve_time_limit"],
             0.0,
-            *map(_address, (self._state, self._theta, self._inputs, self._states)),
+            *(array.ctypes.data for array in self._shared),
+            _Question(answers.send),
         )
         library.memory_needed.restype, library.create.restype = ctypes.c_size_t, ctypes.c_void_p
         self._memory = np.zeros(library.memory_needed(ctypes.byref(self._io)), dtype=np.uint8)
@@ -48,20 +63,47 @@ class RiccatiSolver:
         """Of the last solve."""
         return int(self._io.iterations)
 
-    def solve(self, k: int, steps: int, state: Array, theta: Array) -> Plan | None:
-        """None if it fails, or if the state or theta is not finite."""
-        self._state[...], self._theta[...] = state, theta
-        if not self._solve(self._solver, k):
+    def solve(self, k: int, steps: int) -> Plan | None:
+        """None if it fails, or if the conditions are not finite."""
+        solved = self._solve(self._solver, k)
+        if self._raised:
+            raise self._raised.pop()
+        if not solved:
             return None
         (inputs, states), io = self._results[steps], self._io
         return Plan(inputs.copy(), states.copy(), io.cost, True, False, 0.0, io.iterations)
 
-    def carry_on(self, episode: Rollout, k: int, theta: Array, truth: Array, noise: Array) -> int:
+    def carry_on(self, episode: Rollout, k: int, truth: Array, noise: Array) -> int:
         """Fills in the episode from step k, and returns the first step that it could not take."""
-        self._theta[...] = theta
         arrays = truth, noise, episode.states, episode.inputs, episode.solve_times
-        return int(self._rollout(self._solver, k, *map(_address, arrays)))
+        reached = int(self._rollout(self._solver, k, *map(_address, arrays)))
+        if self._raised:
+            raise self._raised.pop()
+        return reached
 
 
-def _address(array: Array) -> ctypes.c_void_p:
+def _answers(
+    simulation: Simulation, inputs: Array, states: Array, raised: list[BaseException]
+) -> Generator[int, int, None]:
+    """C asks for a guess at a step k, or, with k < 0, whether to go on.
+
+    Only a generator is inside its `try` from the first instruction, where Ctrl-C is raised.
+    """
+    answer = _GO_ON
+    while True:
+        try:
+            k, answer = (yield answer), _GO_ON
+            if k < 0:
+                raise_if_stopped()
+            elif guess := simulation.guess(k):
+                steps = len(guess[1])
+                states[: steps + 1], inputs[:steps] = guess[0][:, : states.shape[1]], guess[1]
+                answer = _STATES_GUESSED if guess[2] else _INPUTS_GUESSED
+        except (Exception, KeyboardInterrupt, SystemExit) as error:
+            raised[:], answer = [error], _GIVE_UP
+
+
+def _address(array: Array) -> ctypes.c_void_p | None:
+    if not array.size:
+        return None
     return ctypes.c_void_p(ctypes.addressof(ctypes.c_char.from_buffer(array.data)))

@@ -5,10 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from bayes_mpc.arrays import MAX_MAGNITUDE
-from bayes_mpc.control.objective import Objective
-from bayes_mpc.control.riccati.kernels import StageKernels, input_scale
-from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.arrays import MAX_MAGNITUDE, Array
+from bayes_mpc.control.formulation import Formulation
+from bayes_mpc.control.riccati.kernels import StageKernels
 from bayes_mpc.native.c_writer import c_number
 from bayes_mpc.native.cache import digest_of, load_library
 from bayes_mpc.native.toolchain import BuildError
@@ -17,38 +16,47 @@ C_FOLDER = Path(__file__).parent / "c"
 MOST_INSTRUCTIONS = 400_000  # about a minute of compiling
 
 
-def load_solver(scenario: Scenario) -> ctypes.CDLL:
+def load_solver(form: Formulation) -> ctypes.CDLL:
     def source() -> str:
-        return f'{model_header(scenario)}\n#include "{C_FOLDER / "solver.c"}"\n'
+        return f'{model_header(form)}\n#include "{C_FOLDER / "solver.c"}"\n'
 
-    return load_library("the solver for this problem", fingerprint(scenario), source)
+    functions = form.dynamics, form.terminal, form.stage.terms, form.state.terms
+    identity = digest_of(C_FOLDER.parent, *functions) + _constants(form)
+    return load_library("the solver for this problem", identity, source)
 
 
-def model_header(scenario: Scenario) -> str:
+def model_header(form: Formulation) -> str:
     """The only part of the source that depends on the problem."""
-    limit_widths = np.diff(scenario.limit_excess.jac_sparsity(0, 0).T.colind())
-    _check_size(scenario.dynamics.n_instructions() + int(limit_widths @ limit_widths))  # at least
-    stage = StageKernels(scenario)
+    limit_widths = np.diff(form.scenario.limits.excess.jac_sparsity(0, 1).T.colind())
+    _check_size(form.dynamics.n_instructions() + int(limit_widths @ limit_widths))  # at least
+    stage = StageKernels(form)
     _check_size(sum(kernel.function.n_instructions() for kernel in stage.kernels))
-    price = c_number(scenario.settings["slack_linear"])
-    numbers = {**stage.sizes, "SLACK_LINEAR": price, "MAX_MAGNITUDE": c_number(MAX_MAGNITUDE)}
+    numbers = {**stage.sizes, "MAX_MAGNITUDE": c_number(MAX_MAGNITUDE)}
+    lines = ['#include "lanes.h"', *(f"#define {name} {value}" for name, value in numbers.items())]
+    return "\n".join([*lines, _constants(form), *(kernel.c_source() for kernel in stage.kernels)])
+
+
+def units(form: Formulation) -> Array:
+    """The numbers of `Units` in workspace.h."""
+    scenario, inputs, parts = form.scenario, form.scales.inputs, (form.stage, form.state)
+    slacks = np.concatenate([part.slack_sizes for part in parts])
+    bounds = [inputs[np.isfinite(side)] for side in (scenario.input_lower, scenario.input_upper)]
+    rows = np.concatenate([*bounds, *(part.row_sizes for part in parts), slacks])
+    prices = np.concatenate([part.slack_prices for part in parts])
+    return np.r_[form.scales.cost, inputs, form.state_sizes, slacks, rows, prices]
+
+
+def _constants(form: Formulation) -> str:
+    scenario = form.scenario
     arrays = {
         "INPUT_LOWER": scenario.input_lower,
         "INPUT_UPPER": scenario.input_upper,
-        "INPUT_SCALE": input_scale(scenario),
+        "MOVE_LOWER": scenario.rate_lower * scenario.dt,
+        "MOVE_UPPER": scenario.rate_upper * scenario.dt,
     }
-    lines = ['#include "lanes.h"'] + [f"#define {name} {value}" for name, value in numbers.items()]
-    for name, values in arrays.items():
-        lines.append(f"static const double {name}[] = {{{', '.join(map(c_number, values))}}};")
-    return "\n".join([*lines, *(kernel.c_source() for kernel in stage.kernels)])
-
-
-def fingerprint(scenario: Scenario) -> str:
-    """Changes whenever the source would, and is far quicker to find than the source."""
-    terms = Objective(scenario)
-    functions = scenario.dynamics, scenario.terminal_cost, terms.stage, terms.excess, terms.penalty
-    bounds = scenario.input_lower.tolist(), scenario.input_upper.tolist()
-    return f"{digest_of(C_FOLDER.parent, *functions)} {bounds}"
+    lines = [f"double {name}[] = {{{', '.join(map(c_number, v))}}}" for name, v in arrays.items()]
+    lines.append(f"int HELD[] = {{{', '.join(map(str, [*form.held, 0]))}}}")
+    return "".join(f"static const {line};\n" for line in lines)
 
 
 def _check_size(instructions: int) -> None:

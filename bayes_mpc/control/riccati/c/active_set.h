@@ -1,21 +1,22 @@
 /* The quick method, for a point that is nearly right: hold the active inequalities as equalities,
    take a whole Newton step, and switch those that come out with the wrong sign. */
 
-INLINE void set_active(Point *v, int j, mask active) {
-  v->z[j] = only(active, larger(v->z[j], ALL(1e-12)));
-  v->s[j] = only(~active, larger(v->s[j], ALL(1e-12)));
+INLINE void set_active(const Solver *m, Point *v, int j, mask active) {
+  v->z[j] = only(active, larger(v->z[j], ALL(1e-12 * m->z_unit[j])));
+  v->s[j] = only(~active, larger(v->s[j], ALL(1e-12 * m->unit.c[j])));
 }
 
-/* Goes from `from` to an optimum in `m->point`, or returns false. */
-static int active_set(Solver *m, const Point *from, int iterations) {
+/* Goes from `from` to an optimum in `m->point`, or returns false.
+   The first `lazy_steps` make do with the curvature that a large model had in earlier solves. */
+static int active_set(Solver *m, const Point *from, int iterations, int lazy_steps) {
   double slope;
   allow_iterations(m, iterations);
   FOR(b, m->blocks) {
     m->point[b] = from[b];
-    UNROLLED(j, NC) set_active(&m->point[b], j, from[b].z[j] > from[b].s[j]);
+    UNROLLED(j, NC) set_active(m, &m->point[b], j, seems_active(m, &from[b], j));
   }
   if (!evaluate(m, m->point)) return 0;
-  while (newton_step(m, 0, &slope)) {
+  for (int i = 0; newton_step(m, 0, i >= lazy_steps && (i - lazy_steps) % 2 == 0, &slope); i++) {
     mask switched = {0};
     FOR(b, m->blocks) {
       Point *v = &m->point[b];
@@ -26,9 +27,10 @@ static int active_set(Solver *m, const Point *from, int iterations) {
         v->z[j] += d->z[j];
         v->s[j] += d->s[j];
         /* The thresholds keep rounding errors from switching one back and forth. */
-        mask active = (was_active & (v->z[j] > -1e-8)) | (~was_active & (v->s[j] < -1e-9));
+        mask active = (was_active & (v->z[j] > -1e-8 * m->z_unit[j])) |
+                      (~was_active & (v->s[j] < -1e-9 * m->unit.c[j]));
         switched |= active ^ was_active;
-        set_active(v, j, active);
+        set_active(m, v, j, active);
       }
     }
     if (!evaluate(m, m->point)) return 0;

@@ -31,7 +31,7 @@ static double longest_step(const Solver *m, double mu, double *slope) {
     fall = larger(fall, -relative);
   }
   *slope -= mu * total(sum);
-  double most = fmax(0.99, 1 - mu);
+  double most = fmax(0.99, 1 - mu / m->unit.cost);
   return most / fmax(most, largest(fall));
 }
 
@@ -56,7 +56,7 @@ static int passes_filter(const Search *search, double infeasibility, double barr
    of Waechter and Biegler (2006). Takes it and returns its length, or returns 0. */
 static double line_search(Solver *m, Search *search, double length, double slope) {
   double infeasibility = m->merit.infeasibility, before = m->merit.cost - search->mu * search->logs;
-  double rounding = 1e-9 * (fabs(before) + 1e-3);
+  double rounding = 1e-9 * (fabs(before) + 1e-3 * m->unit.cost);
   for (int tries = 0; tries < 25; tries++, length /= 2) {
     make_trial(m, search->mu, length);
     if (!evaluate(m, m->trial)) continue;
@@ -64,11 +64,11 @@ static double line_search(Solver *m, Search *search, double length, double slope
     double barrier = m->merit.cost - search->mu * logs - rounding;
     if (!passes_filter(search, m->merit.infeasibility, barrier)) continue;
     if (infeasibility <= search->small_infeasibility && slope < 0 &&
-        length * pow(-slope, 2.3) > pow(infeasibility, 1.1)) {
+        length * pow(-slope / m->unit.cost, 2.3) > pow(infeasibility, 1.1)) {
       if (!(barrier <= before + 1e-8 * length * slope)) continue;
     } else {
       if (!(m->merit.infeasibility <= (1 - 1e-5) * infeasibility ||
-            barrier <= before - 1e-8 * infeasibility))
+            barrier <= before - 1e-8 * infeasibility * m->unit.cost))
         continue;
       int i = search->refusals++ % FILTER_SIZE;
       search->refused[i].infeasibility = infeasibility;
@@ -87,7 +87,7 @@ static int interior_point(Solver *m, double mu) {
   double scale = fmax(1, m->merit.infeasibility), pairs = m->steps * NC, slope;
   Search search = {.mu = mu, .small_infeasibility = 1e-4 * scale, .most_infeasibility = 1e4 * scale};
   int raises = 6;
-  while (newton_step(m, mu, &slope)) {
+  while (newton_step(m, mu, 1, &slope)) {
     double longest = longest_step(m, mu, &slope), length = line_search(m, &search, longest, slope);
     if (!length) return 0;
     if (is_optimal(m)) return 1;
@@ -95,7 +95,7 @@ static int interior_point(Solver *m, double mu) {
     if (longest < 0.1 && raises-- > 0) /* hemmed in by the bounds: back away from them */
       mu = fmax(mu, 10 * fmin(mu, mean_product));
     else if (length > 0.3 && m->merit.unsettled_cost <= 0.3 * mu * pairs && mean_product <= 5 * mu)
-      mu = fmin(mu, fmax(least, fmin(0.1 * mu, mu * sqrt(mu))));
+      mu = fmin(mu, fmax(least, fmin(0.1 * mu, mu * sqrt(mu / m->unit.cost))));
     if (mu != search.mu) search.mu = mu, search.refusals = 0;
   }
   return 0;

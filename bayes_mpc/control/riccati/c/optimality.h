@@ -1,44 +1,52 @@
 /* Evaluates the problem at a point, and tests the Karush-Kuhn-Tucker conditions there. */
 
+INLINE double variable_unit(const Solver *m, int j) {
+  return j < NU ? m->unit.u[j] : j < NW ? m->unit.y[j - NU] : m->unit.e[j - NW];
+}
+
+INLINE mask seems_active(const Solver *m, const Point *v, int j) {
+  return v->z[j] > v->s[j] * (m->z_unit[j] * m->per_c[j]);
+}
+
 /* False if the problem is not finite there. */
 static int evaluate(Solver *m, const Point *point) {
   lanes cost = {0}, infeasibility = {0}, complementarity = {0}, unsettled = {0};
   lanes gap = {0}, excess = {0}, gradient = {0}, costate = {0}, riding = {0}, later[NX] = {{0}};
   double end[NX], end_cost;
   UNROLLED(j, NX) end[j] = STAGE(point, y[j], m->steps - 1);
-  terminal(end, m->io->theta, &end_cost, m->end_gradient, (double *)m->end_hessian);
+  terminal(end, m->io->fixed, m->end_data, &end_cost, m->end_gradient, (double *)m->end_hessian);
 
   for (int b = m->blocks; b--;) {
     const Point *v = &point[b];
     Local *at = &m->local[b];
     mask counts = live(m, b), is_last = stage_numbers(b) == m->steps - 1.0;
-    lanes k = stage_numbers(b) + (double)m->k, x[NX], stage_cost;
-    lanes r[NW + NX + 1]; /* the Lagrangian's gradient in (u, x, y, e), and then in (u, y, e) */
-    UNROLLED(j, NX) x[j] = PRECEDING(b ? v[-1].y[j] : ALL(m->io->state[j]), v->y[j]);
-    linearize(&k, x, v->u, v->y, &v->e, v->costate, v->z, m->theta, &stage_cost, at->gap, at->c,
-              at->slopes, r);
+    lanes stage_cost;
+    lanes r[NW + NX + NE]; /* the Lagrangian's gradient in (u, x, y, e), and then in (u, y, e) */
+    Given given;
+    fill_given(m, point, b, &given);
+    assess(GIVEN(given, v), v->e, v->costate, v->z, &stage_cost, at->gap, at->c, r, at->slopes);
     cost += only(counts, stage_cost);
     UNROLLED(j, NX) {
       lanes in_x = r[NU + j], size = only(counts, magnitude(at->gap[j]));
       r[NU + j] = r[NW + j] + pick(is_last, ALL(m->end_gradient[j]), FOLLOWING(in_x, later[j]));
       later[j] = in_x;
-      infeasibility += size;
+      infeasibility += size * m->per_y[j];
       unsettled += size * magnitude(v->costate[j]);
-      gap = larger(gap, size / (1 + magnitude(v->y[j])));
-      costate = larger(costate, only(counts, magnitude(v->costate[j])));
+      gap = larger(gap, size * m->per_y[j]);
+      costate = larger(costate, only(counts, magnitude(v->costate[j]) * m->unit.y[j]));
     }
-    r[NW] = r[NW + NX];
-    UNROLLED(j, NVARS) { /* weighted by the last step, the gradient is free of the units of w */
+    UNROLLED(j, NE) r[NW + j] = r[NW + NX + j];
+    UNROLLED(j, NVARS) { /* weighted by the last step, the gradient tells what cost is left */
       lanes size = only(counts, magnitude(r[j]));
-      gradient = larger(gradient, size);
+      gradient = larger(gradient, size * variable_unit(m, j));
       unsettled += size * magnitude(m->step[b].entry[j]);
     }
     UNROLLED(j, NC) {
       lanes c = only(counts, at->c[j]);
-      infeasibility += only(counts, magnitude(c + v->s[j]));
+      infeasibility += only(counts, magnitude(c + v->s[j])) * m->per_c[j];
       complementarity += magnitude(c * v->z[j]);
-      excess = larger(excess, c);
-      if (NBOUNDS <= j && j < NC - 1) riding = larger(riding, only(counts, v->z[j] - v->s[j]));
+      excess = larger(excess, c * m->per_c[j]);
+      if (NHARD <= j && j < NC - NE) riding = pick(counts & seems_active(m, v, j), ALL(1), riding);
     }
   }
   m->merit = (Merit){total(cost) + end_cost, total(infeasibility), total(complementarity),
@@ -47,13 +55,15 @@ static int evaluate(Solver *m, const Point *point) {
   return isfinite(m->merit.cost + m->merit.infeasibility);
 }
 
-static double cost_tolerance(const Solver *m) { return 1e-5 * (fabs(m->merit.cost) + 0.1); }
+static double cost_tolerance(const Solver *m) {
+  return 1e-5 * (fabs(m->merit.cost) + 0.1 * m->unit.cost);
+}
 
 static int is_optimal(const Solver *m) {
   const Merit *r = &m->merit;
   double gap_allowed = r->rides_a_limit ? 1e-8 : 1e-6;  /* past a limit, an error costs dearly */
   double gradient_allowed = m->damping ? 1e-6 : 1e-3; /* a damped step understates what is left */
   return r->worst_gap <= gap_allowed && r->worst_excess <= 1e-7 &&
-         r->worst_gradient <= gradient_allowed * (1 + r->largest_costate) &&
+         r->worst_gradient <= gradient_allowed * (m->unit.cost + r->largest_costate) &&
          r->unsettled_cost + r->complementarity <= cost_tolerance(m);
 }

@@ -3,7 +3,7 @@
 #define SMALLEST_PIVOT 1e-11
 
 /* Turns the cost to go from a stage's y into that from its x. False if it has no minimum. */
-INLINE int backward_stage(Local *at, int lane, double damping, double P[NX][NX], double p[NX]) {
+INLINE int backward_stage(const Solver *m, Local *at, int lane, double P[NX][NX], double p[NX]) {
   const double *slopes = &AT(at->slopes[0], lane), *newton = &AT(at->newton[0], lane);
   double PF[NX][NW], H[NW][NW], g[NW], column[NX];
   add_limit_terms(newton, (double *)P, p);
@@ -22,7 +22,7 @@ INLINE int backward_stage(Local *at, int lane, double damping, double P[NX][NX],
   add_stage_terms(newton, (double *)H, g);
 
   UNROLLED(a, NU) { /* eliminate the inputs one by one */
-    double unit = 1 / (INPUT_SCALE[a] * INPUT_SCALE[a]), pivot = H[a][a] + damping * unit;
+    double unit = m->damping_unit[a], pivot = H[a][a] + m->damping * unit;
     if (!(pivot > SMALLEST_PIVOT * unit)) return 0;
     double inverse = -1 / pivot;
     AT(at->gain[a][NW], lane) = inverse * g[a];
@@ -39,12 +39,12 @@ INLINE int backward_stage(Local *at, int lane, double damping, double P[NX][NX],
   return 1;
 }
 
-static int backward_sweep(Solver *m, double damping) {
+static int backward_sweep(Solver *m) {
   double P[NX][NX], p[NX];
   memcpy(P, m->end_hessian, sizeof P);
   memcpy(p, m->end_gradient, sizeof p);
   for (unsigned i = m->steps; i--;)
-    if (!backward_stage(&m->local[i / LANES], i % LANES, damping, P, p)) return 0;
+    if (!backward_stage(m, &m->local[i / LANES], i % LANES, P, p)) return 0;
   return 1;
 }
 

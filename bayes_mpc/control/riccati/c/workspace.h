@@ -1,6 +1,6 @@
 /* All that a solver holds. Stage i is lane i % LANES of block i / LANES. */
 #define NW (NU + NX)
-#define NVARS (NU + NX + 1)
+#define NVARS (NU + NX + NE)
 #define NENTRIES (NVARS + NX + 2 * NC)
 #define STAGE(blocks, field, i) AT((blocks)[(unsigned)(i) / LANES].field, (unsigned)(i) % LANES)
 #define TRIANGLE(i, j) ((j) <= (i) ? (i) * ((i) + 1) / 2 + (j) : (j) * ((j) + 1) / 2 + (i))
@@ -13,7 +13,7 @@
 
 typedef union { /* an iterate, or a step from one */
   struct {
-    lanes u[NU], y[NX], e; /* the input, the state it leads to, and that state's slack */
+    lanes u[NU], y[NX], e[NE]; /* the input, the state it leads to, and the slacks */
     lanes costate[NX];
     lanes s[NC], z[NC]; /* c + s = 0, s z = 0, and neither is negative */
   };
@@ -21,13 +21,13 @@ typedef union { /* an iterate, or a step from one */
 } Point;
 
 typedef struct { /* the problem around the iterate */
-  lanes gap[NX], c[NC], slopes[NSLOPES];
+  lanes gap[NX], c[NC], slopes[NSLOPES], bends[NBENDS];
   lanes weight[NC], pull[NC], newton[NNEWTON];
   lanes P[NX * (NX + 1) / 2], p[NX]; /* the cost to go from y */
   lanes gain[NU][NW + 1];            /* each input's step, given those of the later entries of w */
 } Local;
 
-typedef struct { /* how good the iterate is */
+typedef struct { /* how good the iterate is: each figure is a cost, or is relative to `Units` */
   double cost;
   double infeasibility;   /* the sum of |gap| and |c + s| */
   double complementarity; /* the sum of |c z| */
@@ -36,20 +36,33 @@ typedef struct { /* how good the iterate is */
   int rides_a_limit;
 } Merit;
 
+typedef struct { /* typical sizes: every constant of the methods is in these units */
+  double cost, u[NU], y[NX], e[NE], c[NC];
+  double price[NE]; /* of each slack */
+} Units;
+
+enum { GO_ON, GIVE_UP, INPUTS_GUESSED, STATES_GUESSED }; /* what `ask` answers */
+
 typedef struct { /* shared with the caller */
-  int horizon, episode_length, max_iterations, iterations;
+  int horizon, episode_length, max_iterations, iterations, has_guess, data_stride;
   double time_limit, cost;
-  double *state, *theta, *inputs, *states;
+  const Units *units;
+  double *state;
+  const double *fixed, *data; /* a row of `data` holds one quantity at every step */
+  double *inputs, *states;
+  int (*ask)(int k); /* for a guess at step k, in `inputs` and `states`; if k < 0, whether to go on */
 } Exchange;
 
 typedef struct {
   Exchange *io;
   int k, steps, blocks;
   int warm_k; /* the step that `best` can be shifted to, or 0 */
-  int last_iteration, met_concavity;
-  double deadline, damping, last_damping;
-  lanes theta[NTHETA];
-  double end_gradient[NX], end_hessian[NX][NX];
+  int last_iteration, met_concavity, gave_up;
+  double deadline, next_question, damping, last_damping;
+  lanes fixed[NFIXED];
+  Units unit;
+  double per_y[NX], per_c[NC], z_unit[NC], give[NC], damping_unit[NU]; /* derived from `unit` */
+  double end_data[NDATA], end_gradient[NX], end_hessian[NX][NX];
   Merit merit;
   Point *point, *trial, *step, *best;
   Local *local;
@@ -59,6 +72,28 @@ INLINE lanes stage_numbers(int block) { return EACH(lane) + (double)(block * LAN
 
 /* The last block may have lanes past the window's end. Nothing in them counts. */
 INLINE mask live(const Solver *m, int block) { return stage_numbers(block) < (double)m->steps; }
+
+typedef struct { /* what the kernels take for one block, besides its own variables */
+  lanes k, last, data[NDATA], later[NDATA], x[NX];
+} Given;
+
+#define GIVEN(given, v) &given.k, &given.last, m->fixed, given.data, given.later, given.x, v->u, v->y
+
+INLINE void fill_given(const Solver *m, const Point *point, int b, Given *given) {
+  const Point *v = &point[b];
+  given->k = stage_numbers(b) + (double)m->k;
+  given->last = only(stage_numbers(b) == m->steps - 1.0, ALL(1));
+  UNROLLED(j, NDATA) {
+    const double *first = m->io->data + j * m->io->data_stride + m->k + b * LANES;
+    given->data[j] = EACH(first[lane]);
+    given->later[j] = EACH(first[lane + 1]);
+  }
+  UNROLLED(j, NX) given->x[j] = PRECEDING(b ? v[-1].y[j] : ALL(m->io->state[j]), v->y[j]);
+}
+
+INLINE void data_at(const Solver *m, int k, double *data) {
+  FOR(j, NDATA) data[j] = m->io->data[j * m->io->data_stride + k];
+}
 
 static void swap(Point **a, Point **b) {
   Point *first = *a;

@@ -1,0 +1,1 @@
+"""What is done to a problem so that it can be computed well, in whatever units it is stated."""

@@ -1,0 +1,181 @@
+"""How large a problem's quantities are, measured on short simulations of its own model.
+
+Every rule here commutes with a change of units. So do the defaults and tolerances made from them.
+"""
+
+import math
+import weakref
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from bayes_mpc.arrays import Array
+from bayes_mpc.model.evaluator import Evaluator
+from bayes_mpc.model.scenario import Scenario
+
+_RUNS, _MOST_STEPS = 8, 100
+_MOST_GROWTH = 30.0  # of an unstable plant over one run
+_UNMEANT_RANGE = 1e4  # a limit this far beyond any use, such as 1e9, stands for no limit
+
+
+class _Runs(NamedTuple):
+    """The slopes are by a change in one input that lasts for the whole run, in the mean square."""
+
+    points: list[Array]  # k, x, u and p, with a row for each step of each run
+    cost: float
+    slope: Array
+    curvature: Array  # negative where the cost is concave on average
+    limit_slopes: Array  # (inputs, limits)
+
+
+class Scales:
+    def __init__(self, scenario: Scenario) -> None:
+        reach = (scenario.input_upper - scenario.input_lower) / 2
+        self._arguments = k, x, u, p = scenario.stage_cost.sx_in()
+        excess = scenario.limits.excess(k, x, u, p)
+        with np.errstate(all="ignore"):
+            simulate = _Simulator(scenario)
+            resting = simulate(np.zeros(len(reach)))
+            self._points = resting.points
+            gain = _gain(resting, reach)
+            needed = _needed_change(resting, gain, _rms(self.sample(excess)))
+            self.inputs = _first_positive(
+                np.where(reach > _UNMEANT_RANGE * needed, needed, reach), reach, 1.0
+            )
+            change = np.fmin(self.inputs, needed)
+            moving = simulate(change)
+            self._points = moving.points
+            effects = moving.slope * change + np.abs(moving.curvature) * change**2 / 2
+
+        # How much a whole plan's cost changes with what the inputs do.
+        self.swing = float(_first_positive(max(effects.max(), gain), moving.cost, 1.0))
+        self.cost = max(gain or self.swing, 1e-4 * self.swing) / simulate.steps  # of one stage
+        self.states = _first_positive(np.fmax(self.spread(x), 20 * scenario.process_noise), 1.0)
+        self.limits = self.size(excess)
+        # What a stage's cost would be for each squared unit of an input, if it were quadratic.
+        self.input_effects = _first_positive(effects, self.swing) / change**2 / simulate.steps
+
+    def sample(self, expression: ca.SX, arguments: list[ca.SX] | None = None) -> Array:
+        """An expression in (k, x, u, p), with a row for each point of the simulations."""
+        function = ca.Function("sample", arguments or self._arguments, [ca.densify(expression)])
+        return Evaluator(function, len(self._points[0]))(*self._points)
+
+    def spread(self, expression: ca.SX, arguments: list[ca.SX] | None = None) -> Array:
+        """0 only for an expression that is always 0."""
+        values = self.sample(expression, arguments)
+        return np.fmax(_rms(values - _mean(values)), 1e-2 * _rms(values))
+
+    def size(self, expression: ca.SX, arguments: list[ca.SX] | None = None) -> Array:
+        return _first_positive(self.spread(expression, arguments), 1.0)
+
+
+_known: "weakref.WeakKeyDictionary[Scenario, Scales]" = weakref.WeakKeyDictionary()
+
+
+def scales_of(scenario: Scenario) -> Scales:
+    if scenario not in _known:
+        _known[scenario] = Scales(scenario)
+    return _known[scenario]
+
+
+def draw_cases(scenario: Scenario, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Starts, and p at each step of an episode, with parameters from the priors' middles."""
+    starts = np.array([scenario.draw_start(rng) for _ in range(count)])
+    shares = rng.uniform(0.15, 0.85, (len(scenario.priors), count))
+    theta = [prior.quantile(s) for prior, s in zip(scenario.priors.values(), shares, strict=True)]
+    p = np.empty((scenario.episode_length, count, len(theta) + len(scenario.signals.names)))
+    p[:, :, : len(theta)] = np.reshape(theta, (len(theta), count)).T
+    for run in range(count):
+        p[:, run, len(theta) :] = scenario.signals.draw(rng)
+    return starts, p
+
+
+class _Simulator:
+    """Runs from the start state, in windows spread over the episode, with two derivatives."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._rng = scenario, np.random.default_rng(0)
+        self._starts, self._p = draw_cases(scenario, _RUNS, self._rng)
+        k, x, u, p = scenario.stage_cost.sx_in()
+        self._rest = np.clip(0.0, scenario.input_lower, scenario.input_upper)
+        slopes = ca.Function("A", [x, u, p], [ca.jacobian(scenario.dynamics(x, u, p), x)])
+        A = np.nan_to_num(slopes(self._starts[0], self._rest, self._p[0, 0]).full(), posinf=0)
+        growth = math.log(max(np.abs(np.linalg.eigvals(A)).max(), 1 + 1e-9))
+        calm_steps = max(int(math.log(_MOST_GROWTH) / growth), x.numel())
+        self.steps = min(scenario.horizon - 1, _MOST_STEPS, calm_steps)
+
+        t, du, path = ca.SX.sym("t"), ca.SX.sym("du", u.numel()), ca.SX.sym("x", x.numel(), 3)
+        x_t, u_t = path @ ca.vertcat(1, t, t**2 / 2), u + t * du
+        y = scenario.dynamics(x_t, u_t, p)
+        costs = scenario.stage_cost(k, x_t, u_t, p), scenario.terminal_cost(y, p)
+        value = ca.vertcat(y, *costs, scenario.limits.excess(k, x_t, u_t, p))
+        slope = ca.jtimes(value, t, 1)
+        series = ca.densify(ca.horzcat(value, slope, ca.jtimes(slope, t, 1)))
+        function = ca.Function("series", [k, path, u, p, du, t], [series])
+        self._step = Evaluator(function, _RUNS * u.numel())
+
+    def __call__(self, change: Array) -> _Runs:
+        scenario, rng, steps = self._scenario, self._rng, self.steps
+        n, m, runs = len(scenario.state_names), len(change), np.arange(_RUNS)
+        first = runs * (scenario.steps - steps) // (_RUNS - 1)
+        levels = rng.permuted(np.tile(np.linspace(-1, 1, _RUNS), (m, 1)), axis=1).T
+        wishes = (levels + rng.uniform(-0.3, 0.3, (steps, _RUNS, m))) * change
+        wishes = np.where(self._rest == scenario.input_lower, np.abs(wishes), wishes)
+        wishes = np.where(self._rest == scenario.input_upper, -np.abs(wishes), wishes)
+        inputs = np.clip(self._rest + wishes, scenario.input_lower, scenario.input_upper)
+        path, directions = np.zeros((m, _RUNS, 3, n)), np.repeat(np.eye(m), _RUNS, axis=0)
+        path[:, :, 0], points, results = self._starts, [], []
+        for i, u in enumerate(inputs):
+            k, p = (first + i)[:, None], self._p[first + i, runs]
+            points.append((k, path[0, :, 0].copy(), u, p))
+            k, u, p = (np.tile(each, (m, 1)) for each in (k, u, p))
+            result = self._step(k, path.reshape(-1, 3 * n), u, p, directions, 0)
+            results.append(result.reshape(m, _RUNS, 3, -1))
+            path = results[-1][..., :n].copy()
+            path[:, :, 0] += scenario.process_noise * rng.normal(size=(_RUNS, n))
+        series = np.array(results)  # by step, input, run, derivative and quantity
+        cost = (series[..., n].sum(axis=0) + series[-1, ..., n + 1]).T
+        limit_slopes = series[:, :, :, 1, n + 2 :].swapaxes(1, 2).reshape(steps * _RUNS, m, -1)
+        return _Runs(
+            [np.vstack(each) for each in zip(*points, strict=True)],
+            float(_rms(cost[0])[0]),
+            _rms(cost[1]),
+            np.where(_mean(cost[2]) < 0, -1, 1) * _rms(cost[2]),
+            _rms(limit_slopes),
+        )
+
+
+def _gain(runs: _Runs, reach: Array) -> float:
+    """The most that one input could take off the cost, by the quadratic model."""
+    g, h = runs.slope, runs.curvature
+    change = np.where(h > 0, np.minimum(g / h, 2 * reach), 2 * reach)
+    gain = float(np.nan_to_num(g * change - h * change**2 / 2, posinf=0).max())
+    return gain if gain > 1e-12 * runs.cost else 0.0  # or it is a rounding error
+
+
+def _needed_change(runs: _Runs, gain: float, distances: Array) -> Array:
+    """In each input, to matter to the cost or to reach a limit. NaN if nothing tells."""
+    g, h = runs.slope, np.abs(runs.curvature)
+    for_cost = _first_positive(2 * gain / (g + np.sqrt(g**2 + 2 * h * gain)), np.nan)
+    reaching = [row[(row > 0) & (row < np.inf)] for row in distances / runs.limit_slopes]
+    for_limits = np.array([np.median(row) if len(row) else np.nan for row in reaching])
+    return np.fmax(for_cost, np.fmin(for_limits, 1e3 * np.where(for_limits > 0, for_cost, np.nan)))
+
+
+def _first_positive(*choices: Array | float) -> Array:
+    best = np.asarray(choices[-1], dtype=np.float64)
+    for choice in reversed(choices[:-1]):
+        best = np.where(np.isfinite(choice) & (choice > 0), choice, best)
+    return best
+
+
+def _mean(values: Array) -> Array:
+    """Down the first axis, of those that are finite."""
+    counts = np.abs(values) < 1e150
+    mean: Array = np.where(counts, values, 0).sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
+    return mean
+
+
+def _rms(values: Array) -> Array:
+    return np.sqrt(_mean(np.square(np.where(np.abs(values) < 1e75, values, np.nan))))
