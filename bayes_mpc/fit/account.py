@@ -1,6 +1,7 @@
 """What a fit used, what it dropped, and what it had to assume."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 
 class Account:
@@ -29,9 +30,14 @@ class Account:
             line
             for title, entries in sections.items()
             if entries
-            for line in (f"{title}:", *(f"  {entry}" for entry in entries))
+            for line in (f"{title}:", *(f"  {entry}" for entry in dict.fromkeys(entries)))
         ]
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def listed(names: Sequence[str], most: int = 60) -> str:
+    more = f" and {len(names) - most} more" * (len(names) > most)
+    return ", ".join(name[:100] for name in names[:most]) + more

@@ -1,58 +1,46 @@
-"""Learns from a recording, into a run folder that holds observations and no episodes."""
+"""Learns from recordings, into a run folder that holds observations and no episodes."""
 
+import contextlib
 import shlex
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from bayes_mpc.arrays import Mask
 from bayes_mpc.errors import DataError
 from bayes_mpc.fit.account import Account, counted
-from bayes_mpc.fit.recording import read_recording
+from bayes_mpc.fit.recording import read_recordings
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.learning.episode import Observation
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.storage.files import OUTPUTS
+from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.run import Run
 
 _UNMOVED = 0.05  # of the prior's spread, in both mean and spread
-_SURPRISING = 4  # of the prior's spreads
 
 
-def fit(path: Path, given: Mapping[str, object], namespace: str, account: Account) -> Path:
-    """The folder that was written."""
+def fit(
+    recordings: Path | Sequence[Path], given: Mapping[str, object], namespace: str, account: Account
+) -> Path:
+    """The folder that was written. A fit that learns nothing leaves none."""
+    paths = [recordings] if isinstance(recordings, Path) else recordings
     try:
-        scenario, observations = read_recording(path, given, namespace, account)
-        observations = [_checked(observation, scenario) for observation in observations]
-        measured = sum((o.trajectory.measured.sum(axis=0) for o in observations), np.zeros(1, int))
-        scored = sum(observation.feedback is not None for observation in observations)
-        if not (measured.any() or scored):
-            raise DataError(f"{path} has nothing to learn from")
+        scenario, observations = read_recordings(paths, given, namespace, account)
+        _count(observations, scenario, account)
+        with Run(scenario, observations) as run:
+            belief = run.agent.posterior.belief()
+        _require_something_learned(run.folder, belief)
     except DataError as error:
         raise DataError("\n".join([str(error), *account.lines(finished=False)])) from None
-    steps = sum(observation.trajectory.steps for observation in observations)
-    each = ", ".join(f"{name} {n}" for name, n in zip(scenario.state_names, measured, strict=True))
-    account.used.append(f"{counted(steps, 'step')} of {scenario.dt:g} s; measured in them: {each}")
-    account.used.append(f"cost feedback for {counted(scored, 'episode')}")
-    with Run(scenario, observations) as run:
-        return run.folder
+    return run.folder
 
 
 def verdicts(prior: Belief, belief: Belief) -> list[str]:
-    """The parameters that the data leaves alone, and those that it puts far from the prior."""
-    learned = np.flatnonzero(prior.std > 0)
-    shift = np.abs(belief.mean - prior.mean)[learned] / prior.std[learned]
-    narrowing = 1 - belief.std[learned] / prior.std[learned]
-    groups = {
-        "The data says nothing about {}.": (shift < 4 * _UNMOVED) & (narrowing < _UNMOVED),
-        "Far from the prior: {}. Check the model's dimensions, and the log's units and signs.": (
-            shift > _SURPRISING
-        ),
-    }
-    return [
-        sentence.format(", ".join(prior.names[i] for i in learned[members]))
-        for sentence, members in groups.items()
-        if members.any()
-    ]
+    names = np.array(prior.names)[_unmoved(prior, belief) & (prior.std > 0)]
+    return [f"The data says nothing about {', '.join(names)}."] * bool(len(names))
 
 
 def how_to_start_from(folder: Path) -> str:
@@ -60,9 +48,37 @@ def how_to_start_from(folder: Path) -> str:
     return f"To start a run from it: --config {config} --set {start}"
 
 
-def _checked(observation: Observation, scenario: Scenario) -> Observation:
-    t, feedback = observation.trajectory, observation.feedback
-    trajectory = scenario.checked_trajectory(t.states, t.inputs, t.measured)
-    if feedback is not None:
-        feedback = scenario.checked_feedback(trajectory, feedback)
-    return Observation(trajectory, feedback)
+def _count(observations: Sequence[Observation], scenario: Scenario, account: Account) -> None:
+    """Raises DataError if nothing is measured or scored."""
+    measured: Counter[str] = Counter()
+    for t in (observation.trajectory for observation in observations):
+        names = scenario.sensors.output_names if t.samples else scenario.state_names
+        seen = np.isfinite(t.samples.outputs) if t.samples else t.measured
+        measured.update(dict(zip(names, seen.sum(axis=0).tolist(), strict=True)))
+    scored = sum(observation.feedback is not None for observation in observations)
+    if not (measured.total() or scored):
+        raise DataError("there is nothing to learn from: no step is measured, and none is scored")
+    steps = counted(sum(observation.trajectory.steps for observation in observations), "step")
+    each = ", ".join(f"{name} {count}" for name, count in measured.items())
+    account.used.append(f"{steps} of {scenario.dt:g} s; measured in them: {each}")
+    account.used.append(f"cost feedback for {counted(scored, 'episode')}")
+
+
+def _require_something_learned(folder: Path, belief: Belief) -> None:
+    prior = Journal(folder).header().prior
+    if not _unmoved(prior, belief).all():
+        return
+    for name in OUTPUTS:  # Run has made sure that they are its own
+        (folder / name).unlink(missing_ok=True)
+    with contextlib.suppress(OSError):
+        folder.rmdir()
+    raise DataError(
+        "nothing was learned: every parameter is as uncertain as before. A log must move the "
+        "plant, with inputs that vary (a car's steering, left and right), and measure what the "
+        "parameters act on. If it does, see whether the priors are already narrow."
+    )
+
+
+def _unmoved(prior: Belief, belief: Belief) -> Mask:
+    near = np.abs(belief.mean - prior.mean) <= 4 * _UNMOVED * prior.std + 1e-12
+    return np.asarray(near & (belief.std >= (1 - _UNMOVED) * prior.std))

@@ -1,7 +1,6 @@
-"""From the path of a recording to a scenario and the observations in it."""
+"""From the paths of recordings to a scenario and the observations in them."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,20 +8,21 @@ import numpy as np
 from bayes_mpc.car.geometry.vehicle import Vehicle, vehicle_of
 from bayes_mpc.errors import ConfigError, DataError, nearest
 from bayes_mpc.fit.account import Account
-from bayes_mpc.fit.bag_contents import BagContents
-from bayes_mpc.fit.car_bag import CarBag
-from bayes_mpc.fit.car_log import CarLog
-from bayes_mpc.fit.car_steps import CarSteps
-from bayes_mpc.fit.csv_log import car_log_of, has_every_state, in_time_order
-from bayes_mpc.fit.csv_table import read_table
-from bayes_mpc.fit.outliers import without_jumps
-from bayes_mpc.fit.own_bag import OwnBag, run_namespace
-from bayes_mpc.fit.state_log import StateLog
+from bayes_mpc.fit.bags.car_topics import CarTopics
+from bayes_mpc.fit.bags.contents import NUMBERS, BagContents
+from bayes_mpc.fit.bags.own_run import OwnBag, run_namespace
+from bayes_mpc.fit.car.choice import Choice
+from bayes_mpc.fit.car.drives import Drives, Lacking
+from bayes_mpc.fit.car.observations import keys_for, observations
+from bayes_mpc.fit.files import Source, sources_in
+from bayes_mpc.fit.tables.car_columns import is_of_the_model, lacking_in, tracks_in
+from bayes_mpc.fit.tables.headings import Headings
+from bayes_mpc.fit.tables.plant_files import plant_observations
+from bayes_mpc.fit.tables.table import Table, read_table, require_chosen_columns, what_to_map
 from bayes_mpc.learning.episode import Observation
 from bayes_mpc.loading.lookup import SHIPPED
 from bayes_mpc.loading.scenarios import scenario_from
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.storage.bag.reading import bag_files, is_bag_file
 from bayes_mpc.storage.bag.run_bag import UNSEALED
 from bayes_mpc.storage.journal import Journal
 
@@ -30,43 +30,114 @@ Data = tuple[Scenario, list[Observation]]
 Keys = Mapping[str, object]
 
 
-def read_recording(path: Path, given: Keys, namespace: str, account: Account) -> Data:
-    """The `given` keys win over those that the recording brings."""
-    if not path.exists():
-        raise DataError(f"there is no file or folder {path}")
-    path = path.parent if path.name == "metadata.yaml" else path
-    stranger = {"learn_noise": True, **given}
-    if not (path.is_dir() or is_bag_file(path)):
-        return _screened(*_from_csv(path, stranger, account), account)
-    files, journal = _files_and_journal(path)
-    bag = BagContents(files, account)
-    if not bag.types:
-        raise DataError(f"{path} holds no messages")
-    if not given.get("fit.pose_topic") and (ours := run_namespace(bag, namespace)) is not None:
-        own = OwnBag(bag, ours, journal, account)
-        recorded = _recorded_keys(own, journal, given, account)
-        scenario = scenario_from({**recorded, **given})
+@np.errstate(all="ignore")  # a log's numbers may be anything
+def read_recordings(paths: Sequence[Path], given: Keys, namespace: str, account: Account) -> Data:
+    """The `given` keys win over those that a recording brings."""
+    sources = sources_in(paths)
+    bags = [(source, _contents(source, account)) for source in sources if source.bag]
+    if not given.get("fit.pose_topic"):
+        runs = [
+            (s, bag, ns) for s, bag in bags if (ns := run_namespace(bag, namespace)) is not None
+        ]
+        if len(runs) == len(sources):
+            return _of_own_runs(runs, given, account)
+        if runs:
+            raise DataError(
+                f"{runs[0][0].path} is a run of bayes_mpc, and the rest are not. Fit it first, "
+                "and then the rest with --set start_from=THAT_FIT."
+            )
+    keys = {"learn_noise": True, **given}
+    scenario = scenario_from(keys)
+    names = {*scenario.state_names, *scenario.sensors.output_names}
+    for name in {*(scenario.settings["fit.unmeasured"] or [])} - names:
+        raise ConfigError(f"fit.unmeasured: there is no state '{name}'. {nearest(name, names)}")
+    headings = Headings(scenario)
+    tables = _tables([s for s in sources if not s.bag], headings, scenario, account)
+    vehicle = vehicle_of(scenario)
+    if not bags and (not vehicle or all(is_of_the_model(table, scenario) for table in tables)):
+        return scenario, plant_observations(tables, headings, scenario, account)
+    if not vehicle:
+        raise DataError(
+            f"the bag is not of a bayes_mpc run, and {scenario.settings['scenario']} is no car. "
+            f"Export its outputs and inputs to CSV.\n{bags[0][1].listing()}"
+        )
+    return _of_a_car(
+        [bag for _, bag in bags], tables, (scenario, vehicle), keys, namespace, account
+    )
+
+
+def _contents(source: Source, account: Account) -> BagContents:
+    if not (bag := BagContents(source.path, source.bag, account)).types:
+        raise DataError(f"{source.path} holds no messages")
+    return bag
+
+
+def _tables(
+    sources: Sequence[Source], headings: Headings, scenario: Scenario, account: Account
+) -> list[Table]:
+    tables = []
+    for source in sources:
+        try:
+            tables.append(
+                read_table(source.path, headings, scenario.settings["fit.decimal_mark"], account)
+            )
+        except DataError as error:
+            problem = f"{source.path}: " * (str(source.path) not in str(error)) + str(error)
+            if source.named or source is sources[-1] and not tables:
+                raise DataError(problem) from None
+            account.drop(1, "file", "not readable", problem)
+    if tables:
+        require_chosen_columns(tables, headings)
+    return tables
+
+
+def _of_a_car(
+    bags: Sequence[BagContents],
+    tables: list[Table],
+    car: tuple[Scenario, Vehicle],
+    keys: Keys,
+    namespace: str,
+    account: Account,
+) -> Data:
+    scenario, vehicle = car
+    settings = scenario.settings
+    choice = Choice(settings, keys, namespace)
+    tracks = [t for bag in bags for t in CarTopics(bag, choice, settings, account).tracks(vehicle)]
+    tracks += [track for table in tables for track in tracks_in(table, vehicle, account)]
+    try:
+        drives = Drives(choice, settings, "car.pose_is_measured" not in keys, account).of(tracks)
+    except Lacking as error:
+        lines = [str(error), *(bag.listing() for bag in bags)]
+        floats = [topic for bag in bags for topic in bag.topics_of(NUMBERS)]
+        floats += [track.name for track in tracks if track.kind == "number"]
+        if floats and not any(track.kind == "command" for track in tracks):
+            likeliest = max(floats, key=lambda name: ("steer" in name.lower(), "servo" in name))
+            lines += ["If a plain number is the steering command, name it, as in:"]
+            lines += [f"  --set fit.command_topic={likeliest}"]
+        if tables and (lacking := lacking_in(tables, tracks)):
+            lines.append(what_to_map(tables, lacking, Headings(scenario)))
+        raise DataError("\n".join(lines)) from None
+    del tracks[:], tables[:]  # an hour's columns are tens of megabytes
+    if found := keys_for(drives, scenario, keys, account):
+        scenario = scenario_from({**keys, **found})
+    return scenario, observations(drives, scenario, account)
+
+
+def _of_own_runs(
+    runs: Sequence[tuple[Source, BagContents, str]], given: Keys, account: Account
+) -> Data:
+    """The first run's configuration holds for all."""
+    scenario, found = None, []
+    for source, bag, namespace in runs:
+        own = OwnBag(bag, namespace, source.journal, account)
+        recorded = _recorded_keys(own, source.journal, given, account)
+        scenario = scenario or scenario_from({**recorded, **given})
         if recorded.get("dt", scenario.dt) != scenario.dt:
             raise ConfigError(f"the run has dt = {recorded['dt']}, which a fit cannot change")
-        sealed = bool(journal) or not any(file.name.startswith(UNSEALED) for file in files)
-        return scenario, own.observations(scenario, sealed)
-    scenario = scenario_from(stranger)
-    log = CarBag(bag, scenario, given, account).read(_vehicle(scenario), namespace)
-    return _screened(*_from_car_log(log, scenario, stranger, account), account)
-
-
-def _files_and_journal(path: Path) -> tuple[list[Path], Journal | None]:
-    if not path.is_dir():
-        return [path], None
-    folder = path / "bag" if (path / "bag").is_dir() else path
-    if not (files := bag_files(folder)):
-        if Journal(path).exists():
-            raise DataError(
-                f"{path} is a run with no bag. Use it as it is: --set start_from={path}"
-            )
-        raise DataError(f"{path} holds no .mcap or .db3 file")
-    journal = Journal(folder.resolve().parent)
-    return files, journal if folder.resolve().name == "bag" and journal.exists() else None
+        sealed = bool(source.journal) or not any(f.name.startswith(UNSEALED) for f in source.bag)
+        found += own.observations(scenario, sealed)
+    assert scenario
+    return scenario, found
 
 
 def _recorded_keys(own: OwnBag, journal: Journal | None, given: Keys, account: Account) -> Keys:
@@ -85,42 +156,3 @@ def _recorded_keys(own: OwnBag, journal: Journal | None, given: Keys, account: A
         )
     account.used.append("the run's own configuration")
     return {**config, "start_from": ""}  # that data is in the recording
-
-
-def _from_csv(path: Path, keys: Keys, account: Account) -> Data:
-    scenario = scenario_from(keys)
-    table = read_table(path, scenario, account)
-    columns = in_time_order(table, account)
-    if has_every_state(columns, table.header, scenario):
-        return scenario, StateLog(columns, scenario, account).observations()
-    return _from_car_log(car_log_of(columns, scenario.settings, account), scenario, keys, account)
-
-
-def _from_car_log(log: CarLog, scenario: Scenario, keys: Keys, account: Account) -> Data:
-    sensor = "model.steering_sensor"
-    if not log.steering and scenario.settings.get(sensor) and sensor not in keys:
-        account.notes.append(f"the steering angle is not measured, so {sensor} is taken as false")
-        scenario = scenario_from({**keys, sensor: False})
-    delay = scenario.settings["car.delay"] if "car.delay" in keys else None
-    return scenario, CarSteps(log, scenario, _vehicle(scenario), delay, account).observations()
-
-
-def _screened(scenario: Scenario, observations: list[Observation], account: Account) -> Data:
-    names, unmeasured = scenario.state_names, scenario.settings["fit.unmeasured"] or []
-    for name in set(unmeasured) - set(names):
-        raise ConfigError(f"fit.unmeasured: there is no state '{name}'. {nearest(name, names)}")
-    trusted = ~np.isin(names, unmeasured)
-    masked = [
-        replace(o, trajectory=replace(o.trajectory, measured=o.trajectory.measured & trusted))
-        for o in observations
-    ]
-    return scenario, without_jumps(masked, scenario, account)
-
-
-def _vehicle(scenario: Scenario) -> Vehicle:
-    if (vehicle := vehicle_of(scenario)) is None:
-        raise DataError(
-            f"the bag is not of a bayes_mpc run, and {scenario.settings['scenario']} is no car. "
-            "Export its states and inputs to a CSV log."
-        )
-    return vehicle

@@ -1,4 +1,6 @@
-"""One quantity over time, as a sensor or a controller gave it, read at the times of the model."""
+"""One quantity over time, as a sensor or a controller gave it."""
+
+import functools
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -6,11 +8,9 @@ from numpy.typing import ArrayLike
 from bayes_mpc.arrays import MAX_MAGNITUDE, Array, Mask
 from bayes_mpc.model.scenario import Scenario
 
-_SLACK = 1e-6  # s; times since 1970 are rounded to a quarter of this
-
-
-def max_gap(scenario: Scenario) -> float:
-    return float(scenario.settings["fit.max_gap"] or 2.5 * scenario.dt)
+SLACK = 1e-6  # s; times since 1970 are rounded to a quarter of this
+PAUSE = 1e6  # s, put between the parts of a recording whose time starts again
+_RESTART = 1.0  # s. A shorter step back is only a row that came late.
 
 
 class Signal:
@@ -18,60 +18,61 @@ class Signal:
 
     def __init__(self, times: ArrayLike, values: ArrayLike, wraps: bool = False) -> None:
         t, y = np.asarray(times, dtype=np.float64), np.asarray(values, dtype=np.float64)
-        usable = np.isfinite(t) & (np.abs(y) < MAX_MAGNITUDE)
-        self.times, last = np.unique(t[usable][::-1], return_index=True)
-        self.values: Array = y[usable][::-1][last]
-        if wraps:
-            self.values = np.unwrap(self.values)
-        self.period = float(np.median(np.diff(self.times))) if self else np.inf
+        if not (usable := (np.abs(t) < 1e13) & (np.abs(y) < MAX_MAGNITUDE)).all():
+            t, y = t[usable], y[usable]
+        if not np.all(t[1:] > t[:-1]):
+            t, last = np.unique(t[::-1], return_index=True)
+            y = y[::-1][last]
+        self.times: Array = t
+        self.values: Array = np.unwrap(y) if wraps else y
+        self.period = float(np.median(np.diff(t))) if self else np.inf
 
     def __bool__(self) -> bool:
         return len(self.times) > 1
 
-    def stretches(self, gap: float) -> list[tuple[float, float]]:
-        """The first and last time of each run of samples."""
-        runs = np.split(self.times, np.flatnonzero(np.diff(self.times) > gap) + 1)
-        return [(run[0], run[-1]) for run in runs]
+    def rows(self) -> Array:
+        return np.column_stack([self.times, self.values])
+
+    def max_gap(self, scenario: Scenario) -> float:
+        """The longest time between two samples that may be bridged."""
+        usual = max(2.5 * scenario.dt, min(3.5 * self.period, 20 * scenario.dt))
+        return float(scenario.settings["fit.max_gap"] or usual)
 
     def covers(self, begins: Array, ends: Array, gap: float) -> Mask:
         """Whether each interval lies within one run of samples."""
         gaps_before = np.append(0, np.cumsum(np.diff(self.times) > gap))
-        first = np.searchsorted(self.times, begins + _SLACK, "right") - 1
-        last = np.searchsorted(self.times, ends - _SLACK, "left")
+        first = np.searchsorted(self.times, begins + SLACK, "right") - 1
+        last = np.searchsorted(self.times, ends - SLACK, "left")
         inside = (first >= 0) & (last < len(self.times))
         return np.asarray(inside & (gaps_before[first] == gaps_before[last * inside]))
 
-    def width(self, dt: float) -> float:
-        """Of a window that takes in the samples of one step, and none of the next."""
-        return dt - self.period if self.period < 0.9 * dt else 0.0
+    def at(self, t: Array) -> Array:
+        """On the straight lines between the samples."""
+        return np.asarray(np.interp(t, self.times, self.values))
 
-    def mean(self, begins: Array, width: float) -> Array:
-        """Of the straight lines between the samples, over each window."""
-        if not width:
-            return np.asarray(np.interp(begins, self.times, self.values))
-        return self._mean(begins, width, np.diff(self.values) / np.diff(self.times))
+    def held(self, t: Array) -> Array:
+        """Of a command, which holds until the next."""
+        return np.asarray(self.values[self._before(t + SLACK)])
 
-    def held_mean(self, begins: Array, width: float) -> Array:
-        """The same for a command, which holds until the next."""
-        if not width:
-            return np.asarray(self.values[self._before(begins + _SLACK)])
-        return self._mean(begins, width, np.zeros(len(self.times) - 1))
+    def held_mean(self, begins: Array, ends: Array) -> Array:
+        return (self._integral(ends) - self._integral(begins)) / (ends - begins)
 
-    def _mean(self, begins: Array, width: float, slopes: Array) -> Array:
-        spans = np.diff(self.times)
-        areas = np.append(0.0, np.cumsum(spans * (self.values[:-1] + slopes * spans / 2)))
-        slopes = np.append(slopes, 0.0)
+    def _integral(self, t: Array) -> Array:
+        i = self._before(t)
+        return np.asarray(self._areas[i] + (t - self.times[i]) * self.values[i])
 
-        def integral(t: Array) -> Array:
-            i = self._before(t)
-            since = t - self.times[i]
-            return np.asarray(areas[i] + since * (self.values[i] + slopes[i] * since / 2))
-
-        return (integral(begins + width) - integral(begins)) / width
+    @functools.cached_property
+    def _areas(self) -> Array:
+        return np.append(0.0, np.cumsum(np.diff(self.times) * self.values[:-1]))
 
     def _before(self, t: Array) -> np.ndarray:
         return np.maximum(np.searchsorted(self.times, t, "right") - 1, 0)
 
 
-def step_times(begin: float, end: float, dt: float) -> Array:
-    return np.asarray(begin + dt * np.arange(np.floor((end - begin + _SLACK) / dt) + 1))
+def parts_apart(times: Array, labels: Array | None, restart: float = _RESTART) -> Array:
+    """What to add to the times, so that a pause comes where they start again or a label changes."""
+    begins = np.diff(times) < -restart
+    if labels is not None:  # a label that is only in a part's first row holds for the rest
+        last = np.maximum.accumulate(np.where(np.isnan(labels), 0, np.arange(len(labels))))
+        begins |= np.diff(np.nan_to_num(labels[last])) != 0
+    return PAUSE * np.append(0, np.cumsum(begins))

@@ -9,8 +9,11 @@ def _topic(name: str, description: str) -> Key:
 
 
 FIT_KEYS = (
-    _topic("pose_topic", "The car's Odometry, PoseStamped or PoseWithCovarianceStamped."),
-    _topic("command_topic", "Its Ackermann commands or twists, stamped or not."),
+    _topic("pose_topic", "The car's Odometry, pose or `/tf`, or its CSV file."),
+    _topic("command_topic", "Its Ackermann commands or twists, or a float that is the steering."),
+    Key("fit.speed_topic", "str", "", "A float that is the speed command."),
+    Key("fit.steering_scale", "float", 1.0, "Radians to the left for each unit of the command."),
+    Key("fit.steering_zero", "float", 0.0, "The steering command that means straight ahead."),
     _topic("joint_topic", "Its JointState."),
     Key(
         "fit.trailer_pose_topic",
@@ -36,7 +39,7 @@ FIT_KEYS = (
         "fit.max_gap",
         "float",
         None,
-        "Nothing is interpolated across a longer time between samples. Unset: 2.5 `dt`.",
+        "A longer time between samples splits a log. Unset: 2.5 `dt`, or 3.5 usual intervals.",
         unit="s",
         positive=True,
     ),

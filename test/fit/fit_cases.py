@@ -6,12 +6,13 @@ import io
 from types import SimpleNamespace
 
 import numpy as np
-from rosbags import rosbag2
+from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scipy.integrate import solve_ivp
 
 from bayes_mpc.fit.account import Account
 from bayes_mpc.fit.fitting import fit
+from bayes_mpc.fit.recording import read_recordings
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.records import StartingBelief
 
@@ -32,6 +33,28 @@ def fitted(path, out, namespace="", **keys):
         std=dict(zip(belief.names, belief.std, strict=True)),
         text="\n".join(account.lines()),
     )
+
+
+def read(*paths, namespace="", **keys):
+    """All that a fit would learn from, as `numbers`, which is much quicker than learning it."""
+    account, given = Account(), {name.replace("__", "."): value for name, value in keys.items()}
+    scenario, found = read_recordings(paths, given, namespace, account)
+    pieces = [observation.trajectory for observation in found]
+    rows = [
+        np.hstack([t.samples.outputs, t.samples.known])
+        if t.samples
+        else np.hstack([t.states[:-1], t.states[1:], t.inputs])
+        for t in pieces
+    ]
+    text = "\n".join(account.lines())
+    return SimpleNamespace(numbers=np.vstack(rows), pieces=pieces, text=text, scenario=scenario)
+
+
+def write_csv(path, header, *columns):
+    path.parent.mkdir(exist_ok=True)
+    cells = [["" if v != v else str(v) for v in np.ravel(column)] for column in columns]
+    path.write_text("\n".join([header, *map(",".join, zip(*cells, strict=True))]) + "\n")
+    return path
 
 
 def command_line(*words):
@@ -87,7 +110,18 @@ def sensors(seed=0):
     return poses, joints
 
 
-STORE = get_typestore(Stores.ROS2_JAZZY)
+def short_drive(duration=12.0, rate=25, gain=GAIN, delay=DELAY, noise=0.002, seed=0):
+    """Rows of time, x, y, heading and the steering command, at 1 m/s."""
+    t = np.arange(0, duration, 0.01)
+    told = command(t)[1]
+    heading = np.cumsum(0.01 * np.tan(gain * command(t - delay)[1]) / WHEELBASE)
+    place = np.cumsum(0.01 * np.exp(1j * heading))
+    rows = np.column_stack([t, place.real, place.imag, heading, told])[:: 100 // rate]
+    rows[:, 1:4] += noise * np.random.default_rng(seed).standard_normal((len(rows), 3))
+    return rows
+
+
+STORE, ROS1 = get_typestore(Stores.ROS2_JAZZY), get_typestore(Stores.ROS1_NOETIC)
 _DRIVE = ("steering_angle", "steering_angle_velocity", "speed", "acceleration", "jerk")
 STORE.register(
     get_types_from_msg(
@@ -96,6 +130,11 @@ STORE.register(
     | get_types_from_msg(
         "std_msgs/Header header\nAckermannDrive drive", "ackermann_msgs/msg/AckermannDriveStamped"
     )
+)
+
+
+ROS1.register(
+    {name: fields for name, fields in STORE.fielddefs.items() if name.startswith(("ack", "tf2"))}
 )
 
 
@@ -112,6 +151,13 @@ def header(stamp):
 def pose(stamp, x, y, heading):
     turn = make("Quaternion", 0.0, 0.0, np.sin(heading / 2), np.cos(heading / 2))
     return make("PoseStamped", header(stamp), make("Pose", make("Point", x, y, 0.0), turn))
+
+
+def tf(stamp, parent, child, x, y, heading):
+    at = pose(stamp, x, y, heading)
+    at.header.frame_id = parent
+    transform = make("Transform", make("Vector3", x, y, 0.0), at.pose.orientation)
+    return make("tf2_msgs/TFMessage", [make("TransformStamped", at.header, child, transform)])
 
 
 def twist(speed, yaw_rate):
@@ -161,3 +207,14 @@ def write_bag(folder, topics, storage="MCAP", compression="NONE"):
         for t, connection, data in sorted(rows, key=lambda row: row[0]):
             writer.write(connection, int((EPOCH + t + 0.003) * 1e9), data)
     return folder
+
+
+def write_ros1_bag(file, topics):
+    with rosbag1.Writer(file) as writer:
+        for name, messages in topics.items():
+            kind = messages[0][1].__msgtype__
+            connection = writer.add_connection(name, kind, typestore=ROS1)
+            for t, message in messages:
+                data = STORE.cdr_to_ros1(STORE.serialize_cdr(message, kind), kind)
+                writer.write(connection, int((EPOCH + t + 0.003) * 1e9), data)
+    return file

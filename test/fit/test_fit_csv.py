@@ -2,7 +2,19 @@
 
 import numpy as np
 import pytest
-from fit_cases import DELAY, DURATION, GAIN, LENGTH, command, drive, fitted, sensors, wrapped
+from fit_cases import (
+    DELAY,
+    DURATION,
+    GAIN,
+    LENGTH,
+    command,
+    drive,
+    fitted,
+    read,
+    sensors,
+    write_csv,
+    wrapped,
+)
 
 from bayes_mpc import Learner, load_scenario
 from bayes_mpc.errors import BayesMpcError
@@ -36,10 +48,10 @@ def rows():
 
 @pytest.fixture
 def fit_text(tmp_path):
-    def fit(content, **keys):
+    def fit(content, only_read=False, **keys):
         file = tmp_path / f"log_{len(list(tmp_path.iterdir()))}.csv"
         file.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return fitted(file, file.with_suffix(""), **keys)
+        return read(file, **keys) if only_read else fitted(file, file.with_suffix(""), **keys)
 
     return fit
 
@@ -48,10 +60,11 @@ def fit_text(tmp_path):
 def plain(rows, tmp_path_factory):
     file = tmp_path_factory.mktemp("csv") / "log.csv"
     file.write_text(text_of(HEADER, rows))
-    return fitted(file, file.with_suffix(""))
+    return read(file).numbers
 
 
-def test_known_parameters_are_recovered(plain):
+def test_known_parameters_are_recovered(rows, fit_text):
+    plain = fit_text(text_of(HEADER, rows))
     for name, truth in (("steering_gain", GAIN), ("trailer_length", LENGTH)):
         assert abs(plain.mean[name] - truth) < 3 * plain.std[name] < 0.1 * truth
 
@@ -83,22 +96,23 @@ SAVED_AS = {
 
 @pytest.mark.parametrize("form", SAVED_AS)
 def test_the_way_of_saving_changes_nothing(rows, plain, fit_text, form):
-    assert fit_text(SAVED_AS[form](text_of(HEADER, rows))).mean == plain.mean
+    saved = SAVED_AS[form](text_of(HEADER, rows))
+    np.testing.assert_array_equal(fit_text(saved, only_read=True).numbers, plain)
 
 
 def test_units_and_other_names(rows, plain, fit_text):
     header = ["Time [ms]", "north", "Yaw (deg)", "wheel", "kappa", "x", "v", "omega", "accel"]
     text = text_of(header, rows * [1e3, 1, 180 / np.pi, 180 / np.pi, 1, 100, 1, 1, 1])
     text = text.replace("\n", "\n,m,,,rad,cm,m/s,rad/s,m/s2\n", 1)
-    result = fit_text(text, fit__columns=["y=North", "delta = wheel (deg)"])
-    np.testing.assert_allclose(result.belief.mean, plain.belief.mean, atol=1e-5)
+    result = fit_text(text, only_read=True, fit__columns=["y=North", "delta = wheel (deg)"])
+    np.testing.assert_allclose(result.numbers, plain, atol=1e-5)
 
 
 def test_dates_for_times(rows, plain, fit_text):
     header, *lines = text_of(HEADER, rows).splitlines()
     times = np.datetime64("2025-12-31T23:59:50.000") + 100 * np.arange(len(lines))
     lines = [f"{time}Z,{line.partition(',')[2]}" for time, line in zip(times, lines, strict=True)]
-    assert fit_text("\n".join([header, *lines])).mean == plain.mean
+    np.testing.assert_array_equal(fit_text("\n".join([header, *lines]), True).numbers, plain)
 
 
 def test_holes_and_typing_errors_are_dropped_and_reported(rows, fit_text):
@@ -108,7 +122,7 @@ def test_holes_and_typing_errors_are_dropped_and_reported(rows, fit_text):
     lines[100] = lines[100].replace(".", "o", 2).replace("o", ".", 1)
     result = fit_text("\n".join(lines))
     assert result.mean["steering_gain"] == pytest.approx(GAIN, rel=0.08)
-    for phrase in ("2 steps: a value is missing", "2 gaps", "in line 101", "beside a jump"):
+    for phrase in ("4 steps: a value is missing", "1 gap", "in line 101"):
         assert phrase in result.text
 
 
@@ -125,7 +139,10 @@ def test_unmeasured_states_are_not_learned_from(rows, fit_text):
         (lambda h, r: text_of(h, r * [1e3, *[1] * 8]), "100 s apart"),
         (lambda h, r: text_of(h, np.random.default_rng(0).permutation(r)), "order of time"),
         (lambda h, r: text_of([*h[:-1], "X"], r).replace("x", "X"), "2 columns are called"),
-        (lambda h, r: text_of(["when", *h[1:3], "angle", *h[4:]], r), "no values for delta"),
+        (
+            lambda h, r: text_of(["when", *h[1:3], "angle", *h[4:]], r),
+            "steering_command=COLUMN, time=COLUMN",
+        ),
         (lambda h, r: text_of(h, r).replace(".", ","), "line 2 has 18 cells"),
         (lambda h, r: text_of(h, r).replace("phi", "phi (gon)"), "unit 'gon'"),
         (lambda h, r: european(text_of(h, r)).replace(",", ".", 1), "both decimal marks"),
@@ -192,3 +209,43 @@ def test_a_users_problem_with_episodes_and_feedback_equals_telling_the_learner(f
     result = fit_text(text, scenario=str(tmp_path / "oven.py"), learn_noise=False)
     np.testing.assert_allclose(result.belief.mean, learner.belief().mean, rtol=1e-9)
     np.testing.assert_allclose(result.belief.std, learner.belief().std, rtol=1e-9)
+
+
+TANK = """
+from bayes_mpc import Prior, Problem
+
+def tank():
+    return Problem(
+        states=["core", "wall"], inputs=["power"], signals={"outside": 5.0, "wanted": 20.0},
+        parameters={"heating": Prior(1.0, 0.5), "loss": Prior(0.3, 0.2, lower=0.0)},
+        ode=lambda x, u, p: [
+            p.heating * u.power - (x.core - x.wall),
+            x.core - x.wall - p.loss * (x.wall - p.outside),
+        ],
+        measure=lambda x, p: {"probe": x.wall}, measurement_noise=[0.05],
+        stage_cost=lambda k, x, u, p: (x.core - p.wanted) ** 2,
+        dt=0.5, horizon=20, start=[5.0, 5.0], process_noise=0.01,
+    )
+"""
+
+
+def test_a_hidden_state_from_files_at_uneven_rates_that_begin_while_it_is_hot(tmp_path):
+    (tmp_path / "tank.py").write_text(TANK)
+    rng, t = np.random.default_rng(2), np.arange(0, 150, 0.01)
+    power, outside = rng.uniform(0, 8, 50).repeat(300), 5 + 3 * np.sin(t // 1 / 9)
+    x = [np.array([60.0, 50.0])]
+    for u, around in zip(power, outside, strict=True):
+        flow = x[-1][0] - x[-1][1]
+        x.append(x[-1] + 0.01 * np.array([1.4 * u - flow, flow - 0.2 * (x[-1][1] - around)]))
+    seen = np.cumsum(rng.integers(20, 110, 220))
+    probe = np.array(x)[seen, 1] + 0.05 * rng.standard_normal(len(seen))
+    write_csv(tmp_path / "log/probe.csv", "time,probe", t[seen], probe)
+    changes = np.where(np.diff(power, prepend=0), power, np.nan)  # written only when it changes
+    write_csv(
+        tmp_path / "log/rest.csv", "t,power,outside", *(c[::100] for c in (t, changes, outside))
+    )
+    result = fitted(tmp_path / "log", tmp_path / "out", scenario=str(tmp_path / "tank.py"))
+    for name, truth in (("heating", 1.4), ("loss", 0.2)):
+        assert abs(result.mean[name] - truth) < 3 * result.std[name] < 0.05 * truth
+    with pytest.raises(BayesMpcError, match="no values for power, outside"):
+        read(tmp_path / "log/probe.csv", scenario=str(tmp_path / "tank.py"))

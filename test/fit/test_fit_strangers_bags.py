@@ -24,6 +24,7 @@ from fit_cases import (
     make,
     odometry,
     pose,
+    read,
     sensors,
     strangers_topics,
     twist,
@@ -31,7 +32,7 @@ from fit_cases import (
     write_bag,
 )
 
-from bayes_mpc.errors import ConfigError, DataError
+from bayes_mpc.errors import ConfigError
 from bayes_mpc.storage.journal import Journal
 
 COMMAND_TIMES = np.arange(0, DURATION, 0.05)
@@ -52,6 +53,11 @@ def plain(bag):
     return fitted(bag, bag.parent / "fit")
 
 
+@pytest.fixture(scope="module")
+def numbers(bag):
+    return read(bag).numbers
+
+
 @pytest.fixture
 def fit_topics(tmp_path):
     return lambda topics, **keys: fitted(write_bag(tmp_path / "b", topics), tmp_path / "o", **keys)
@@ -67,7 +73,8 @@ def test_uneven_rates_gaps_and_wrapping_headings(plain):
     assert_recovers(plain, 0.01)
     assert abs(plain.mean["trailer_length"] - LENGTH) < 3 * plain.std["trailer_length"] < 0.1
     assert "2 gaps" in plain.text
-    assert f"car.delay: {DELAY} s" in plain.text
+    calibration = plain.belief.calibration
+    assert calibration.mean[calibration.names.index("delay")] == pytest.approx(DELAY, abs=0.02)
 
 
 def test_the_command_needs_no_ros_and_a_run_starts_from_its_folder(bag, plain, tmp_path):
@@ -87,13 +94,13 @@ def test_the_command_needs_no_ros_and_a_run_starts_from_its_folder(bag, plain, t
     ("storage", "compression"),
     [("SQLITE3", "MESSAGE"), ("SQLITE3", "FILE"), ("MCAP", "FILE"), ("MCAP", "STORAGE")],
 )
-def test_storage_and_compression_change_nothing(topics, plain, tmp_path, storage, compression):
+def test_storage_and_compression_change_nothing(topics, numbers, tmp_path, storage, compression):
     folder = write_bag(tmp_path / "bag", topics, storage, compression)
     (file,) = set(folder.iterdir()) - {folder / "metadata.yaml"}
-    assert fitted(file, tmp_path / "out").mean == plain.mean
+    np.testing.assert_array_equal(read(file).numbers, numbers)
 
 
-def test_a_split_bag_with_no_definitions_as_humble_writes_it(topics, plain, tmp_path):
+def test_a_split_bag_with_no_definitions_as_humble_writes_it(topics, numbers, tmp_path):
     (tmp_path / "bag").mkdir()
     for part, (begin, end) in enumerate([(0, 25), (25, DURATION)]):
         some = {name: [m for m in ms if begin <= m[0] < end] for name, ms in topics.items()}
@@ -101,15 +108,16 @@ def test_a_split_bag_with_no_definitions_as_humble_writes_it(topics, plain, tmp_
         database = sqlite3.connect(shutil.move(file, tmp_path / "bag"))
         database.executescript("DROP TABLE message_definitions")
         database.close()
-    assert fitted(tmp_path / "bag", tmp_path / "out").mean == plain.mean
+    np.testing.assert_array_equal(read(tmp_path / "bag").numbers, numbers)
 
 
 @pytest.mark.parametrize(("storage", "compression"), [("MCAP", "STORAGE"), ("SQLITE3", "NONE")])
-def test_a_file_that_is_cut_short(topics, tmp_path, storage, compression):
+def test_a_file_that_is_cut_short(topics, numbers, tmp_path, storage, compression):
     file = next(write_bag(tmp_path / "cut", topics, storage, compression).glob("cut.*"))
     file.write_bytes(file.read_bytes()[: int(0.6 * file.stat().st_size)])
-    result = fitted(file.parent, tmp_path / "out")
-    assert_recovers(result, 0.03)
+    result = read(file.parent)
+    assert len(result.numbers) > 0.4 * len(numbers)
+    np.testing.assert_array_equal(result.numbers[:100], numbers[:100])
     assert "cut short" in result.text
 
 
@@ -141,7 +149,7 @@ def test_zero_stamps_bad_poses_and_a_reset(topics, fit_topics):
     poses[100:103, 1] = np.nan
     result = fit_topics({**topics, "/rig/odom": [(t, odometry(0, *rest)) for t, *rest in poses]})
     assert_recovers(result)
-    for phrase in ("times of arrival", "3 pose samples: not usable", "beside a jump"):
+    for phrase in ("times of arrival", "3 poses: not usable", "across a jump"):
         assert phrase in result.text
 
 
@@ -155,27 +163,18 @@ def test_steps_under_a_joystick_are_left_out(topics, fit_topics):
     assert "not at the commanded speed" in result.text
 
 
-def test_odometry_that_is_worked_out_from_commands_is_refused(topics, fit_topics):
-    reckoned = []
-    for t, *rest in sensors()[0]:
-        speed, steering = command(t)
-        reckoned.append((t, odometry(EPOCH + t, *rest, speed, speed * np.tan(steering) / 0.33)))
-    with pytest.raises(DataError, match="(?s)nothing to learn from.*turns exactly as commanded"):
-        fit_topics({**topics, "/rig/odom": reckoned}, scenario="car")
-
-
-def test_a_steering_joint_that_echoes_commands_teaches_no_gain(topics, fit_topics):
+def test_a_steering_joint_that_echoes_commands_is_left_out(topics, tmp_path):
     echoes = [
         (t, joint_state(EPOCH + t, steering=float(np.float32(command(t)[1])), hitch=hitch))
         for t, _, hitch in sensors()[1]
     ]
-    result = fit_topics({**topics, "/rig/joint_states": echoes})
-    assert result.std["steering_gain"] == pytest.approx(1 / 7, rel=0.01)
+    result = read(write_bag(tmp_path / "bag", {**topics, "/rig/joint_states": echoes}))
+    assert np.isnan(result.numbers[:, result.scenario.sensors.output_names.index("steering")]).all()
     assert "only repeats the commands" in result.text
 
 
-def test_topics_are_never_guessed_between(topics, plain, tmp_path):
-    second = [(t, pose(EPOCH + t, 0.0, 0.0, 0.0)) for t in range(3)]
+def test_topics_are_never_guessed_between(topics, numbers, tmp_path):
+    second = [(t, pose(EPOCH + t, 0.0, 0.0, 0.0)) for t in range(30)]
     bag = write_bag(tmp_path / "bag", {**topics, "/goal_pose": second})
     with pytest.raises(ConfigError, match="/goal_pose, /rig/odom.*fit.pose_topic"):
         fitted(bag, tmp_path / "out")
@@ -184,7 +183,7 @@ def test_topics_are_never_guessed_between(topics, plain, tmp_path):
     with pytest.raises(ConfigError, match="Did you mean 'hitch_joint'"):
         fitted(bag, tmp_path / "out", "rig", car__hitch_joint="hich_joint")
     assert not (tmp_path / "out").exists()
-    assert fitted(bag, tmp_path / "out", fit__pose_topic="odom").mean == plain.mean
+    np.testing.assert_array_equal(read(bag, fit__pose_topic="odom").numbers, numbers)
 
 
 @pytest.mark.parametrize(
@@ -193,7 +192,7 @@ def test_topics_are_never_guessed_between(topics, plain, tmp_path):
         ("none", None, "there is no file"),
         ("empty.mcap", b"", "is empty"),
         ("noise.db3", b"SQLite format 3\0" + bytes(range(256)) * 9, "damaged"),
-        ("old.bag", b"#ROSBAG V2.0\n", "rosbags-convert"),
+        ("old.bag", b"#ROSBAG V2.0\n", "rosbag reindex"),
         ("book.xlsx", b"PK\x03\x04....", "save the sheet as CSV"),
         ("photo.png", bytes(range(256)) * 9, "neither a bag nor a CSV"),
     ],

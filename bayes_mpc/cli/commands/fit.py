@@ -1,4 +1,4 @@
-"""`bayes-mpc fit`: a posterior from a bag or a CSV log, with no ROS."""
+"""`bayes-mpc fit`: a posterior from bags or CSV logs, with no ROS."""
 
 import argparse
 from pathlib import Path
@@ -6,6 +6,7 @@ from pathlib import Path
 from bayes_mpc.cli.flags import add_config_flags, given_keys
 from bayes_mpc.fit.account import Account
 from bayes_mpc.fit.fitting import fit, how_to_start_from, verdicts
+from bayes_mpc.report.run.summary import check_lines
 from bayes_mpc.report.tables import aligned, parameter_rows
 from bayes_mpc.storage.files import write_atomically
 from bayes_mpc.storage.journal import Journal
@@ -14,7 +15,10 @@ from bayes_mpc.storage.records import StartingBelief
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "recording", metavar="BAG", help="a run folder, a bag's folder or file, or a CSV log"
+        "recording",
+        metavar="FILE",
+        nargs="+",
+        help="CSV logs, bags, run folders or folders of them, of one drive or of several",
     )
     add_config_flags(parser)
     parser.add_argument("--out", metavar="DIR", help="the folder to write; a new one under runs/")
@@ -22,11 +26,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     account, given = Account(), {**given_keys(arguments), "resume": False}
-    folder = fit(Path(arguments.recording).expanduser(), given, arguments.namespace, account)
+    paths = [Path(name).expanduser() for name in arguments.recording]
+    folder = fit(paths, given, arguments.namespace, account)
     journal = Journal(folder)
     header, belief = journal.header(), next(journal.records_of(StartingBelief)).belief
     table = aligned(parameter_rows(header, belief))
-    text = "\n".join([*account.lines(), "", *table, "", *verdicts(header.prior, belief)])
+    text = "\n".join(
+        [*account.lines(), "", *table, "", *verdicts(header.prior, belief), *check_lines(journal)]
+    )
     write_atomically(folder / "fit.txt", [text, "\n"])
     print(text, flush=True)
 

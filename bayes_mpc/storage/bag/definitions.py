@@ -32,7 +32,7 @@ def installed_definition(message_type: str) -> str:
     return "\n".join(texts)
 
 
-@functools.cache
+@functools.lru_cache(64)
 def typestore_of(message_type: str, definition: str) -> Typestore:
     """One for each definition, so that a type may differ between the parts of a recording."""
     store = get_typestore(Stores.EMPTY)

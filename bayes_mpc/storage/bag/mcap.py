@@ -24,6 +24,7 @@ _HEADER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK, _DATA_END, _FOOTER = 1, 3, 4, 5, 6
 _RECORD = struct.Struct("<BQ")  # kind, length
 _MESSAGE_HEAD = struct.Struct("<HIQQ")  # channel, sequence, log time, publish time
 _CHUNK_HEAD = struct.Struct("<QQQI")  # first time, last time, size, CRC
+_LARGEST_CHUNK = 2**31  # bytes; recorders write about a thousandth of this
 _QOS_KEY = "offered_qos_profiles"
 
 
@@ -109,8 +110,10 @@ def _chunk_records(chunk: bytes) -> Iterator[tuple[int, bytes]]:
     compression = _read_text(stream)
     (packed_size,) = struct.unpack("<Q", stream.read(8))
     plain = packed = stream.read(min(packed_size, len(chunk)))
+    if size > _LARGEST_CHUNK:
+        raise ValueError("a wrong size")
     if compression == "zstd":
-        plain = zstd.ZstdDecompressor().decompress(packed)
+        plain = zstd.ZstdDecompressor().decompress(packed, size + 1)
     elif compression == "lz4":
         plain = lz4.frame.LZ4FrameDecompressor().decompress(packed)
     elif compression:

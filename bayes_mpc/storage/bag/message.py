@@ -14,6 +14,7 @@ class BagTopic:
     type: str
     definition: str = ""  # with those of its fields' types; older bags have none
     qos: str = ""  # rosbag2's `offered_qos_profiles`
+    is_ros1: bool = False  # then its messages are not in CDR
 
     @property
     def namespace(self) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from bayes_mpc.errors import DataError, StorageError
 from bayes_mpc.storage.bag import mcap as bag_mcap
+from bayes_mpc.storage.bag import ros1 as bag_ros1
 from bayes_mpc.storage.bag import sqlite as bag_sqlite
 from bayes_mpc.storage.bag.message import BagMessage
 from bayes_mpc.storage.bag.zstd import zstd
@@ -17,7 +18,7 @@ _SUFFIXES = (".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
 
 
 def is_bag_file(path: Path) -> bool:
-    magics = bag_mcap.MAGIC, bag_sqlite.MAGIC, _ZSTD_MAGIC
+    magics = bag_mcap.MAGIC, bag_sqlite.MAGIC, bag_ros1.MAGIC, _ZSTD_MAGIC
     return path.name.lower().endswith(_SUFFIXES) or _first_bytes(path).startswith(magics)
 
 
@@ -38,7 +39,7 @@ def read_messages(
     for file in files:
         try:
             for message in _read_file(file):
-                if message.data.startswith(_ZSTD_MAGIC):
+                if message.data.startswith(_ZSTD_MAGIC) and not message.topic.is_ros1:
                     message = message._replace(data=zstd.decompress(message.data))
                 yield message
         except DataError as damage:
@@ -55,6 +56,8 @@ def _read_file(path: Path) -> Iterator[BagMessage]:
         yield from bag_mcap.read_mcap(path)
     elif start.startswith(bag_sqlite.MAGIC):
         yield from bag_sqlite.read_sqlite(path)
+    elif start.startswith(bag_ros1.MAGIC):
+        yield from bag_ros1.read_ros1(path)
     elif start.startswith(_ZSTD_MAGIC):
         with tempfile.NamedTemporaryFile() as plain:
             with zstd.open(path) as packed, contextlib.suppress(EOFError):  # its reader will say so

@@ -152,8 +152,8 @@ def _rows(lines: Iterable[str], delimiter: str, after: int | None = None) -> Ite
 
 def _headers(
     top: list[str], delimiter: str, recognised: Callable[[Sequence[str]], int]
-) -> Iterator[tuple[tuple[int, int], str, int, list[str]]]:
-    """Each row that could be the header, ranked by known names, then by words above numbers."""
+) -> Iterator[tuple[tuple[bool, int, int], str, int, list[str]]]:
+    """Each row that could be the header, ranked by its known names and its words above numbers."""
     rows = [
         (line, [cell.strip() for cell in cells[delimiter == " " and cells[:1] == ["#"] :]])
         for line, cells in _rows((line[: 2**16] for line in top), delimiter)
@@ -164,9 +164,9 @@ def _headers(
         headed = len(words & set().union(*numbers[k + 1 : k + 1 + _LOOK_AHEAD]))
         if len(numbers[k]) > len(words):
             if k == 0 and len(numbers[0]) > 1:
-                yield (0, 0), delimiter, 0, [f"column {i + 1}" for i in range(len(cells))]
+                yield (False, 0, 0), delimiter, 0, [f"column {i + 1}" for i in range(len(cells))]
         elif (known := recognised(cells)) > 1 or headed:
-            yield (known, headed), delimiter, line, cells
+            yield (headed > 1, known, headed), delimiter, line, cells
 
 
 def _is_units(cells: list[str]) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 
 from bayes_mpc.errors import ConfigError, DataError
 from bayes_mpc.fit.account import Account, counted
-from bayes_mpc.fit.bag_contents import EPISODE_PIECES, BagContents
+from bayes_mpc.fit.bags.contents import EPISODE_PIECES, BagContents
 from bayes_mpc.learning.episode import Episode, Observation
 from bayes_mpc.learning.inbox import Inbox
 from bayes_mpc.learning.messages import ending_from, feedback_from, step_from

@@ -1,7 +1,7 @@
 """The messages of a recording that a fit can use, and their decoding."""
 
 import functools
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,8 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
 from bayes_mpc.errors import DataError
-from bayes_mpc.fit.account import Account
+from bayes_mpc.fit.account import Account, listed
+from bayes_mpc.fit.signal import PAUSE
 from bayes_mpc.storage.bag.definitions import installed_definition, typestore_of
 from bayes_mpc.storage.bag.journal import is_journal
 from bayes_mpc.storage.bag.message import FEEDBACK, RESULT, TRANSITION, BagMessage, BagTopic
@@ -24,19 +25,24 @@ POSES = (
 ACKERMANN = ("ackermann_msgs/msg/AckermannDriveStamped", "ackermann_msgs/msg/AckermannDrive")
 COMMANDS = (*ACKERMANN, "geometry_msgs/msg/TwistStamped", "geometry_msgs/msg/Twist")
 JOINTS = ("sensor_msgs/msg/JointState",)
+TF = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
+NUMBERS = ("std_msgs/msg/Float32", "std_msgs/msg/Float64")
 EPISODE_PIECES = (TRANSITION, RESULT, FEEDBACK)
-_KEPT = {*POSES, *COMMANDS, *JOINTS, *EPISODE_PIECES}
+_KEPT = {*POSES, *COMMANDS, *JOINTS, *TF, *NUMBERS, *EPISODE_PIECES}
+_OVERLAP = 5  # s, by which the parts of one recording may overlap
 _DRIVE_FIELDS = ("steering_angle", "steering_angle_velocity", "speed", "acceleration", "jerk")
 
 
 class BagContents:
-    def __init__(self, files: Iterable[Path], account: Account) -> None:
-        self._account = account
+    def __init__(self, path: Path, files: Iterable[Path], account: Account) -> None:
+        self.path, self._account = path, account
         self.types: dict[str, str] = {}  # of every topic, by name
         self.messages: list[BagMessage] = []  # in the order of recording
         self._by_topic: defaultdict[str, list[BagMessage]] = defaultdict(list)
-        for message in read_messages(files, self._note_damage):
+        self._counts: Counter[str] = Counter()
+        for message in self._one_after_another(files):
             topic = message.topic
+            self._counts[topic.name] += 1
             self.types.setdefault(topic.name, topic.type)
             if topic.type in _KEPT or is_journal(topic):
                 self.messages.append(message)
@@ -46,6 +52,13 @@ class BagContents:
     def topics_of(self, types: Iterable[str]) -> list[str]:
         return sorted(name for name, kind in self.types.items() if kind in types)
 
+    def listing(self) -> str:
+        topics = [
+            f"{name} ({kind.rpartition('/')[2]}, {self._counts[name]})"
+            for name, kind in sorted(self.types.items())
+        ]
+        return f"The topics of {self.path}, with their types and counts, are {listed(topics)}."
+
     def on(self, topic: str) -> Iterator[tuple[BagMessage, Any]]:
         return self.decoded(sorted(self._by_topic[topic], key=lambda message: message.time))
 
@@ -53,18 +66,29 @@ class BagContents:
         for message in messages:
             topic = message.topic
             store = _typestore_for(topic)
+            decode = store.deserialize_ros1 if topic.is_ros1 else store.deserialize_cdr
             try:
-                decoded = store.deserialize_cdr(message.data, topic.type)
+                decoded = decode(message.data, topic.type)
             except Exception:  # what rosbags raises depends on where the bytes go wrong
                 self._account.drop(1, "message", f"not readable on {topic.name}")
             else:
                 yield message, decoded
 
+    def _one_after_another(self, files: Iterable[Path]) -> Iterator[BagMessage]:
+        """Files from a simulator may each begin at time 0."""
+        shift, end = 0, 0
+        for file in files:
+            for count, message in enumerate(read_messages([file], self._note_damage)):
+                if count == 0 and message.time + shift < end - 10**9 * _OVERLAP:
+                    shift += int(1e9 * PAUSE)
+                end = message.time + shift
+                yield message._replace(time=end) if shift else message
+
     def _note_damage(self, file: Path, damage: str) -> None:
         self._account.notes.append(f"{file.name} {damage}; all that could be read is used")
 
 
-@functools.cache
+@functools.lru_cache(64)
 def _typestore_for(topic: BagTopic) -> Typestore:
     """Bags from before Iron may hold no definitions."""
     if not topic.definition.strip() and topic.type not in EPISODE_PIECES:

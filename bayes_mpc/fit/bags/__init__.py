@@ -1,0 +1,1 @@
+"""What bags hold: a run of ours, or anyone's car."""

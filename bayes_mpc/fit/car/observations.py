@@ -1,0 +1,160 @@
+"""Checks a car's drives, and hands them to the code that grids a live car's samples too."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_mpc.arrays import Array
+from bayes_mpc.car.keys.drivable import required_vehicle
+from bayes_mpc.car.sensing.gridding import trajectories
+from bayes_mpc.car.sensing.log import CarLog
+from bayes_mpc.errors import DataError
+from bayes_mpc.fit.account import Account
+from bayes_mpc.fit.car.checks import Chords, check_angles, check_motion, check_response, response
+from bayes_mpc.fit.car.tracks import Drive
+from bayes_mpc.fit.signal import Signal
+from bayes_mpc.learning.episode import Observation
+from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.model.trajectory import Trajectory
+
+_WITHIN_PRIOR = 0.2  # s of delay, which the posterior finds by itself
+_IGNORED_FOR = 1.0  # s of moving against the speed command, which show that another is driving
+_OUTPUTS = {"phi": "heading", "delta": "steering", "kappa": "hitch"}  # of the states
+
+
+def keys_for(
+    drives: Sequence[Drive], scenario: Scenario, given: Collection[str], account: Account
+) -> dict[str, object]:
+    """What the drives show of the keys that are not `given`. Raises DataError for a bad drive."""
+    car, keys, delays = required_vehicle(scenario), dict[str, object](), []
+    hitch = f", hitch offset {car.hitch_offset:g} m" * car.has_trailer
+    stated = "model.wheelbase" in given or "model.wheelbase" not in scenario.settings
+    account.used.append(
+        f"{'as configured' if stated else 'by default'}: wheelbase {car.wheelbase:g} m{hitch}"
+    )
+    moves = False
+    for drive in drives:
+        check_angles(drive)
+        if drive.x:
+            chords = Chords.of(_of_the_axle(drive, scenario).pose)
+            check_motion(chords, car.wheelbase)
+            check_response(rough := response(drive, chords), car.wheelbase, stated)
+            delays += [rough.delay] if rough and rough.clarity > 0.5 else []
+            moves |= np.hypot(np.ptp(drive.x.values), np.ptp(drive.y.values)) > car.wheelbase / 2
+    if not moves:
+        raise DataError(
+            "nothing can be learned: the car never moves by half its wheelbase. Record a drive "
+            "that steers left and right, and check that the pose is the car's, in metres."
+        )
+    if delays and "car.delay" not in given and (delay := np.median(delays)) > _WITHIN_PRIOR:
+        account.notes.append(
+            f"the steering shows a delay of about {delay:.2f} s: car.delay is that"
+        )
+        keys["car.delay"] = float(delay)
+    if delays and min(delays) < -0.1:
+        raise DataError(
+            f"the car turns {-min(delays):.2f} s before it is told to. The clocks of poses and "
+            "commands differ: correct the times, or try car.use_stamps=false."
+        )
+    sensor = "model.steering_sensor"
+    if (
+        scenario.settings.get(sensor)
+        and sensor not in given
+        and not any(d.steering for d in drives)
+    ):
+        account.notes.append(f"the steering angle is not measured, so {sensor} is taken as false")
+        keys[sensor] = False
+    if car.has_trailer and not any(drive.hitch or drive.trailer for drive in drives):
+        account.notes.append("no trailer's angle is found. With no trailer, use --scenario car")
+    return keys
+
+
+def observations(
+    drives: Sequence[Drive], scenario: Scenario, account: Account
+) -> list[Observation]:
+    found = [t for drive in drives if drive.x for t in _pieces(drive, scenario, account)]
+    if not found:
+        raise DataError(
+            f"the poses are too few, or about {drives[0].x.period:g} s apart. If they are that "
+            "slow, raise fit.max_gap; if the times are not in seconds, name their unit, as in "
+            "'time (ms)'."
+        )
+    model, unmeasured = scenario.sensors, scenario.settings["fit.unmeasured"] or []
+    hidden = np.isin(model.output_names, [_OUTPUTS.get(name, name) for name in unmeasured])
+    for samples in (trajectory.samples for trajectory in found if trajectory.samples):
+        samples.outputs[:, hidden] = np.nan
+        unknown = samples.known[:, model.known_names.index("steering_known")] == 0
+        account.drop(int(unknown.sum()), "step", "partly, as no steering command is known")
+    return [Observation(trajectory) for trajectory in found]
+
+
+def _pieces(drive: Drive, scenario: Scenario, account: Account) -> Iterator[Trajectory]:
+    drive, gap = _of_the_axle(drive, scenario), drive.x.max_gap(scenario)
+    if _is_echo(drive.steering, drive.steering_command):
+        account.notes.append("the steering angle only repeats the commands, so it is left out")
+        drive = replace(drive, steering=Signal([], []))
+    pose = np.column_stack([drive.x.times, drive.x.values, drive.y.values, drive.heading.values])
+    sensors = drive.speed_command, drive.steering, drive.hitch, drive.trailer
+    log = CarLog(pose, _where_obeyed(drive, scenario, account), *(s.rows() for s in sensors))
+    gaps = np.diff(pose[:, 0]) > gap
+    jumps = np.flatnonzero(_jumps(pose, drive.x.period, scenario) & ~gaps)
+    account.drop(int(gaps.sum()), "gap", f"no pose for more than {gap:.2g} s")
+    account.drop(len(jumps), "step", "across a jump of the pose, which no car can make")
+    for part in np.split(pose, jumps + 1):
+        if len(part) > 2:
+            yield from trajectories(scenario, _around(log, part), gap)
+
+
+def _around(log: CarLog, pose: Array) -> CarLog:
+    """The commands that act on these poses. Working on all would take time for each jump."""
+    span = pose[0, 0] - 5, pose[-1, 0] + 5
+    steering, speed = (
+        command[slice(*np.searchsorted(command[:, 0], span))]
+        for command in (log.steering_command, log.speed_command)
+    )
+    return replace(log, pose=pose, steering_command=steering, speed_command=speed)
+
+
+def _of_the_axle(drive: Drive, scenario: Scenario) -> Drive:
+    if not any(offset := scenario.settings["car.pose_offset"]):
+        return drive
+    t, heading = drive.x.times, drive.heading.values - offset[2]
+    arm = complex(*offset[:2]) * np.exp(1j * heading)
+    x, y = Signal(t, drive.x.values - arm.real), Signal(t, drive.y.values - arm.imag)
+    return replace(drive, x=x, y=y, heading=Signal(t, heading))
+
+
+def _jumps(pose: Array, period: float, scenario: Scenario) -> Array:
+    """A reset, a lost track or a new fix, from which a filter would not soon recover."""
+    dt, dx, dy, turn = np.diff(pose, axis=0).T
+    periods, jumps = np.maximum(dt / period, 1), np.zeros(len(dt), dtype=np.bool_)
+    for change, key in ((np.hypot(dx, dy), "car.max_jump"), (np.abs(turn), "car.max_heading_jump")):
+        jumps |= change > scenario.settings[key] + 2 * periods * np.quantile(change / periods, 0.95)
+    return np.asarray(jumps)
+
+
+def _where_obeyed(drive: Drive, scenario: Scenario, account: Account) -> Array:
+    """The steering commands. Under a joystick, the car moves although it is told not to."""
+    rows, told = drive.steering_command.rows(), drive.speed_command
+    chords = Chords.of(drive.pose, _IGNORED_FOR, scenario.settings["car.speed_tolerance"])
+    if not (told and told.values.any() and len(chords.begins)):
+        return rows
+    since = chords.begins - _IGNORED_FOR  # braking takes its time
+    against = (chords.ahead * told.held_mean(since, chords.ends) <= 0) & (
+        chords.ahead * told.held_mean(chords.begins, chords.ends) <= 0
+    )
+    if against.mean() > 0.5:
+        account.notes.append("the car mostly moves against its speed commands")
+    elif against.any():
+        begun = np.searchsorted(since[against] - _IGNORED_FOR, rows[:, 0])
+        ignored = begun > np.searchsorted(chords.ends[against] + _IGNORED_FOR, rows[:, 0])
+        account.drop(int(ignored.sum()), "command", "the car is not at the commanded speed")
+        rows[ignored, 1] = np.nan
+    return rows
+
+
+def _is_echo(sensor: Signal, command: Signal) -> bool:
+    angles, commands = (np.round(signal.values, 7) for signal in (sensor, command))
+    turned = angles[angles != 0]
+    return len(turned) > 0 and bool(np.isin(turned, commands).mean() > 0.9)

@@ -1,0 +1,1 @@
+"""What CSV logs hold, by their headings."""

@@ -1,0 +1,89 @@
+"""Cuts a plant's rows into trajectories: of exact states, or of samples for the filter."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+
+from bayes_mpc.arrays import MAX_MAGNITUDE, Array, Mask
+from bayes_mpc.car.geometry.vehicle import vehicle_of
+from bayes_mpc.fit.account import Account
+from bayes_mpc.inference.filtering.kalman import filtered
+from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.model.trajectory import Samples, Trajectory
+
+_FEW_MISSING = 0.1  # of the rows, which exact states can do without
+_LONGEST_PIECE = 150  # steps of samples
+
+
+def signals_of_the_cost(scenario: Scenario) -> list[str]:
+    """Those that neither move the plant nor show in its outputs, so that a log may lack them."""
+    felt = {c - len(scenario.priors) for c in scenario.dynamics.jac_sparsity(0, 2).get_col()}
+    seen = {scenario.sensors.known_names[c] for c in _columns(scenario.sensors.measure, 1)}
+    return [n for i, n in enumerate(scenario.signals.names) if i not in felt and n not in seen]
+
+
+class Pieces:
+    """`names` are the outputs, or else the states."""
+
+    def __init__(self, scenario: Scenario, names: tuple[str, ...], account: Account) -> None:
+        self._scenario, self._account = scenario, account
+        self._trusted = ~np.isin(names, scenario.settings["fit.unmeasured"] or [])
+        self._are_outputs = names == scenario.sensors.output_names and not vehicle_of(scenario)
+        self._are_exact = scenario.has_exact_states or not self._are_outputs
+        self.wrapping = scenario.angles if self._are_exact else scenario.sensors.wrapping_outputs
+
+    def of(self, y: Array, w: Array, usable: Mask) -> Iterator[Trajectory]:
+        """Rows of outputs, rows of inputs and signals, and the steps whose inputs are known."""
+        whole = np.isfinite(y).all(axis=1)
+        exact = self._are_exact and (whole.mean() > 1 - _FEW_MISSING or not self._are_outputs)
+        if exact:
+            holed = usable & ~(whole[:-1] & whole[1:])
+            self._account.drop(int(holed.sum()), "step", "a value is missing")
+            usable = usable & ~holed
+        longest = math.inf if exact else max(_LONGEST_PIECE, self._scenario.episode_length)
+        for first, last in np.flatnonzero(np.diff(usable, prepend=0, append=0)).reshape(-1, 2):
+            parts = max(math.ceil((last - first) / longest), 1)
+            for rows in np.array_split(np.arange(first, last + 1), parts):
+                known = w[rows]
+                known[-1] = np.where(np.isnan(known[-1]), known[-2], known[-1])
+                if exact:
+                    yield self._trajectory(y[rows], known, self._trusted)
+                elif np.isfinite(outputs := np.where(self._trusted, y[rows], np.nan)).any():
+                    yield self._of_samples(outputs, known)
+
+    def _trajectory(self, states: Array, known: Array, measured: Mask | bool) -> Trajectory:
+        inputs, signals = np.hsplit(known, [len(self._scenario.input_names)])
+        trajectory = self._scenario.checked_trajectory(states, inputs[:-1], measured)
+        return replace(trajectory, signals=signals if signals.size else None)
+
+    def _of_samples(self, outputs: Array, known: Array) -> Trajectory:
+        samples = Samples(outputs, known, self._start(outputs, known))
+        states = filtered(self._scenario.sensors, samples, self._scenario.parameters()).states
+        states = np.where(np.abs(states) < MAX_MAGNITUDE, states, 0.0)
+        return replace(self._trajectory(states, known, False), samples=samples)
+
+    def _start(self, outputs: Array, known: Array) -> Array:
+        """A log may begin anywhere: near its first samples, within what an episode can move."""
+        model, theta = self._scenario.sensors, self._scenario.parameters()
+        first = outputs[np.isfinite(outputs).argmax(axis=0), range(outputs.shape[1])]
+        seen, mean = np.isfinite(first), model.start_mean
+        z = ca.SX.sym("z", len(mean))
+        measured = model.measure(z, known[0], theta)
+        linearised = ca.Function("linearised", [z], [measured, ca.jacobian(measured, z)])
+        for _ in range(3):
+            value, slope = (np.nan_to_num(matrix.full()[seen]) for matrix in linearised(mean))
+            mean = mean + np.linalg.lstsq(slope, first[seen] - value[:, 0], rcond=1e-6)[0]
+        rows = known[: self._scenario.episode_length]
+        path = model.step.mapaccum(len(rows))(mean, rows.T, theta).full()
+        reach = np.nan_to_num(np.abs(path - mean[:, None]), posinf=0).max(axis=1)
+        usual = np.sqrt(np.diag(model.start_covariance)) + self._scenario.process_noise
+        noise = model.measurement_noise(mean, known[0], theta).full()[seen, 0]
+        blur = np.abs(np.linalg.pinv(slope, rcond=1e-6)) @ noise
+        return np.array([mean, 3 * (usual + blur) + 2 * reach + np.abs(mean - model.start_mean)])
+
+
+def _columns(function: ca.Function, argument: int) -> list[int]:
+    return list(function.jac_sparsity(0, argument).get_col())
