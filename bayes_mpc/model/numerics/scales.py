@@ -20,13 +20,13 @@ _UNMEANT_RANGE = 1e4  # a limit this far beyond any use, such as 1e9, stands for
 
 
 class _Runs(NamedTuple):
-    """The slopes are by a change in one input that lasts for the whole run, in the mean square."""
+    """The derivatives are by a change in one input that lasts for the whole run."""
 
     points: list[Array]  # k, x, u and p, with a row for each step of each run
-    cost: float
-    slope: Array
-    curvature: Array  # negative where the cost is concave on average
-    limit_slopes: Array  # (inputs, limits)
+    costs: Array
+    slopes: Array  # (runs, inputs)
+    curvatures: Array
+    limit_slopes: Array  # (inputs, limits), in the mean square
 
 
 class Scales:
@@ -46,15 +46,17 @@ class Scales:
             change = np.fmin(self.inputs, needed)
             moving = simulate(change)
             self._points = moving.points
-            effects = moving.slope * change + np.abs(moving.curvature) * change**2 / 2
+            effects = np.abs(moving.slopes) * change + np.abs(moving.curvatures) * change**2 / 2
+            swing = _median(np.abs(moving.costs - resting.costs))  # some runs may be wild
 
         # How much a whole plan's cost changes with what the inputs do.
-        self.swing = float(_first_positive(max(effects.max(), gain), moving.cost, 1.0))
-        self.cost = max(gain or self.swing, 1e-4 * self.swing) / simulate.steps  # of one stage
+        self.swing = float(_first_positive(max(swing, gain), _rms(moving.costs), 1.0))
+        self.cost = max(gain or self.swing, 1e-3 * self.swing) / simulate.steps  # of one stage
         self.states = _first_positive(np.fmax(self.spread(x), 20 * scenario.process_noise), 1.0)
         self.limits = self.size(excess)
         # What a stage's cost would be for each squared unit of an input, if it were quadratic.
-        self.input_effects = _first_positive(effects, self.swing) / change**2 / simulate.steps
+        effects = np.fmin(_first_positive(np.array([*map(_median, effects.T)]), np.inf), self.swing)
+        self.input_effects = effects / change**2 / simulate.steps
 
     def sample(self, expression: ca.SX, arguments: list[ca.SX] | None = None) -> Array:
         """An expression in (k, x, u, p), with a row for each point of the simulations."""
@@ -95,8 +97,8 @@ class _Simulator:
     """Runs from the start state, in windows spread over the episode, with two derivatives."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._rng = scenario, np.random.default_rng(0)
-        self._starts, self._p = draw_cases(scenario, _RUNS, self._rng)
+        self._scenario = scenario
+        self._starts, self._p = draw_cases(scenario, _RUNS, np.random.default_rng(0))
         k, x, u, p = scenario.stage_cost.sx_in()
         self._rest = np.clip(0.0, scenario.input_lower, scenario.input_upper)
         slopes = ca.Function("A", [x, u, p], [ca.jacobian(scenario.dynamics(x, u, p), x)])
@@ -116,7 +118,7 @@ class _Simulator:
         self._step = Evaluator(function, _RUNS * u.numel())
 
     def __call__(self, change: Array) -> _Runs:
-        scenario, rng, steps = self._scenario, self._rng, self.steps
+        scenario, rng, steps = self._scenario, np.random.default_rng(1), self.steps
         n, m, runs = len(scenario.state_names), len(change), np.arange(_RUNS)
         first = runs * (scenario.steps - steps) // (_RUNS - 1)
         levels = rng.permuted(np.tile(np.linspace(-1, 1, _RUNS), (m, 1)), axis=1).T
@@ -139,27 +141,26 @@ class _Simulator:
         limit_slopes = series[:, :, :, 1, n + 2 :].swapaxes(1, 2).reshape(steps * _RUNS, m, -1)
         return _Runs(
             [np.vstack(each) for each in zip(*points, strict=True)],
-            float(_rms(cost[0])[0]),
-            _rms(cost[1]),
-            np.where(_mean(cost[2]) < 0, -1, 1) * _rms(cost[2]),
+            cost[0, :, 0],
+            cost[1],
+            cost[2],
             _rms(limit_slopes),
         )
 
 
 def _gain(runs: _Runs, reach: Array) -> float:
     """The most that one input could take off the cost, by the quadratic model."""
-    g, h = runs.slope, runs.curvature
+    g, h = _rms(runs.slopes), np.copysign(_rms(runs.curvatures), _mean(runs.curvatures))
     change = np.where(h > 0, np.minimum(g / h, 2 * reach), 2 * reach)
     gain = float(np.nan_to_num(g * change - h * change**2 / 2, posinf=0).max())
-    return gain if gain > 1e-12 * runs.cost else 0.0  # or it is a rounding error
+    return gain if gain > 1e-12 * _rms(runs.costs) else 0.0  # or it is a rounding error
 
 
 def _needed_change(runs: _Runs, gain: float, distances: Array) -> Array:
     """In each input, to matter to the cost or to reach a limit. NaN if nothing tells."""
-    g, h = runs.slope, np.abs(runs.curvature)
+    g, h = _rms(runs.slopes), _rms(runs.curvatures)
     for_cost = _first_positive(2 * gain / (g + np.sqrt(g**2 + 2 * h * gain)), np.nan)
-    reaching = [row[(row > 0) & (row < np.inf)] for row in distances / runs.limit_slopes]
-    for_limits = np.array([np.median(row) if len(row) else np.nan for row in reaching])
+    for_limits = _first_positive(np.array([*map(_median, distances / runs.limit_slopes)]), np.nan)
     return np.fmax(for_cost, np.fmin(for_limits, 1e3 * np.where(for_limits > 0, for_cost, np.nan)))
 
 
@@ -168,6 +169,12 @@ def _first_positive(*choices: Array | float) -> Array:
     for choice in reversed(choices[:-1]):
         best = np.where(np.isfinite(choice) & (choice > 0), choice, best)
     return best
+
+
+def _median(values: Array) -> float:
+    """Of those that are positive and finite, or 0."""
+    chosen = values[(values > 0) & (values < np.inf)]
+    return float(np.median(chosen)) if len(chosen) else 0.0
 
 
 def _mean(values: Array) -> Array:
