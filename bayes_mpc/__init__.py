@@ -6,17 +6,30 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from bayes_mpc.control.mpc import Mpc
     from bayes_mpc.errors import BayesMpcError
+    from bayes_mpc.inference.filtering.estimator import Estimator
     from bayes_mpc.learner import Learner
     from bayes_mpc.loading.scenarios import load_scenario
     from bayes_mpc.model.prior import Prior
     from bayes_mpc.model.problem import Problem
+    from bayes_mpc.plant import Plant
 
-__all__ = ["BayesMpcError", "Learner", "Mpc", "Prior", "Problem", "load_scenario"]
+__all__ = [
+    "BayesMpcError",
+    "Estimator",
+    "Learner",
+    "Mpc",
+    "Plant",
+    "Prior",
+    "Problem",
+    "load_scenario",
+]
 
 _HOMES = {
     "BayesMpcError": "errors",
+    "Estimator": "inference.filtering.estimator",
     "Learner": "learner",
     "Mpc": "control.mpc",
+    "Plant": "plant",
     "Prior": "model.prior",
     "Problem": "model.problem",
     "load_scenario": "loading.scenarios",

@@ -35,6 +35,13 @@ def as_vector(what: str, values: ArrayLike, names: Sequence[str]) -> Array:
     return vector
 
 
+def checked_mask(measured: ArrayLike | None, shape: tuple[int, ...]) -> Mask:
+    try:
+        return np.broadcast_to(True if measured is None else measured, shape).astype(np.bool_)
+    except ValueError:
+        raise DataError(f"measured must have the shape {shape} or {shape[1:]}") from None
+
+
 def is_usable(values: Array) -> bool:
     is_small = np.vdot(values, values) < MAX_MAGNITUDE**2  # the usual case, and far quicker to see
     return bool(is_small or (np.abs(values) < MAX_MAGNITUDE).all())

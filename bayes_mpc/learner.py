@@ -1,24 +1,76 @@
 """The public face of the learner: ask it for parameters, then tell it what happened."""
 
+import dataclasses
+import pickle
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
 from numpy.typing import ArrayLike
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.control.plan import Tightened
+from bayes_mpc.errors import ConfigError, DataError
 from bayes_mpc.inference.belief import Belief
+from bayes_mpc.inference.checking.check import Check
 from bayes_mpc.learning.agent import Agent
+from bayes_mpc.learning.episode import Episode, Observation
+from bayes_mpc.learning.strategies.strategy import Decision
+from bayes_mpc.learning.told import told_trajectory
+from bayes_mpc.loading.lookup import SHIPPED
+from bayes_mpc.loading.scenarios import scenario_from
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.report.tables import aligned, parameter_rows
+from bayes_mpc.settings.parameter_file import parameter_file_text
+from bayes_mpc.storage.files import Claim, write_atomically
+from bayes_mpc.storage.journal import Journal
+from bayes_mpc.storage.reading import read_observations, require_same_plant
+from bayes_mpc.storage.records import (
+    Forgotten,
+    Header,
+    LateFeedback,
+    Record,
+    StartingBelief,
+    decode,
+    encode,
+)
+from bayes_mpc.storage.replay import lessons, own_number, replay
+
+_SAVED = "learner"  # in place of a run's id: such a folder may be saved over
+
+
+@dataclasses.dataclass(frozen=True)
+class PrintableBelief(Belief):
+    table: str = dataclasses.field(default="", repr=False)
+
+    def __str__(self) -> str:
+        return self.table
 
 
 class Learner:
     """Chooses each episode's parameters by the scenario's `strategy`, `posterior` and `seed`."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
-        self._agent = Agent(scenario)
-        self._episode = 0
+        earlier = scenario.settings["start_from"]
+        self._begin(
+            scenario, read_observations(Journal(Path(earlier)), scenario) if earlier else []
+        )
 
     def ask(self) -> Array:
-        """The parameters for the MPC to take as true. They stay the same until the next `tell`."""
-        return self._agent.choose(self._episode)
+        """The parameters for the MPC to take as true. They stay the same until the next `tell`.
+
+        With `risk` set, they carry their margins to the MPC, so hand them on unchanged.
+        """
+        theta, margins = self._decided()
+        if margins is None:
+            return theta.copy()
+        tightened = theta.copy().view(Tightened)
+        tightened.margins = margins
+        return tightened
+
+    def margins(self) -> Array | None:
+        """How far inside each limit the next episode must plan, to keep to `risk`."""
+        return self._decided().margins
 
     def tell(
         self,
@@ -26,17 +78,90 @@ class Learner:
         inputs: ArrayLike,
         feedback: ArrayLike | None = None,
         measured: ArrayLike | None = None,
-    ) -> None:
-        """Learn from one episode: its states from step 0, and the inputs between them.
+        signals: Mapping[str, ArrayLike] | None = None,
+    ) -> Check:
+        """Learn from one episode: a row of outputs for each step, and the inputs between them.
 
-        `feedback` is the measured cost of the whole episode, or of each stage and then the last
-        state. `measured` marks the entries of each next state to learn from; by default, all.
+        Without `measure`, the outputs are the states. NaN is "no sample". `feedback` is the
+        measured cost of the whole episode, or of each stage and then the last state. `measured`
+        marks the entries of each next row to learn from; by default, all. The result says whether
+        the model explains the episode (`ok`), and if not, what it fails on (`findings`).
         """
-        trajectory = self._scenario.checked_trajectory(states, inputs, measured)
-        costs = None if feedback is None else self._scenario.checked_feedback(trajectory, feedback)
-        self._agent.learn(trajectory, costs)
-        self._episode += 1
+        scenario = self._scenario
+        theta = self._decision.theta if self._decision else self._agent.posterior.mean()
+        trajectory = told_trajectory(scenario, theta, states, inputs, measured, signals)
+        costs = None if feedback is None else scenario.checked_feedback(trajectory, feedback)
+        check = self._agent.learn(trajectory, costs)
+        self._records.append(Observation(trajectory, costs, self._episode))
+        self._episode, self._decision = self._episode + 1, None
+        return check
+
+    def forget(self, episode: int, score_only: bool = False) -> None:
+        """Takes back the `tell` of that number, counted from 0, or only its feedback."""
+        if episode not in range(self._episode):
+            raise DataError(f"there is no episode {episode}: {self._episode} have been told")
+        forgotten = Forgotten(int(episode), score_only, self._agent.posterior.belief())
+        self._begin(self._scenario, [*self._records, forgotten])
 
     def belief(self) -> Belief:
         """The posterior's `names`, `mean`, `std`, `covariance`, and 90 % `lower` and `upper`."""
-        return self._agent.posterior.belief()
+        belief = self._agent.posterior.belief()
+        table = "\n".join(aligned(parameter_rows(self._header, belief)))
+        return PrintableBelief(**vars(belief), table=table)
+
+    def save(self, folder: str | Path) -> None:
+        """Writes all that was told, as a folder that `load`, `start_from` and `report` open."""
+        claim = Claim(str(folder))
+        try:
+            journal = Journal(claim.folder)
+            if not (journal.exists() and journal.header().run_id == _SAVED):
+                claim.require_unused()
+            records = [self._header, *self._records, StartingBelief(self._agent.posterior.belief())]
+            write_atomically(journal.path, map(encode, records))
+            write_atomically(
+                claim.folder / "config.yaml", [parameter_file_text(self._header.config)]
+            )
+        finally:
+            claim.release()
+
+    @classmethod
+    def load(cls, folder: str | Path, scenario: Scenario | None = None) -> "Learner":
+        """Carries on from `save` or from a run, by default with the folder's own scenario."""
+        journal = Journal(Path(folder))
+        if scenario is None:
+            try:
+                scenario = scenario_from(journal.config())
+            except ConfigError as error:
+                raise ConfigError(f"{error} Or give it: Learner.load(folder, scenario).") from None
+        require_same_plant(journal, scenario)
+        learner = cls.__new__(cls)
+        learner._begin(scenario, journal.records_of(Observation, Episode, LateFeedback, Forgotten))
+        return learner
+
+    def __getstate__(self) -> tuple[dict[str, Any] | bytes, list[str]]:
+        """Data is kept, not the posterior. A problem that no file states goes along by value."""
+        config, lines = self._header.config, list(map(encode, self._records))
+        if config["scenario"] in SHIPPED or ".py:" in config["scenario"]:
+            return config, lines
+        import cloudpickle
+
+        return cloudpickle.dumps(self._scenario), lines
+
+    def __setstate__(self, state: tuple[dict[str, Any] | bytes, list[str]]) -> None:
+        source, lines = state
+        scenario = pickle.loads(source) if isinstance(source, bytes) else scenario_from(source)
+        self._begin(scenario, (decode(line.encode()) for line in lines))
+
+    def _begin(self, scenario: Scenario, records: Iterable[Record]) -> None:
+        agent, records = Agent(scenario), list(records)
+        header = Header.of(scenario, _SAVED, agent.posterior.belief())
+        numbers = {number for record in records if (number := own_number(record)) is not None}
+        forgotten = [record for record in records if isinstance(record, Forgotten)]
+        replay(agent, lessons(records, forgotten), numbers)
+        self._scenario, self._agent, self._header, self._records = scenario, agent, header, records
+        self._episode = max(numbers, default=-1) + 1
+        self._decision: Decision | None = None
+
+    def _decided(self) -> Decision:
+        self._decision = self._decision or self._agent.decide(self._episode)
+        return self._decision

@@ -1,4 +1,4 @@
-"""Bayesian MPC on a car. Nothing moves until the service `arm` is called."""
+"""Bayesian MPC on a car or a `plant` of your own. Nothing moves until `arm` is called."""
 
 from launch import LaunchContext, LaunchDescription, LaunchDescriptionEntity
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction
@@ -6,6 +6,7 @@ from launch_ros.actions import SetParameter
 
 from bayes_mpc.car.keys.bridge import DEFAULT_CAR_CONFIG
 from bayes_mpc.car.keys.drivable import check_drivable
+from bayes_mpc.loading.own_plant import find_plant
 from bayes_mpc.ros.scene.rviz_launching import rviz_actions, rviz_argument
 from bayes_mpc.ros.startup.discovery import checked_namespace
 from bayes_mpc.ros.startup.launching import launch_scenario, run_arguments, run_nodes
@@ -17,11 +18,10 @@ NODES = (
     "posterior_estimator",
     "recorder",
     "mpc_controller",
-    "car_bridge",
     "episode_manager",
 )
 # A bridge that was killed comes back disarmed, and sends the stops that it could not.
-RESTARTABLE = ("posterior_estimator", "episode_manager", "car_bridge")
+RESTARTABLE = ("posterior_estimator", "episode_manager", "car_bridge", "plant")
 SIM_TIME = Key("use_sim_time", "bool", "false", "true for a simulated car that publishes /clock")
 
 
@@ -30,15 +30,19 @@ def start(context: LaunchContext) -> list[LaunchDescriptionEntity]:
     if not any(arguments[name] for name in ("config", "scenario", "resume")):
         arguments["config"] = DEFAULT_CAR_CONFIG
     scenario = launch_scenario(context, __file__, own=["rviz", SIM_TIME.name])
-    check_drivable(scenario)
+    if own_plant := scenario.settings["plant"]:
+        find_plant(own_plant)
+    else:
+        check_drivable(scenario)
+    nodes = [*NODES, "plant" if own_plant else "car_bridge"]
     namespace = checked_namespace(arguments["namespace"])
     use_sim_time = SIM_TIME.check(arguments[SIM_TIME.name])
     arm = f"/{namespace}/arm" if namespace else "/arm"
     return [
-        LogInfo(msg=f"the car moves only after: ros2 service call {arm} std_srvs/srv/Trigger"),
+        LogInfo(msg=f"nothing moves until after: ros2 service call {arm} std_srvs/srv/Trigger"),
         SetParameter(SIM_TIME.name, use_sim_time),
         *rviz_actions(context, layout_of(scenario), namespace, {}, use_sim_time),
-        *run_nodes(scenario, NODES, namespace, {}, RESTARTABLE),
+        *run_nodes(scenario, nodes, namespace, {}, RESTARTABLE),
     ]
 
 

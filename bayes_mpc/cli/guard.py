@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable
 
 from bayes_mpc.errors import BayesMpcError, ConfigError, ModelError
+from bayes_mpc.stopping import Stopped
 
 _ROS_MODULES = ("rclpy", "bayes_mpc_msgs", "tf2_msgs", "ackermann_msgs")
 
@@ -32,6 +33,8 @@ def guarded(program: str, work: Callable[[], int]) -> int:
             file=sys.stderr,
         )
         return 1
+    except Stopped as stopped:
+        return stopped.exit_code
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:

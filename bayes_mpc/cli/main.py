@@ -13,6 +13,7 @@ COMMANDS = {
     "study": "learn on many systems: the paper's experiment",
     "report": "write the page and figures of a run or study",
     "fit": "build a posterior from a bag or a CSV log",
+    "forget": "take an episode, or its score, back from a run",
     "check": "check a car's topics, rates, frames and signs before it moves",
     "score": "send a cost that a person judged",
     "rehearse": "run the robot nodes against a stand-in car",

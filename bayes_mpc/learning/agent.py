@@ -1,8 +1,10 @@
 """How an episode's parameters come from the posterior, and how its data goes back in."""
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.inference.posterior import Posterior, make_posterior, prior_mean
-from bayes_mpc.learning.streams import Purpose, stream
+from bayes_mpc.inference.checking.check import Check
+from bayes_mpc.inference.posterior import Posterior, make_posterior
+from bayes_mpc.learning.episode import Episode, Outcome
+from bayes_mpc.learning.strategies.strategy import Decision, Strategy
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
 
@@ -11,20 +13,24 @@ class Agent:
     """A posterior and a strategy, learning about one system from data that is already checked."""
 
     def __init__(self, scenario: Scenario, system: int | None = None) -> None:
-        self._scenario = scenario
-        self._system = scenario.settings["system"] if system is None else system
+        self._chooser = Strategy(
+            scenario, scenario.settings["system"] if system is None else system
+        )
         self.strategy: str = scenario.settings["strategy"]
         self.posterior: Posterior = make_posterior(scenario)
 
-    def choose(self, episode: int) -> Array:
-        if self.strategy == "prior":
-            return prior_mean(self._scenario)
-        if self.strategy == "mean":
-            return self.posterior.mean()
-        seed = self._scenario.settings["seed"]
-        return self.posterior.sample(stream(seed, self._system, episode, Purpose.DRAW))
+    def decide(self, episode: int) -> Decision:
+        return self._chooser.decide(self.posterior, episode, self.strategy)
 
-    def learn(self, trajectory: Trajectory, feedback: Array | None) -> None:
-        self.posterior.add_transitions(trajectory)
-        if feedback is not None:
-            self.posterior.add_feedback(trajectory, feedback)
+    def choose(self, episode: int) -> Array:
+        return self.decide(episode).theta
+
+    def learn(self, trajectory: Trajectory, feedback: Array | None) -> Check:
+        return self.posterior.learn(trajectory, feedback)
+
+    def conclude(
+        self, index: int, theta: Array, seen: Trajectory, feedback: Array | None, outcome: Outcome
+    ) -> Episode:
+        """Learns from an episode, and gives what is to be kept of it."""
+        findings, belief = self.learn(seen, feedback).findings, self.posterior.belief()
+        return Episode(index, self.strategy, theta, seen, feedback, outcome, belief, findings)

@@ -41,6 +41,12 @@ class Outcome:
     failures: int = 0
     stop_reason: str = ""  # why the episode ended early, if it did
 
+    @property
+    def informed_broke_a_limit(self) -> bool:
+        """Whether the MPC that knows the true parameters did, on the same start and noise."""
+        its_penalty = self.penalty - (self.regret_with_penalty - self.regret)
+        return its_penalty > 1e-12 * (abs(self.cost) + abs(self.regret) + self.penalty)
+
     def with_solves(self, solves: Sequence[Solve]) -> "Outcome":
         return replace(
             self,
@@ -59,6 +65,7 @@ class Episode:
     feedback: Array | None  # one value, or one for each state; None until it comes
     outcome: Outcome
     belief: Belief  # the posterior after this episode
+    findings: tuple[str, ...] = ()  # of the model check
 
 
 @dataclass(frozen=True)
@@ -67,3 +74,5 @@ class Observation:
 
     trajectory: Trajectory
     feedback: Array | None = None
+    episode: int | None = None  # its number, if it was a whole episode and not a piece of a log
+    inherited: bool = False  # it came by `start_from`, and may be of a plant that has changed

@@ -1,7 +1,7 @@
 """Puts whole episodes together from pieces that come in any order."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.errors import DataError
 from bayes_mpc.learning.episode import Outcome
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.model.trajectory import Trajectory
+from bayes_mpc.model.trajectory import Samples, Trajectory
 
 EPISODES_AHEAD = 3  # pieces from further ahead are refused, which bounds the memory held
 
@@ -39,6 +39,8 @@ class Whole(NamedTuple):
 @dataclass
 class _Pieces:
     steps: dict[tuple[int, int], Step] = field(default_factory=dict)  # by attempt and step
+    samples: dict[int, Samples | None] = field(default_factory=dict)  # by attempt
+    signals: Array | None = None
     ending: Ending | None = None
     # By size, since only the ending tells which size is right.
     feedback: dict[int, Array] = field(default_factory=dict)
@@ -52,6 +54,8 @@ class Inbox:
 
     def __init__(self, episode: int, scenario: Scenario) -> None:
         self.episode, self._max_steps = episode, scenario.steps
+        self._scenario = scenario
+        self.plant_sends_samples = False  # if so, an episode with nothing measured waits for them
         self._pieces: defaultdict[int, _Pieces] = defaultdict(_Pieces)
 
     def add_step(self, episode: int, attempt: int, k: int, step: Step) -> None:
@@ -61,6 +65,16 @@ class Inbox:
         if (attempt, k) in steps:
             raise DataError(f"step {k} of episode {episode} is a duplicate")
         steps[attempt, k] = step
+
+    def add_samples(self, episode: int, attempt: int, samples: Samples | None) -> None:
+        received = self._pieces_of(episode).samples
+        if attempt in received:
+            raise DataError(f"the samples of episode {episode} are a duplicate")
+        received[attempt] = samples
+
+    def add_signals(self, episode: int, table: Array) -> None:
+        """The last that come hold, since a plant that restarts begins the episode again."""
+        self._pieces_of(episode).signals = table
 
     def add_ending(self, episode: int, ending: Ending) -> None:
         pieces = self._pieces_of(episode)
@@ -86,6 +100,10 @@ class Inbox:
         for k in range(ending.steps):
             if (ending.attempt, k) not in pieces.steps:
                 return f"transition {k}"
+        if pieces.signals is None and self._scenario.signals.names:
+            return "its signals"
+        if ending.attempt not in pieces.samples and self._needs_samples(pieces, ending):
+            return "its samples"
         unscored = ending.feedback_follows and pieces.feedback_for(ending.steps) is None
         return "its cost feedback" if unscored else ""
 
@@ -98,9 +116,18 @@ class Inbox:
         self.episode += 1
         steps = [pieces.steps[pieces.ending.attempt, k] for k in range(pieces.ending.steps)]
         trajectory, flaws = _chain(steps)
+        signals = None if pieces.signals is None else pieces.signals[: len(steps) + 1]
+        samples = pieces.samples.get(pieces.ending.attempt)
+        trajectory = replace(trajectory, signals=signals, samples=samples)
         wrong_sizes = pieces.feedback.keys() - {1, len(steps) + 1}
         flaws += [f"feedback has {size} values, not 1 or {len(steps) + 1}" for size in wrong_sizes]
         return Whole(trajectory, pieces.feedback_for(len(steps)), pieces.ending.outcome, flaws)
+
+    def _needs_samples(self, pieces: _Pieces, ending: Ending) -> bool:
+        if not self._scenario.has_exact_states:
+            return True
+        steps = (pieces.steps[ending.attempt, k] for k in range(ending.steps))
+        return self.plant_sends_samples and not any(step.measured.any() for step in steps)
 
     def _pieces_of(self, episode: int) -> _Pieces:
         if episode < self.episode:

@@ -5,21 +5,19 @@ from collections.abc import Iterable, Iterator
 from bayes_mpc.control.mpc import Mpc
 from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.episode import Episode
-from bayes_mpc.learning.plant import SimulatedPlant
+from bayes_mpc.learning.plant import Course, SimulatedPlant
 
 
 def run_episodes(
     agent: Agent, mpc: Mpc, plant: SimulatedPlant, episodes: Iterable[int]
 ) -> Iterator[Episode]:
     for episode in episodes:
-        theta = agent.choose(episode)
+        theta, margins = agent.decide(episode)
+        mpc.set_margins(margins)
         trial = plant.trial(episode)
-        x, plans = [trial.start], []
+        course, plans = Course(plant, trial, theta), []
         for k in range(trial.steps):
-            plans.append(mpc.solve(k, x[k], theta))
-            x.append(plant.step(trial, k, x[k], plans[k].inputs[0]))
-        trajectory = plant.trajectory(x, [plan.inputs[0] for plan in plans])
-        feedback, outcome = plant.conclude(trial, trajectory, plans)
-        agent.learn(trajectory, feedback)
-        belief = agent.posterior.belief()
-        yield Episode(episode, agent.strategy, theta, trajectory, feedback, outcome, belief)
+            plans.append(mpc.solve(k, course.state, theta, trial.signals))
+            course.apply(plans[k].inputs[0])
+        feedback, outcome = plant.conclude(course, plans)
+        yield agent.conclude(episode, theta, course.seen.trajectory(), feedback, outcome)

@@ -3,9 +3,10 @@
 from functools import cache
 
 import casadi as ca
+import numpy as np
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.control.objective import Objective
+from bayes_mpc.control.formulation import violation
 from bayes_mpc.model.evaluator import Evaluator
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
@@ -16,32 +17,36 @@ class Scorer:
 
     def __init__(self, scenario: Scenario) -> None:
         self._task_costs = cache(lambda steps: Evaluator(_task_costs(scenario, steps)))
-        self._violation = cache(lambda count: Evaluator(_violation(scenario, count)))
+        self._violation = cache(lambda steps: Evaluator(violation(scenario, steps)))
+        self._scenario = scenario
 
     def task_costs(self, trajectory: Trajectory, theta: Array) -> Array:
         """The cost of each stage, then of the last state."""
-        x, u = trajectory.states.ravel(), trajectory.inputs.ravel()
-        costs: Array = self._task_costs(trajectory.steps)(x, u, theta)[0]
+        costs: Array = self._task_costs(trajectory.steps)(*_flat(trajectory, theta))[0]
         return costs
 
-    def violation(self, states: Array) -> tuple[float, float]:
+    def breaches(self, trajectory: Trajectory, theta: Array) -> tuple[float, float]:
         """The largest excess over a limit, and the slack penalty of all of them."""
-        ((largest, penalty),) = self._violation(len(states))(states.ravel()).tolist()
+        ((largest, penalty),) = self._violation(trajectory.steps)(
+            *_flat(trajectory, theta)
+        ).tolist()
         return largest, penalty
+
+    def violation(self, states: Array) -> tuple[float, float]:
+        inputs = np.zeros((len(states) - 1, len(self._scenario.input_names)))
+        return self.breaches(Trajectory(states, inputs, inputs > 0), self._scenario.parameters())
+
+
+def _flat(trajectory: Trajectory, theta: Array) -> tuple[Array, Array, Array]:
+    p = np.empty((len(trajectory.states), (rows := trajectory.with_signals(theta)).shape[1]))
+    p[:] = rows
+    return trajectory.states.ravel(), trajectory.inputs.ravel(), p.ravel()
 
 
 def _task_costs(scenario: Scenario, steps: int) -> ca.Function:
     x = ca.MX.sym("x", len(scenario.state_names), steps + 1)
     u = ca.MX.sym("u", len(scenario.input_names), steps)
-    theta, k = ca.MX.sym("theta", len(scenario.priors)), ca.DM(range(steps)).T
-    stages = [scenario.stage_cost.map(steps)(k, x[:, :-1], u, theta)] if steps else []
-    costs = ca.horzcat(*stages, scenario.terminal_cost(x[:, -1], theta))
-    return ca.Function("task_costs", [x, u, theta], [ca.densify(costs)])
-
-
-def _violation(scenario: Scenario, count: int) -> ca.Function:
-    terms = Objective(scenario, with_margin=False)
-    x = ca.MX.sym("x", len(scenario.state_names), count)
-    e = terms.slack.map(count)(x)
-    penalty = ca.sum2(terms.penalty.map(count)(e))
-    return ca.Function("violation", [x], [ca.densify(ca.vertcat(ca.mmax(e), penalty))])
+    p, k = ca.MX.sym("p", scenario.dynamics.numel_in(2), steps + 1), ca.DM(range(steps)).T
+    stages = [scenario.stage_cost.map(steps)(k, x[:, :-1], u, p[:, :-1])] if steps else []
+    costs = ca.horzcat(*stages, scenario.terminal_cost(x[:, -1], p[:, -1]))
+    return ca.Function("task_costs", [x, u, p], [ca.densify(costs)])

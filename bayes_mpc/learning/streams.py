@@ -7,9 +7,12 @@ import numpy as np
 
 class Purpose(IntEnum):
     TRUTH = 0
-    PLANT = 1  # the start state, then process noise, then feedback noise
+    PLANT = 1  # the start state, then process noise, feedback noise and sensor noise
     DRAW = 2
     PLANT_AFTER_START_FROM = 3
+    SIGNALS = 4
+    DRIFT = 5
+    RISK = 8
 
 
 def stream(seed: int, system: int, episode: int, purpose: Purpose) -> np.random.Generator:

@@ -1,13 +1,13 @@
 """A problem and its configuration, compiled for the solvers and posteriors."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayes_mpc.arrays import UNUSABLE, Array, Mask, as_floats, as_vector, is_usable
+from bayes_mpc.arrays import UNUSABLE, Array, Mask, as_floats, as_vector, checked_mask, is_usable
 from bayes_mpc.errors import DataError, nearest
 from bayes_mpc.model.limits import Limits
 from bayes_mpc.model.prior import Prior
@@ -55,10 +55,20 @@ class Scenario:
     sensors: SensorModel
     has_exact_states: bool  # whether its outputs are its states, with no noise
     vehicle: object = field(default=None)
+    # As the problem states them, also once hardware has put a finer model in `sensors`.
+    stated_sensors: SensorModel = field(default=None)  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "stated_sensors", self.stated_sensors or self.sensors)
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
         return tuple(self.priors)
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        """What a plant reports at each step."""
+        return self.stated_sensors.output_names
 
     @property
     def steps(self) -> int:
@@ -80,27 +90,33 @@ class Scenario:
     def checked_trajectory(
         self, states: ArrayLike, inputs: ArrayLike, measured: ArrayLike | None = None
     ) -> Trajectory:
-        """Data from outside, refused unless it is finite and fits this scenario."""
-        x, u = as_floats("states", states), as_floats("inputs", inputs)
-        n, m = len(self.state_names), len(self.input_names)
+        """Exact states from outside, refused unless they are finite and fit this scenario."""
+        x, u = self.checked_rows(states, inputs, self.state_names)
+        if not is_usable(x):
+            raise DataError(f"states and inputs {UNUSABLE}")
+        return Trajectory(x, u, checked_mask(measured, x[1:].shape))
+
+    def checked_rows(
+        self, rows: ArrayLike, inputs: ArrayLike, names: Sequence[str]
+    ) -> tuple[Array, Array]:
+        """A row of `names` for each step, which may hold NaN, and the inputs between them."""
+        what = "states" if names == self.state_names else f"outputs ({', '.join(names)})"
+        y, u = as_floats(what, rows), as_floats("inputs", inputs)
+        n, m = len(names), len(self.input_names)
         if u.ndim == 1 and m == 1:
             u = u.reshape(-1, 1)
-        if x.ndim == 1 and n == 1:
-            x = x.reshape(-1, 1)
-        if u.ndim != 2 or u.shape[1] != m or x.shape != (len(u) + 1, n):
+        if y.ndim == 1 and n == 1:
+            y = y.reshape(-1, 1)
+        if u.ndim != 2 or u.shape[1] != m or y.shape != (len(u) + 1, n):
             raise DataError(
-                f"states and inputs must have the shapes (steps + 1, {n}) and (steps, {m}), "
-                f"but have {x.shape} and {u.shape}"
+                f"{what} and inputs must have the shapes (steps + 1, {n}) and (steps, {m}), "
+                f"but have {y.shape} and {u.shape}"
             )
         if not len(u):
             raise DataError("a trajectory needs at least one step")
-        if not (is_usable(x) and is_usable(u)):
-            raise DataError(f"states and inputs {UNUSABLE}")
-        try:
-            mask = np.broadcast_to(True if measured is None else measured, (len(u), n))
-        except ValueError:
-            raise DataError(f"measured must have the shape ({len(u)}, {n}) or ({n},)") from None
-        return Trajectory(x, u, mask.astype(np.bool_))
+        if not (is_usable(y[~np.isnan(y)]) and is_usable(u)):
+            raise DataError(f"{what} and inputs {UNUSABLE}")
+        return y, u
 
     def checked_feedback(self, trajectory: Trajectory, feedback: ArrayLike) -> Array:
         """One value for the whole episode, or one for each state of it, the last included."""

@@ -13,17 +13,27 @@ from bayes_mpc.model.tracing import call
 class Signals:
     """A problem's signals. Their table has a row for each step of the episode, from step 0."""
 
-    def __init__(self, stated: Mapping[str, Any], episode_length: int) -> None:
-        self.names = tuple(stated)
+    def __init__(
+        self, stated: Mapping[str, Any], episode_length: int, log: Mapping[str, Array] | None = None
+    ) -> None:
+        """`log` has long series for some of the signals, which the episodes run through in turn."""
+        self.names, self._log = tuple(stated), dict(log or {})
         self._stated, self._episode_length = dict(stated), episode_length
 
-    def draw(self, rng: np.random.Generator) -> Array:
-        """One episode's table, as the problem states it."""
+    def with_log(self, log: Mapping[str, Array]) -> "Signals":
+        return Signals(self._stated, self._episode_length, log)
+
+    def draw(
+        self, rng: np.random.Generator, episode: int = 0, given: Mapping[str, Array] | None = None
+    ) -> Array:
+        """One episode's table: as `given`, else from the log, else as the problem states it."""
         drawn = {
             name: call(f"signals['{name}']", value, rng) if callable(value) else value
             for name, value in self._stated.items()
         }
-        return self.table(drawn)
+        steps = episode * (self._episode_length - 1) + np.arange(self._episode_length)
+        logged = {name: series.take(steps, mode="wrap") for name, series in self._log.items()}
+        return self.table({**drawn, **logged, **(given or {})})
 
     def table(self, given: Any = None, rows: int | None = None) -> Array:
         """From `{name: number or series}`, or from a table. Fixed signals may be left out.

@@ -1,6 +1,8 @@
 """What every way of running does last."""
 
 import logging
+import shlex
+import sys
 from pathlib import Path
 
 from bayes_mpc.errors import StorageError
@@ -18,4 +20,10 @@ def finish_run(folder: Path, complete: bool) -> None:
         log.warning(f"The episodes are stored, but the report is not: {error}")
     print(run_summary(folder), flush=True)
     if not complete:
-        log.warning(f"Stopped early. To carry on: --resume --out {folder}")
+        log.warning(f"Stopped early. To carry on: {_resume_hint(folder)}")
+
+
+def _resume_hint(folder: Path) -> str:
+    """In the words of whatever started the run."""
+    out = shlex.quote(str(folder))
+    return f"resume:=true out:={out}" if "--ros-args" in sys.argv else f"--resume --out {out}"

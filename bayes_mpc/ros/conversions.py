@@ -1,17 +1,21 @@
 """Between messages and the objects of the ROS-free core. Bad messages raise DataError."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from builtin_interfaces.msg import Time
 from std_msgs.msg import Header
 
-from bayes_mpc.arrays import Array, as_vector
+from bayes_mpc.arrays import Array, as_vector, is_usable
 from bayes_mpc.errors import DataError, nearest
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.learning.inbox import Ending
 from bayes_mpc.learning.messages import OUTCOME_NUMBERS
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.model.sensor_model import SensorModel
+from bayes_mpc.model.trajectory import Samples
 from bayes_mpc_msgs import msg
 
 FRAME = "map"
@@ -43,6 +47,27 @@ def theta_from(message: msg.ModelParameters, scenario: Scenario) -> Array:
         if name not in values and not prior.known:
             raise DataError(f"the parameter {name} is missing")
     return scenario.parameters(**values)
+
+
+def margins_from(message: msg.Margins, scenario: Scenario) -> Array:
+    shape = scenario.episode_length, len(scenario.limits.names)
+    margins = np.array(message.values)
+    if margins.size != math.prod(shape) or not is_usable(margins):
+        raise DataError(f"margins must be finite, with {shape[0]} rows of {shape[1]}")
+    return margins.reshape(shape)
+
+
+def samples_message(samples: Samples | None, sensors: SensorModel, **place: Any) -> msg.Samples:
+    if samples is None:
+        return msg.Samples(**place)
+    return msg.Samples(
+        **place,
+        output_names=sensors.output_names,
+        outputs=samples.outputs.ravel().tolist(),
+        known_names=sensors.known_names,
+        known=samples.known.ravel().tolist(),
+        start=[] if samples.start is None else samples.start.ravel().tolist(),
+    )
 
 
 def feedback_message(header: Header, episode: int, feedback: Array) -> msg.CostFeedback:

@@ -39,7 +39,12 @@ TRANSITION = Topic("transition", msg.Transition, per_step=True)
 COST_FEEDBACK = Topic("cost_feedback", msg.CostFeedback)
 EPISODE_RESULT = Topic("episode_result", msg.EpisodeResult)
 MODEL_PARAMETERS = Topic("model_parameters", msg.ModelParameters)
+MARGINS = Topic("margins", msg.Margins)
+EPISODE_SIGNALS = Topic("episode_signals", msg.Signals)
+SAMPLES = Topic("samples", msg.Samples)
 POSTERIOR = Topic("posterior", msg.Posterior)
+CALIBRATION = Topic("calibration", msg.Posterior)  # of the sensors' own parameters
+MODEL_CHECK = Topic("model_check", msg.ModelCheck)
 EPISODE_STATUS = Topic("episode_status", msg.EpisodeStatus)
 HEARTBEAT = Topic("heartbeat", msg.Heartbeat, latched=False, kept=10)
 CLOCK = Topic("clock", Clock, per_step=True)  # relative, so that each namespace has its own time

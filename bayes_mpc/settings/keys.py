@@ -13,6 +13,7 @@ NODE_NAMES = (
     "visualizer",
     "car_bridge",
     "standin_car",
+    "plant",
 )
 
 SCENARIO = Key(
@@ -56,6 +57,22 @@ RUN_KEYS = (
     ),
 )
 
+SIGNAL_KEYS = (
+    Key(
+        "signals.file",
+        "str",
+        "",
+        "A CSV log with a column for any of the signals. Episodes run through it in turn.",
+        is_path=True,
+    ),
+    Key(
+        "signals.topic",
+        "str",
+        "",
+        "A topic of `bayes_mpc_msgs/Signals`. Each episode takes the latest series heard there.",
+    ),
+)
+
 GRAPH_KEYS = (
     Key(
         "speed",
@@ -64,6 +81,13 @@ GRAPH_KEYS = (
         "Simulated seconds per real second; 0 is as fast as possible, as in `bayes-mpc sim`.",
         lower=0,
         live_in="simulator",
+    ),
+    Key(
+        "plant",
+        "str",
+        "",
+        "Your own hardware, for `robot.launch.py`: a subclass of `Plant`, as `file.py:Class`.",
+        is_path=True,
     ),
     Key("record", "bool", True, "Record a bag; episodes then wait for the recorder."),
     Key(
@@ -99,4 +123,4 @@ GRAPH_KEYS = (
     ),
 )
 
-GENERAL_KEYS = RUN_KEYS + LEARNING_KEYS + CONTROL_KEYS + GRAPH_KEYS
+GENERAL_KEYS = RUN_KEYS + SIGNAL_KEYS + LEARNING_KEYS + CONTROL_KEYS + GRAPH_KEYS

@@ -3,6 +3,7 @@
 A record counts once its newline is on disk, so a commit is atomic and readers need no lock.
 """
 
+import itertools
 import json
 import os
 from collections.abc import Iterator
@@ -10,13 +11,14 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from bayes_mpc.errors import StorageError
-from bayes_mpc.storage.files import require_known_format
+from bayes_mpc.storage.files import require_known_format, write_atomically
 from bayes_mpc.storage.records import (
     FORMAT_VERSION,
     ConfigChange,
     Header,
     Record,
     decode,
+    encode,
     line_start,
 )
 
@@ -49,10 +51,10 @@ class Journal:
     def records(self) -> Iterator[Record]:
         return (self._decode(number, line) for number, line in self._lines())
 
-    def records_of(self, record_type: type[RecordT]) -> Iterator[RecordT]:
-        start = line_start(record_type)
+    def records_of(self, *types: type[RecordT]) -> Iterator[RecordT]:
+        starts = tuple(map(line_start, types))
         for number, line in self._lines():
-            if line.startswith(start) and isinstance(r := self._decode(number, line), record_type):
+            if line.startswith(starts) and isinstance(r := self._decode(number, line), types):
                 yield r
 
     def append(self, text: str) -> None:
@@ -61,6 +63,10 @@ class Journal:
             file.write(text.encode())
             file.flush()
             os.fsync(file.fileno())
+
+    def replace_header(self, header: Header) -> None:
+        rest = (line.decode() for number, line in self._lines() if number > 1)
+        write_atomically(self.path, itertools.chain([encode(header)], rest))
 
     def drop_torn_tail(self) -> None:
         """Cuts off a record that was being written when the writer died."""

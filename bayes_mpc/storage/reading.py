@@ -1,37 +1,74 @@
 """Reads episodes and data back from a run folder, one at a time."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from bayes_mpc.arrays import Array
 from bayes_mpc.errors import ConfigError
 from bayes_mpc.learning.episode import Episode, Observation
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.storage.journal import Journal
-from bayes_mpc.storage.records import LateFeedback
+from bayes_mpc.storage.records import Forgotten, LateFeedback
+from bayes_mpc.storage.replay import lessons
 
 
 def read_episodes(journal: Journal) -> Iterator[Episode]:
-    """The finished episodes, with the feedback that came late put in its place."""
-    feedback = {late.episode: late.feedback for late in journal.records_of(LateFeedback)}
+    """The finished episodes, each with the score that stands and the belief that it left."""
+    feedback: dict[int, Array | None] = {}
+    late_findings: defaultdict[int, tuple[str, ...]] = defaultdict(tuple)
+    forgotten = forgotten_episodes(journal)
+    for amendment in journal.records_of(LateFeedback, Forgotten):
+        if isinstance(amendment, LateFeedback):
+            feedback[amendment.episode] = amendment.feedback
+            late_findings[amendment.episode] = amendment.findings
+        elif isinstance(amendment, Forgotten):
+            feedback[amendment.episode], late_findings[amendment.episode] = None, ()
     latest = None
     for record in journal.records():
         if isinstance(record, Episode):
             if latest:
                 yield latest
-            latest = replace(record, feedback=feedback.get(record.index, record.feedback))
-        elif isinstance(record, LateFeedback) and latest:
+            index = record.index
+            findings = () if index in forgotten else record.findings + late_findings[index]
+            latest = replace(
+                record, feedback=feedback.get(index, record.feedback), findings=findings
+            )
+        elif isinstance(record, (LateFeedback, Forgotten)) and latest:
             latest = replace(latest, belief=record.belief)
     if latest:
         yield latest
 
 
+def forgotten_episodes(journal: Journal) -> set[int]:
+    return {one.episode for one in journal.records_of(Forgotten) if not one.score_only}
+
+
 def read_observations(journal: Journal, scenario: Scenario) -> Iterator[Observation]:
     """All that the run learned from, provided that it is data of `scenario`'s plant."""
     require_same_plant(journal, scenario)
-    yield from journal.records_of(Observation)
+    for lesson in lessons(
+        journal.records_of(Observation, Forgotten), journal.records_of(Forgotten)
+    ):
+        if isinstance(lesson, Observation):
+            yield _inherited(lesson, journal, scenario)
+    forgotten = forgotten_episodes(journal)
     for episode in read_episodes(journal):
-        yield Observation(episode.trajectory, episode.feedback)
+        if episode.index not in forgotten:
+            observation = Observation(episode.trajectory, episode.feedback, episode.index)
+            yield _inherited(observation, journal, scenario)
+
+
+def _inherited(observation: Observation, journal: Journal, scenario: Scenario) -> Observation:
+    if observation.trajectory.samples:
+        stored = journal.header()
+        pairs = {
+            "outputs": (stored.output_names, scenario.sensors.output_names),
+            "beside its outputs": (stored.known_names, scenario.sensors.known_names),
+        }
+        _require_equal(journal, pairs)
+    return replace(observation, inherited=True)
 
 
 def count_inherited(scenario: Scenario) -> int:
@@ -49,8 +86,13 @@ def require_same_plant(journal: Journal, scenario: Scenario) -> None:
     pairs = {
         "states": (header.state_names, scenario.state_names),
         "inputs": (header.input_names, scenario.input_names),
+        "signals": (header.signal_names, scenario.signals.names),
         "dt": (header.config["dt"], scenario.dt),
     }
+    _require_equal(journal, pairs)
+
+
+def _require_equal(journal: Journal, pairs: Mapping[str, tuple[object, object]]) -> None:
     for what, (stored, wanted) in pairs.items():
         if stored != wanted:
             raise ConfigError(

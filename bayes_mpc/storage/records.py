@@ -1,8 +1,10 @@
 """The records of a run's journal, to and from JSON. docs/run-folder.md describes the format."""
 
 import dataclasses
+import functools
 import json
 import math
+import typing
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -11,9 +13,11 @@ import numpy as np
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.learning.episode import Episode, Observation, Outcome
+from bayes_mpc.learning.prediction import Prediction
+from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Samples, Trajectory
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # only adds records, and fields with defaults, to format 1
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,26 @@ class Header:
     input_names: tuple[str, ...]
     parameter_units: tuple[str, ...]
     prior: Belief
+    signal_names: tuple[str, ...] = ()
+    output_names: tuple[str, ...] = ()  # the columns of the samples
+    known_names: tuple[str, ...] = ()
+    calibration_priors: dict[str, Any] = dataclasses.field(default_factory=dict)  # mean, std, unit
+
+    @staticmethod
+    def of(scenario: Scenario, run_id: str, prior: Belief) -> "Header":
+        return Header(
+            FORMAT_VERSION,
+            run_id,
+            scenario.settings.lasting(),
+            scenario.state_names,
+            scenario.input_names,
+            tuple(prior.unit for prior in scenario.priors.values()),
+            prior,
+            scenario.signals.names,
+            scenario.sensors.output_names,
+            scenario.sensors.known_names,
+            {name: (p.mean, p.std, p.unit) for name, p in scenario.sensors.calibration.items()},
+        )
 
 
 @dataclass(frozen=True)
@@ -39,6 +63,8 @@ class StartingBelief:
     """The posterior after the observations that the run began with."""
 
     belief: Belief
+    findings: tuple[str, ...] = ()
+    prediction: Prediction | None = None  # of a fit's recordings
 
 
 @dataclass(frozen=True)
@@ -46,9 +72,21 @@ class LateFeedback:
     episode: int
     feedback: Array
     belief: Belief
+    findings: tuple[str, ...] = ()
 
 
-Record: TypeAlias = Header | ConfigChange | Observation | StartingBelief | Episode | LateFeedback
+@dataclass(frozen=True)
+class Forgotten:
+    """Takes back an episode, or the score that it has had so far. Their records stay."""
+
+    episode: int
+    score_only: bool
+    belief: Belief
+
+
+Record: TypeAlias = (
+    Header | ConfigChange | Observation | StartingBelief | Episode | LateFeedback | Forgotten
+)
 
 KINDS: dict[type, str] = {
     Header: "header",
@@ -57,6 +95,7 @@ KINDS: dict[type, str] = {
     StartingBelief: "belief",
     Episode: "episode",
     LateFeedback: "feedback",
+    Forgotten: "forgotten",
 }
 _TYPES = {kind: record_type for record_type, kind in KINDS.items()}
 
@@ -80,7 +119,8 @@ def line_start(record_type: type) -> bytes:
 
 def _plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
-        return {f.name: _plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        given = ((f, getattr(value, f.name)) for f in dataclasses.fields(value))
+        return {f.name: _plain(item) for f, item in given if not (item is f.default is None)}
     if isinstance(value, np.ndarray):
         if value.dtype == np.bool_:
             return value.astype(int).tolist()
@@ -90,13 +130,16 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+_field_types = functools.cache(typing.get_type_hints)
+
+
 def _build(record_type: type, fields: dict[str, Any]) -> Any:
-    types = {field.name: field.type for field in dataclasses.fields(record_type)}
+    types = _field_types(record_type)
     return record_type(**{name: _typed(name, types[name], value) for name, value in fields.items()})
 
 
 def _typed(name: str, field_type: Any, value: Any) -> Any:
-    for nested in (Belief, Outcome, Samples, Trajectory):
+    for nested in (Belief, Outcome, Prediction, Samples, Trajectory):
         if field_type in (nested, nested | None) and value is not None:
             return _build(nested, value)
     if field_type is float and value is None:

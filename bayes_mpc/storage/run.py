@@ -10,10 +10,11 @@ from pathlib import Path
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.errors import DataError, StorageError
+from bayes_mpc.inference.checking.check import Check
 from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.episode import Episode, Observation
+from bayes_mpc.learning.prediction import prediction_of
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.settings.parameter_file import parameter_file_text
 from bayes_mpc.storage.episodes_csv import EpisodesCsv
 from bayes_mpc.storage.files import Claim, write_atomically, writing
@@ -22,12 +23,14 @@ from bayes_mpc.storage.reading import read_episodes, read_observations, require_
 from bayes_mpc.storage.records import (
     FORMAT_VERSION,
     ConfigChange,
+    Forgotten,
     Header,
     LateFeedback,
     Record,
     StartingBelief,
     encode,
 )
+from bayes_mpc.storage.replay import lessons, replay
 from bayes_mpc.storage.rescue import Rescue
 
 _BYTES_PER_NUMBER = 32
@@ -47,6 +50,8 @@ class Run:
         self.episodes = 0
         self._last: Episode | None = None
         self.unscored: set[int] = set()  # episodes that have had no feedback
+        self._forgotten: set[int] = set()
+        self.check = Check()  # on what was learned last
         if start_from := scenario.settings["start_from"]:
             earlier = read_observations(Journal(Path(start_from)), scenario)
             observations = itertools.chain(earlier, observations)
@@ -55,10 +60,11 @@ class Run:
             cleanup.callback(claim.release)
             self.folder, self._journal = claim.folder, Journal(claim.folder)
             self._csv = EpisodesCsv(self.folder, scenario.parameter_names)
-            if not (scenario.settings["resume"] and self._journal.exists()):
+            is_new = not (scenario.settings["resume"] and self._journal.exists())
+            if is_new:
                 claim.require_unused()
                 self._create(observations)
-            self._open()
+            self._open(is_new)
             cleanup.callback(self._rescue.release)
             self._cleanup = cleanup.pop_all()
 
@@ -75,23 +81,40 @@ class Run:
         """Stores the next episode, which the agent has learned from."""
         self._append(episode)
         self._count(episode)
+        self.check = Check(episode.findings)
         self._csv.append(episode)
 
     def add_late_feedback(self, index: int, feedback: Array) -> None:
+        if index in self._forgotten:
+            raise DataError(f"episode {index} was forgotten")
         if index not in self.unscored:
             raise DataError(f"it is a duplicate: episode {index} already has its feedback")
         # On a car nearly all feedback is for the last episode, which needs no pass over the files.
         last = self._last if index == self.episodes - 1 else None
         episode = last or next(e for e in self._journal.records_of(Episode) if e.index == index)
         feedback = self._scenario.checked_feedback(episode.trajectory, feedback)
-        self.agent.posterior.add_feedback(episode.trajectory, feedback)
+        self.check = self.agent.posterior.add_feedback(episode.trajectory, feedback)
         belief = self.agent.posterior.belief()
-        self._append(LateFeedback(index, feedback, belief))
+        self._append(LateFeedback(index, feedback, belief, self.check.findings))
         self.unscored.remove(index)
         if last:
             self._csv.replace_last(replace(last, feedback=feedback, belief=belief))
         else:
             self._csv.rewrite(read_episodes(self._journal))
+
+    def forget(self, index: int, score_only: bool) -> None:
+        """Learns again without an episode, or without its score, which may then be given anew."""
+        if not 0 <= index < self.episodes:
+            held = f"episodes 0 to {self.episodes - 1}" if self.episodes else "no episodes"
+            raise DataError(f"there is no episode {index}: {self.folder} holds {held}")
+        if index in self._forgotten:
+            raise DataError(f"episode {index} is already forgotten")
+        if score_only and index in self.unscored:
+            raise DataError(f"episode {index} has no score to forget")
+        forgotten = Forgotten(index, score_only, self.agent.posterior.belief())
+        self._replay(forgotten)
+        self._append(replace(forgotten, belief=self.agent.posterior.belief()))
+        self._csv.rewrite(read_episodes(self._journal))
 
     def change_strategy(self, strategy: str) -> None:
         self.agent.strategy = self._config["strategy"] = strategy
@@ -101,29 +124,18 @@ class Run:
         scenario = self._scenario
         if scenario.settings["resume"]:
             _log.warning(f"{self.folder} holds no run, so one begins.")
-        header = Header(
-            FORMAT_VERSION,
-            uuid.uuid4().hex,
-            self._config,
-            scenario.state_names,
-            scenario.input_names,
-            tuple(prior.unit for prior in scenario.priors.values()),
-            self.agent.posterior.belief(),
-        )
-        records = itertools.chain([header], self._with_belief(observations))
+        header = Header.of(scenario, uuid.uuid4().hex, self.agent.posterior.belief())
+        records: list[Record] = [header, *(observations := list(observations))]
+        if observations:  # learning first means that data which is refused leaves no run behind
+            self.check = replay(self.agent, observations)
+            belief = self.agent.posterior.belief()
+            recorded = (o.trajectory for o in observations if not o.inherited)
+            prediction = prediction_of(recorded, scenario, belief)
+            records.append(StartingBelief(belief, self.check.findings, prediction))
         write_atomically(self._journal.path, map(encode, records))
         _log.info(self.agent.posterior.describe())
 
-    def _with_belief(self, observations: Iterable[Observation]) -> Iterator[Record]:
-        """Learning first means that data which the posterior refuses leaves no run behind."""
-        agent, observation = Agent(self._scenario), None
-        for observation in observations:
-            agent.learn(observation.trajectory, observation.feedback)
-            yield observation
-        if observation:
-            yield StartingBelief(agent.posterior.belief())
-
-    def _open(self) -> None:
+    def _open(self, is_new: bool) -> None:
         scenario, header = self._scenario, self._journal.header()
         require_same_plant(self._journal, scenario)
         if header.prior.names != scenario.parameter_names:
@@ -132,27 +144,36 @@ class Run:
             self._journal.drop_torn_tail()
         self._rescue = Rescue(self._journal, header.run_id)
         self._rescue.recover()
-        self._replay()
+        if not is_new:
+            self._replay()
+        if header.format < FORMAT_VERSION:  # so that an earlier release asks to be upgraded
+            self._journal.replace_header(
+                replace(Header.of(scenario, header.run_id, header.prior), config=header.config)
+            )
         self._store_config()
         self._csv.rewrite(read_episodes(self._journal))
         per_step = len(scenario.state_names) + len(scenario.input_names) + 2
         numbers = scenario.episode_length * per_step + len(scenario.priors) ** 2
+        sensors = scenario.sensors
+        rows = scenario.episode_length * scenario.dt / sensors.dt
+        numbers += int(rows * (len(sensors.output_names) + len(sensors.known_names)))
         self._rescue.reserve(numbers * _BYTES_PER_NUMBER)
 
-    def _replay(self) -> None:
-        """Repeats the agent's updates in their first order, which gives the same bits."""
-        scored_late = {late.episode for late in self._journal.records_of(LateFeedback)}
-        waiting: dict[int, Trajectory] = {}
-        for record in self._journal.records():
-            if isinstance(record, (Observation, Episode)):
-                self.agent.learn(record.trajectory, record.feedback)
+    def _replay(self, *unwritten: Forgotten) -> None:
+        journal, self.agent = self._journal, Agent(self._scenario)
+        self.episodes, self.unscored, self._forgotten = 0, set(), set()
+        records = self._counted(itertools.chain(journal.records(), unwritten))
+        forgotten = [*journal.records_of(Forgotten), *unwritten]
+        scored_late = [late.episode for late in journal.records_of(LateFeedback)]
+        self.check = replay(self.agent, lessons(records, forgotten), scored_late)
+
+    def _counted(self, records: Iterable[Record]) -> Iterator[Record]:
+        for record in records:
             if isinstance(record, Episode):
                 self._count(record)
-                if record.index in scored_late:
-                    waiting[record.index] = record.trajectory
-            elif isinstance(record, LateFeedback):
-                self.agent.posterior.add_feedback(waiting.pop(record.episode), record.feedback)
-                self.unscored.remove(record.episode)
+            elif isinstance(record, (LateFeedback, Forgotten)):
+                self._amend(record)
+            yield record
 
     def _count(self, episode: Episode) -> None:
         if episode.index != self.episodes:
@@ -160,6 +181,15 @@ class Run:
         self.episodes, self._last = self.episodes + 1, episode
         if episode.feedback is None:
             self.unscored.add(episode.index)
+
+    def _amend(self, record: LateFeedback | Forgotten) -> None:
+        if record.episode not in range(self.episodes) or record.episode in self._forgotten:
+            raise StorageError(
+                f"{self._journal.path} amends episode {record.episode}, but lacks it"
+            )
+        self.unscored.discard(record.episode)
+        if isinstance(record, Forgotten):
+            (self.unscored if record.score_only else self._forgotten).add(record.episode)
 
     def _store_config(self) -> None:
         if self._config != self._journal.config():

@@ -71,7 +71,8 @@ def test_tell_refuses_bad_data_and_learns_nothing_from_it():
     assert theta[3] == 0
     for arguments, message in [
         ((x[:3], u), r"shapes \(steps \+ 1, 6\)"),
-        ((x * np.nan, u), "must be finite"),
+        ((x * np.inf, u), "must be finite"),
+        ((x * np.nan, u), "nothing to learn from"),
         ((x, u, [1, 2]), "1 value or 4"),
         ((x, u, np.inf), "feedback must be finite"),
         ((x, u, 1.0, [True, False]), "measured must have the shape"),

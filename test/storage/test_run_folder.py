@@ -82,7 +82,7 @@ def test_a_folder_that_cannot_be_made_is_named(tmp_path):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda lines: [lines[0].replace('"format":1', '"format":99')], "Upgrade bayes_mpc"),
+        (lambda lines: [lines[0].replace('"format":', '"format":99')], "Upgrade bayes_mpc"),
         (lambda lines: [*lines[:2], lines[2][:50] + "\n", *lines[3:]], "line 3 .* is damaged"),
         (lambda lines: [*lines[:2], *lines[3:]], "lacks episode 1"),
         (lambda lines: ["hello\n"], "does not begin with a run's header"),

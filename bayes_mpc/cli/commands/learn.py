@@ -1,7 +1,7 @@
 """`bayes-mpc learn`: a run with no ROS."""
 
 import argparse
-import itertools
+import contextlib
 
 from bayes_mpc.cli.flags import add_run_flags, given_keys
 from bayes_mpc.cli.progress import episode_bar
@@ -10,7 +10,7 @@ from bayes_mpc.learning.loop import run_episodes
 from bayes_mpc.learning.plant import SimulatedPlant
 from bayes_mpc.loading.resuming import scenario_to_run
 from bayes_mpc.report.finishing import finish_run
-from bayes_mpc.stopping import StopRequest
+from bayes_mpc.stopping import Stopped, StopRequest
 from bayes_mpc.storage.bag.run_bag import seal_bag
 from bayes_mpc.storage.reading import count_inherited
 from bayes_mpc.storage.run import Run
@@ -26,8 +26,8 @@ def run(arguments: argparse.Namespace) -> int:
             seal_bag(stored.folder)  # which a killed `sim` may have left open
             mpc = Mpc(scenario)
             plant = SimulatedPlant(scenario, mpc, inherited=count_inherited(scenario))
-            remaining = itertools.takewhile(lambda _: not stop, range(stored.episodes, total))
-            with episode_bar(stored.episodes, total) as bar:
+            remaining = range(stored.episodes, total)
+            with episode_bar(stored.episodes, total) as bar, contextlib.suppress(Stopped):
                 for episode in run_episodes(stored.agent, mpc, plant, remaining):
                     stored.commit(episode)
                     bar.update()

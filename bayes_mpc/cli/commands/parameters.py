@@ -29,6 +29,7 @@ def run(arguments: argparse.Namespace) -> int:
     fixed = {key.name for key in keys.GENERAL_KEYS + DEVICE_KEYS}
     sections = {
         "Run": keys.RUN_KEYS,
+        "Signals": keys.SIGNAL_KEYS,
         "Learning": keys.LEARNING_KEYS,
         "Control": keys.CONTROL_KEYS,
         "ROS graph": keys.GRAPH_KEYS,

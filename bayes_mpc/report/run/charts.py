@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.learning.prediction import Prediction
 from bayes_mpc.report.figures import (
     BLUE,
     GREEN,
@@ -19,6 +20,8 @@ from bayes_mpc.report.figures import (
 from bayes_mpc.report.run.data import RunData
 from bayes_mpc.report.tables import learned_parameters, parameter_label
 
+_MOST_OUTPUTS = 8
+
 
 def parameters_figure(run: RunData) -> Figure:
     learned = learned_parameters(run.header)
@@ -30,8 +33,25 @@ def parameters_figure(run: RunData) -> Figure:
         panel.plot(seen, mean, color=BLUE, label="posterior mean")
         _dots(panel, np.array([e.theta[i] for e in run.episodes]), RED, "used by the MPC")
         if run.truth is not None:
-            panel.axhline(run.truth[i], color=GREEN, linestyle="--", label="truth")
+            truths = [e.outcome.truth[i] for e in run.episodes if e.outcome.truth is not None]
+            panel.plot([*truths, truths[-1]], color=GREEN, linestyle="--", label="truth")
         panel.set(title=literal(parameter_label(run.header, i)), xlabel="episodes seen")
+    add_legend(figure)
+    return figure
+
+
+def prediction_figure(prediction: Prediction) -> Figure:
+    """The windows stand side by side, each beginning at 0."""
+    shown = np.flatnonzero(np.isfinite(prediction.measured).any(axis=(0, 1)))[:_MOST_OUTPUTS]
+    figure, axes = panels(max(len(shown), 1), columns=1, height=1.9)
+    windows, rows, _ = prediction.measured.shape
+    time = prediction.dt * np.arange(windows * rows).reshape(windows, rows)
+    for panel, i in zip(axes, shown, strict=False):
+        dots = prediction.measured[..., i].ravel()
+        panel.plot(time.ravel(), dots, ".", markersize=3, color=GREY, label="measured")
+        panel.plot(time.T, prediction.predicted[..., i].T, color=BLUE, lw=1.2, label="predicted")
+        panel.set(title=literal(f"change in {prediction.output_names[i]}"))
+    axes[-1].set(xlabel="time, with the windows end to end")
     add_legend(figure)
     return figure
 

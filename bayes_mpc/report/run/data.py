@@ -12,8 +12,10 @@ from bayes_mpc.car.geometry.vehicle import Vehicle, vehicle_of
 from bayes_mpc.errors import BayesMpcError
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.learning.episode import Episode, Observation
+from bayes_mpc.learning.prediction import Prediction
 from bayes_mpc.loading.lookup import SHIPPED
 from bayes_mpc.loading.scenarios import scenario_from
+from bayes_mpc.report.run.findings import findings_of, forgotten_of
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.reading import read_episodes
 from bayes_mpc.storage.records import Header, StartingBelief
@@ -27,6 +29,9 @@ class RunData:
     episodes: Sequence[Episode]
     beliefs: Sequence[Belief]  # before each episode, then after the last
     vehicle: Vehicle | None
+    findings: Sequence[tuple[str, str]] = ()
+    forgotten: Sequence[str] = ()
+    prediction: Prediction | None = None
 
     @property
     def truth(self) -> Array | None:
@@ -51,10 +56,20 @@ class RunData:
 def read_run(folder: Path) -> RunData:
     journal = Journal(folder)
     header, episodes = journal.header(), list(read_episodes(journal))
-    first = next((record.belief for record in journal.records_of(StartingBelief)), header.prior)
-    beliefs = [first, *(episode.belief for episode in episodes)]
+    first = next(journal.records_of(StartingBelief), StartingBelief(header.prior))
+    beliefs = [first.belief, *(episode.belief for episode in episodes)]
     observations = list(journal.records_of(Observation))
-    return RunData(header, journal.config(), observations, episodes, beliefs, _vehicle(header))
+    return RunData(
+        header,
+        journal.config(),
+        observations,
+        episodes,
+        beliefs,
+        _vehicle(header),
+        findings_of(journal),
+        forgotten_of(journal),
+        first.prediction,
+    )
 
 
 def _vehicle(header: Header) -> Vehicle | None:

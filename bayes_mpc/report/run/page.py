@@ -7,12 +7,13 @@ import numpy as np
 
 from bayes_mpc.report.figures import publish
 from bayes_mpc.report.markup import Html, document, section, settings_list, table, tag, tiles
-from bayes_mpc.report.run.charts import parameters_figure, progress_figure
+from bayes_mpc.report.run.charts import parameters_figure, prediction_figure, progress_figure
 from bayes_mpc.report.run.data import RunData, read_run
 from bayes_mpc.report.run.motion_charts import MAX_SIGNALS, motion_figure
 from bayes_mpc.report.run.player import SCRIPTS, player
 from bayes_mpc.report.tables import learned_parameters, parameter_rows
 
+_FINDINGS_SHOWN = 10
 _STRATEGIES = {
     "sample": "a random draw from what it believes so far",
     "mean": "the mean of what it believes so far",
@@ -24,11 +25,20 @@ def run_page(folder: Path) -> str:
     run = read_run(folder)
     name, plays = Path(run.config["scenario"]).name, bool(run.episodes or run.observations)
     body = [tiles(_headlines(run))]
+    if run.findings or run.forgotten:
+        body.append(section("What the model does not explain", *_findings(run)))
     if plays:
         title = "Watch it learn" if run.episodes else "The recorded motion"
         body.append(section(title, player(run)))
     if learned_parameters(run.header):
         body.append(section("What it learned", *_learning(run, folder)))
+    if run.prediction:
+        caption = (
+            "In each window, the learned model runs on the recorded inputs alone. Where line and "
+            "dots part in the same way again and again, the model lacks something."
+        )
+        figure = publish(prediction_figure(run.prediction), folder, "prediction", caption)
+        body.append(section("Measured against predicted motion", figure))
     if run.episodes:
         body.append(section("How the episodes went", *_progress(run, folder)))
     body.append(settings_list(run.config))
@@ -46,6 +56,8 @@ def _headlines(run: RunData) -> Iterator[tuple[str, str]]:
     if run.observations:
         steps = sum(observation.trajectory.steps for observation in run.observations)
         yield f"{steps:,}", "steps of earlier data"
+    if run.observations or run.episodes:
+        yield str(len(run.findings) or "no"), "findings of the model check"
     count = len(run.episodes)
     if count or not run.observations:
         yield f"{count:,}", "episode" if count == 1 else "episodes"
@@ -65,6 +77,17 @@ def _headlines(run: RunData) -> Iterator[tuple[str, str]]:
     if times.size:
         troubles = (f"{run.outcomes(kind).sum():.0f} {kind}" for kind in ("fallbacks", "failures"))
         yield f"{1e3 * np.median(times):.3g} ms", f"median solve; {', '.join(troubles)}"
+
+
+def _findings(run: RunData) -> Iterator[Html]:
+    if run.findings:
+        latest, earlier = run.findings[-_FINDINGS_SHOWN:], run.findings[:-_FINDINGS_SHOWN]
+        yield table(("where", "finding"), latest)
+        if earlier:
+            title = tag("summary", f"Earlier findings: {len(earlier)}")
+            yield tag("details", title, table(("where", "finding"), earlier))
+    if run.forgotten:
+        yield tag("p", f"Forgotten, though still in the journal: {', '.join(run.forgotten)}.")
 
 
 def _learning(run: RunData, folder: Path) -> Iterator[Html]:

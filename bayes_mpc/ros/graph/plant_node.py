@@ -9,7 +9,10 @@ from bayes_mpc.arrays import Array
 from bayes_mpc.errors import DataError
 from bayes_mpc.learning.episode import Outcome
 from bayes_mpc.learning.inbox import Ending, Step
+from bayes_mpc.learning.messages import series_from
+from bayes_mpc.learning.signal_source import episode_signals
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.model.trajectory import Samples
 from bayes_mpc.ros import conversions, topics
 from bayes_mpc.ros.graph.run_node import RunNode
 from bayes_mpc_msgs import msg
@@ -25,11 +28,17 @@ class PlantNode(RunNode):
         self.attempt = time.time_ns()
         self.awaited_step: int | None = None  # the state that has had no control yet
         self.controls: list[msg.Control] = []
+        self._samples = self.advertise(topics.SAMPLES)
         self._state = self.advertise(topics.STATE)
         self._transition = self.advertise(topics.TRANSITION)
         self._feedback = self.advertise(topics.COST_FEEDBACK)
         self._result = self.advertise(topics.EPISODE_RESULT)
         self.listen(topics.CONTROL, self._on_control)
+        self.heard_signals: dict[str, Array] = {}  # the latest of each, from `signals.topic`
+        if self.scenario.signals.names:
+            self._signals = self.advertise(topics.EPISODE_SIGNALS)
+        if name := self.settings["signals.topic"]:
+            self.listen(topics.Topic(name, msg.Signals), self._on_signals)
         self.create_service(ResetPlant, topics.RESET_PLANT, self._on_reset)
 
     def begin(self, episode: int) -> str:
@@ -39,6 +48,17 @@ class PlantNode(RunNode):
     def apply(self, control: msg.Control, u: Array) -> None:
         """Takes the answer to the last state published."""
         raise NotImplementedError
+
+    def is_overtaken(self, control: msg.Control) -> bool:
+        """Whether the plant knowingly went on without this control, which is then no fault."""
+        return False
+
+    def publish_signals(self, header: Header, episode: int, table: Array | None) -> None:
+        if table is not None:
+            names, values = self.scenario.signals.names, table.T.ravel().tolist()
+            self._signals.publish(
+                msg.Signals(header=header, episode=episode, names=names, values=values)
+            )
 
     def publish_state(self, header: Header, episode: int, k: int, x: Array) -> None:
         if k == 0:
@@ -52,9 +72,16 @@ class PlantNode(RunNode):
         self._transition.publish(msg.Transition(**self._place(header, k), **vectors))
 
     def publish_end(
-        self, header: Header, steps: int, outcome: Outcome, feedback: Array | None
+        self,
+        header: Header,
+        steps: int,
+        outcome: Outcome,
+        feedback: Array | None,
+        samples: Samples | None = None,
     ) -> None:
         self.awaited_step = None
+        place = {"header": header, "episode": self.episode, "attempt": self.attempt}
+        self._samples.publish(conversions.samples_message(samples, self.scenario.sensors, **place))
         if feedback is not None:
             self._feedback.publish(conversions.feedback_message(header, self.episode, feedback))
         ending = Ending(self.attempt, steps, feedback is not None, outcome)
@@ -65,6 +92,8 @@ class PlantNode(RunNode):
 
     def _on_control(self, control: msg.Control) -> None:
         if (control.episode, control.step) != (self.episode, self.awaited_step):
+            if self.is_overtaken(control):
+                return
             raise DataError(f"step {control.step} of episode {control.episode} is late or repeated")
         if control.attempt != self.attempt:
             raise DataError("it answers another plant's state: its attempt differs")
@@ -73,9 +102,16 @@ class PlantNode(RunNode):
         self.controls.append(control)
         self.apply(control, u)
 
+    def _on_signals(self, message: msg.Signals) -> None:
+        heard = {**self.heard_signals, **series_from(message)}
+        episode_signals(self.scenario, 0, 0, heard)  # refuses unknown names and short series
+        self.heard_signals = heard
+
     def _on_reset(self, request: Any, response: Any) -> Any:
         if request.episode < self.episode:
             response.message = f"{self.ROLE} is already at episode {self.episode}"
+        elif self.settings["signals.topic"] and not self.heard_signals:
+            response.message = f"waiting for signals on {self.settings['signals.topic']}"
         elif request.episode > self.episode:
             response.message = self.begin(request.episode)
         response.success = not response.message

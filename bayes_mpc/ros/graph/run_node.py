@@ -114,15 +114,20 @@ class RunNode(Node):
         """What is wrong at present, if anything, and the figures worth watching."""
         return "", {}
 
+    def warning(self) -> str:
+        """What deserves a look, though the node works."""
+        return ""
+
     def publish_diagnostics(self) -> None:
         fault, values = self.diagnose()
-        warned = DiagnosticStatus.WARN if self._last_rejection else DiagnosticStatus.OK
+        warning = self.warning() or self._last_rejection
+        warned = DiagnosticStatus.WARN if warning else DiagnosticStatus.OK
         values["rejected_messages"] = self._rejected
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if fault else warned,
             name=self.get_fully_qualified_name(),
             hardware_id="bayes_mpc",
-            message=fault or self._last_rejection or "ok",
+            message=fault or warning or "ok",
             values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
         array = DiagnosticArray(status=[status])

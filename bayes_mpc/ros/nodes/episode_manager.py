@@ -16,7 +16,8 @@ from bayes_mpc_msgs.msg import EpisodeResult, EpisodeStatus, Posterior
 from bayes_mpc_msgs.srv import Resample, ResetPlant, SyncRecorder
 
 _POLL_PERIOD = 0.02  # s
-_PLANTS = ("simulator", "car_bridge")
+_PLANTS = ("simulator", "car_bridge", "plant")
+_ANY_PLANT = "simulator or car_bridge, or plant"
 _ESTIMATOR = "posterior_estimator"
 
 
@@ -124,7 +125,7 @@ class EpisodeManager(RunNode):
         return bool(self._posterior and self._posterior.awaiting_feedback)
 
     def _needed(self) -> list[str]:
-        plants = [plant for plant in _PLANTS if plant in self.roster] or [" or ".join(_PLANTS)]
+        plants = [plant for plant in _PLANTS if plant in self.roster] or [_ANY_PLANT]
         return [_ESTIMATOR, "mpc_controller", *plants, *["recorder"] * self.settings["record"]]
 
     def _absent(self) -> str:
@@ -132,8 +133,8 @@ class EpisodeManager(RunNode):
         return ", ".join(absent) or ("" if self._posterior else _ESTIMATOR)
 
     def _fault(self) -> str:
-        if all(plant in self.roster for plant in _PLANTS):
-            return "a simulator and a car_bridge share one namespace; give each its own"
+        if len(plants := [plant for plant in _PLANTS if plant in self.roster]) > 1:
+            return f"a {plants[0]} and a {plants[1]} share one namespace; give each its own"
         for node in self.roster.twins:
             return f"two {node} nodes share one namespace; give each run its own"
         for node in self.roster.disagreeing(self.config_digest):

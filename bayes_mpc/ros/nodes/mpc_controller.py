@@ -9,9 +9,9 @@ from bayes_mpc.arrays import Array
 from bayes_mpc.control.mpc import Mpc
 from bayes_mpc.control.plan import Plan
 from bayes_mpc.errors import DataError
-from bayes_mpc.learning.inbox import EPISODES_AHEAD
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.ros import conversions, topics
+from bayes_mpc.ros.graph.briefings import Briefings
 from bayes_mpc.ros.graph.run_node import RunNode
 from bayes_mpc_msgs import msg
 
@@ -22,7 +22,6 @@ class MpcController(RunNode):
     def __init__(self, scenario: Scenario | None = None, **options: Any) -> None:
         super().__init__(scenario, **options)
         self._mpc = Mpc(self.scenario)
-        self._draws: dict[int, Array] = {}  # by episode
         self._waiting: deque[msg.State] = deque(maxlen=2 * self.scenario.episode_length)
         self._episode, self._step = -1, -1  # of the last state answered
         self._answered: set[tuple[int, int]] = set()  # attempts and steps of that episode
@@ -30,7 +29,7 @@ class MpcController(RunNode):
         self._fallbacks, self._failures, self._fault = 0, 0, ""
         self._control = self.advertise(topics.CONTROL)
         self._plan = self.advertise(topics.PLAN)
-        self.listen(topics.MODEL_PARAMETERS, self._on_parameters)
+        self._briefings = Briefings(self, signals=True, on_news=self._answer_waiting)
         self.listen(topics.STATE, self._on_state)
 
     def diagnose(self) -> tuple[str, dict[str, object]]:
@@ -43,13 +42,7 @@ class MpcController(RunNode):
             "failures": self._failures,
         }
 
-    def _on_parameters(self, message: msg.ModelParameters) -> None:
-        theta = conversions.theta_from(message, self.scenario)
-        if message.episode <= self._episode:
-            raise DataError(f"they are late or repeated: episode {self._episode} has begun")
-        self._draws[message.episode] = theta
-        if len(self._draws) > EPISODES_AHEAD + 1:
-            del self._draws[max(self._draws)]
+    def _answer_waiting(self) -> None:
         waiting = list(self._waiting)
         self._waiting.clear()
         for state in waiting:
@@ -66,21 +59,22 @@ class MpcController(RunNode):
             return
         if state.episode < self._episode:
             raise DataError(f"it is late: episode {self._episode} has begun")
-        if state.episode not in self._draws:
+        if (briefing := self._briefings.of(state.episode)) is None:
             self._waiting.append(state)
             return
         if state.episode > self._episode:
             self._begin(state.episode)
+            self._mpc.set_margins(briefing.margins)
         # The step after the last is always answered, so that a stray message cannot block it.
         if (state.attempt, state.step) in self._answered and state.step != self._step + 1:
             raise DataError(f"step {state.step} of episode {state.episode} is a duplicate")
         self._answered.add((state.attempt, state.step))
         self._step = state.step
-        self._answer(state, x, self._mpc.solve(state.step, x, self._draws[state.episode]))
+        self._answer(state, x, self._mpc.solve(state.step, x, briefing.theta, briefing.signals))
 
     def _begin(self, episode: int) -> None:
         self._episode, self._step, self._answered = episode, -1, set()
-        self._draws = {e: theta for e, theta in self._draws.items() if e >= episode}
+        self._briefings.begin(episode)
         ahead = (state for state in self._waiting if state.episode > episode)
         self._waiting = deque(ahead, self._waiting.maxlen)
 

@@ -20,6 +20,8 @@ from bayes_mpc_msgs.srv import SyncRecorder
 
 _UNCOUNTED = (
     *(topics.EPISODE_STATUS, topics.HEARTBEAT, topics.CLOCK, topics.DIAGNOSTICS),
+    *(topics.MARGINS, topics.EPISODE_SIGNALS, topics.SAMPLES),
+    *(topics.CALIBRATION, topics.MODEL_CHECK),
     *SCENE_TOPICS,
 )
 _FROM_ANYONE = (topics.MODEL_PARAMETERS, topics.COST_FEEDBACK)  # so perhaps not latched
@@ -109,12 +111,12 @@ class Recorder(RunNode):
 
     def _begin(self) -> Recording | None:
         """Messages wait in their queues until the folder and the kind of plant are known."""
-        on_car = "car_bridge" in self.roster
-        if not (self._posterior and (on_car or "simulator" in self.roster)):
+        on_car, simulated = "car_bridge" in self.roster, "simulator" in self.roster
+        if not (self._posterior and (on_car or simulated or "plant" in self.roster)):
             self._waiting_for = "no word from the estimator and the plant yet"
             return None
         first = self._posterior.episodes
-        clock = ArrivalTime(self) if on_car else SimulatedTime(self.scenario, first)
+        clock = SimulatedTime(self.scenario, first) if simulated else ArrivalTime(self)
         try:
             self._recording, self._waiting_for = Recording(self._posterior, clock), ""
         except BagInUse as error:
@@ -131,7 +133,10 @@ class Recorder(RunNode):
         return Tap(self, topic.name, topic.type, offered, readers)
 
     def _tap_car(self) -> None:
-        from bayes_mpc.ros.car.messages import car_topics  # a simulation needs none of its types
+        # Imported here, since a simulation needs none of its types.
+        from bayes_mpc.ros.car.messages import CAR_GOAL, CAR_STATE, car_topics
+
+        self._taps += map(self._tap, (CAR_STATE, CAR_GOAL))
 
         # This reader matches every publisher, and a reliable replay every subscriber.
         reader = QoSProfile(depth=_QUEUE, reliability=ReliabilityPolicy.BEST_EFFORT)

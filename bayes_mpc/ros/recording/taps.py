@@ -21,7 +21,7 @@ class Arrival(NamedTuple):
     data: bytes
 
 
-class _NeverRun(CallbackGroup):
+class NeverRun(CallbackGroup):
     def can_execute(self, entity: object) -> bool:
         return False
 
@@ -34,7 +34,7 @@ class Tap:
     ) -> None:
         self._subscriptions: list[Subscription] = [
             node.create_subscription(
-                message_type, name, lambda _: None, qos, callback_group=_NeverRun(), raw=True
+                message_type, name, lambda _: None, qos, callback_group=NeverRun(), raw=True
             )
             for qos in readers
         ]

@@ -11,7 +11,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from bayes_mpc.errors import ConfigError
 from bayes_mpc.ros.graph.run_node import RunNode
-from bayes_mpc.stopping import StopRequest
+from bayes_mpc.stopping import Stopped, StopRequest
 
 # Launch files set this to their own process id, so that no node outlives a killed launch.
 LAUNCHER_VARIABLE = "BAYES_MPC_LAUNCHER"
@@ -57,6 +57,8 @@ def spin(
         while not (stop or _orphaned() or all(node.finished for node in nodes)):
             executor.spin_once(timeout_sec=_WAKE_PERIOD)
             between()
+    except Stopped:
+        pass  # slow work was given up, and the nodes end as after any signal
     finally:
         for node in nodes:
             executor.remove_node(node)

@@ -22,7 +22,7 @@ from bayes_mpc.storage.bag.message import (
 from bayes_mpc.storage.bag.peeking import place_of
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.reading import read_episodes
-from bayes_mpc.storage.records import FORMAT_VERSION, encode
+from bayes_mpc.storage.records import FORMAT_VERSION, Forgotten, encode
 
 TEXT = "std_msgs/msg/String"
 
@@ -56,9 +56,14 @@ def with_journal(
         latest = max(latest, message.time)
         tally.count(message)
         yield message
+    amended = {forgotten.episode: forgotten for forgotten in journal.records_of(Forgotten)}
     for episode in read_episodes(journal):
-        if episode.index < episodes and not tally.gives_plainly(episode):
+        plain = tally.gives_plainly(episode) and episode.index not in amended
+        if episode.index < episodes and not plain:
             yield _text(topic, max(latest, 0), encode(episode))
+    for forgotten in amended.values():
+        if not forgotten.score_only:
+            yield _text(topic, max(latest, 0), encode(forgotten))
 
 
 class _Tally:
@@ -76,6 +81,8 @@ class _Tally:
 
     def gives_plainly(self, episode: Episode) -> bool:
         """With each piece there exactly once, arrival order cannot have mattered."""
+        if episode.trajectory.samples or episode.trajectory.signals is not None:
+            return False
         index, steps = episode.index, episode.trajectory.steps
         counts = [self._counts[index, kind] for kind in (TRANSITION, RESULT, FEEDBACK)]
         one_whole_attempt = list(self._steps[index].values()) == [2**steps - 1]

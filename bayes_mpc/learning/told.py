@@ -1,0 +1,52 @@
+"""Rows of outputs from outside, as a trajectory that can be learned from."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayes_mpc.arrays import Array, checked_mask
+from bayes_mpc.errors import DataError
+from bayes_mpc.learning.observer import Observer
+from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.model.trajectory import Trajectory
+
+
+def told_trajectory(
+    scenario: Scenario,
+    theta: Array,
+    rows: ArrayLike,
+    inputs: ArrayLike,
+    measured: ArrayLike | None = None,
+    signals: Any = None,
+) -> Trajectory:
+    """NaN in `rows` is "no sample". States that need estimating are filtered with `theta`."""
+    y, u = scenario.checked_rows(rows, inputs, scenario.output_names)
+    mask = checked_mask(measured, y[1:].shape)
+    table = scenario.signals.table(signals, len(y))
+    known = table if table.size else None
+    if np.isnan(y).all():
+        raise DataError("every output is NaN, so there is nothing to learn from")
+    takes_these_rows = scenario.sensors is scenario.stated_sensors
+    if scenario.has_exact_states and not (np.isnan(y).any() and takes_these_rows):
+        whole = ~np.isnan(y)
+        mask &= whole[1:] & whole[:-1].all(axis=1, keepdims=True)
+        return Trajectory(_continuous(y, scenario), u, mask, known)
+    y[1:][~mask] = np.nan
+    observer = Observer(scenario, theta, known, lossy=True)
+    for outputs, applied in zip(y, [None, *u], strict=True):
+        observer.see(outputs, applied)
+    return observer.trajectory()
+
+
+def _continuous(states: Array, scenario: Scenario) -> Array:
+    """With gaps bridged, and angles unwrapped from the turn in which episodes begin."""
+    start, steps = scenario.draw_start(np.random.default_rng(0)), np.arange(len(states))
+    for i, column in enumerate(states.T):
+        given = ~np.isnan(column)
+        if not given.any():
+            raise DataError(f"{scenario.state_names[i]} has no sample, and this model needs some")
+        if scenario.angles[i] and np.ptp(column[given]) <= 2 * np.pi:
+            column[given] = np.unwrap(np.append(start[i], column[given]))[1:]
+        column[~given] = np.interp(steps[~given], steps[given], column[given])
+    return states
