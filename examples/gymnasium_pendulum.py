@@ -24,6 +24,7 @@ def pendulum(dt: float = 0.05) -> Problem:
     return Problem(
         states=["angle", "rate"],  # upright is 0
         inputs=["torque"],
+        angles=["angle"],
         parameters={  # both are really 1
             "mass": Prior(0.4, 0.4, family="lognormal", unit="kg"),
             "length": Prior(1.8, 0.6, family="lognormal", unit="m"),
@@ -40,10 +41,9 @@ def pendulum(dt: float = 0.05) -> Problem:
     )
 
 
-def read_state(observation, last_angle):
-    """Gymnasium gives the angle's cosine and sine; the model wants an angle that never jumps."""
+def read_state(observation):
     cosine, sine, rate = observation
-    return [np.unwrap([last_angle, np.arctan2(sine, cosine)])[1], rate]
+    return [np.arctan2(sine, cosine), rate]
 
 
 def main(episodes: int = 4) -> None:
@@ -52,11 +52,11 @@ def main(episodes: int = 4) -> None:
     for episode in range(episodes):
         theta = learner.ask()
         observation, _ = env.reset(seed=0)  # the same start each time, to compare returns
-        states, inputs, total = [read_state(observation, 0.0)], [], 0.0
+        states, inputs, total = [read_state(observation)], [], 0.0
         for k in range(scenario.steps):
             inputs.append(mpc.solve(k, states[-1], theta).inputs[0])
             observation, reward, *_ = env.step(inputs[-1])
-            states.append(read_state(observation, states[-1][0]))
+            states.append(read_state(observation))
             total += reward
         learner.tell(states, inputs)
         mass, length = learner.belief().mean
