@@ -1,0 +1,42 @@
+"""The manual builds with no broken link, and its tutorial runs as it is written."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+sys.path.insert(0, str(ROOT / "tools"))
+
+from bootstrap.command import parse  # noqa: E402
+
+
+def test_the_site_builds_with_no_broken_link_and_can_be_searched(tmp_path):
+    pytest.importorskip("mkdocs", reason="the test extra is not installed")
+    command = [sys.executable, "-m", "mkdocs", "build", "--site-dir", tmp_path]
+    built = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert built.returncode == 0, built.stderr
+    assert "kettle" in (tmp_path / "search" / "search_index.json").read_text()
+
+
+def test_the_tutorial_runs(graph):
+    page, outputs = (ROOT / "docs" / "tutorial.md").read_text(), []
+    for kind, file, text in re.findall(r'```(\w+)(?: title="(.*?)")?\n(.*?)```', page, re.DOTALL):
+        if kind == "python":
+            (graph.folder / file).write_text(text)
+            continue
+        for program, *arguments in map(shlex.split, text.splitlines()):
+            assert program == "./run"
+            outputs.append(graph.start(*parse(arguments).command).finish())
+    trailer, with_risk, kettle, faulty = outputs
+    assert "30 episodes" in trailer and (graph.folder / "runs/trailer/report.html").exists()
+    assert "broken in 0 episodes" in with_risk
+    assert "model check: no findings" in kettle
+    assert faulty.count("fits") < 2 and "water" in faulty
+
+    script = graph.folder / "loop.py"
+    script.write_text(script.read_text().replace("water > 50", "False"))
+    assert graph.start(sys.executable, script).finish().count("fits") == 4
