@@ -58,7 +58,7 @@ _VEHICLE = {
     "steering_command": Wanted(
         "steering_command steering_cmd steer_cmd cmd_steering cmd_steer",
         _ANGLE,
-        "(drive/|(?<=.))steering_angle",
+        "(drive/|(?<=.))steering.angle",
         r"steer\w*|delta|servo",
     ),
     "speed_command": Wanted("speed_command speed_cmd cmd_speed", _SPEED, "(drive/|(?<=.))speed"),

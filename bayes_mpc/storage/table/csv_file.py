@@ -3,6 +3,7 @@
 import csv
 import itertools
 import math
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from bayes_mpc.settings.text_file import read_lines
 from bayes_mpc.storage.table.numbers import decimal_mark, is_number, number, seconds
 
 _DELIMITERS = ",;\t| "
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")  # and not a spreadsheet's #DIV/0!
 _TITLE_ROWS = 100  # at most, above the header
 _LOOK_AHEAD = 3  # rows beneath a header, within which its numbers begin
 _BLOCK = 2048  # rows
@@ -143,7 +145,9 @@ def _rows(lines: Iterable[str], delimiter: str, after: int | None = None) -> Ite
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
-            is_data = after is None or (reader.line_num > after and cells and cells[0][:1] != "#")
+            is_data = after is None or (
+                reader.line_num > after and cells and not _COMMENT.match(cells[0])
+            )
             if is_data and "".join(cells).strip(" \t\x1a"):
                 yield reader.line_num, cells
     except csv.Error as error:
