@@ -48,7 +48,7 @@ class CarFeedback:
         for name in {node.settings["car.goal_topic"], car_messages.GOAL_POSE} - {""}:
             on_goal = functools.partial(self._on_goal, name)
             subscribe_to_any_publisher(node, PoseStamped, name, on_goal, latched=True)
-        node.every(_RETRY_PERIOD, self._place_goal)
+        self._retry = node.every(_RETRY_PERIOD, self._place_goal)
 
     def episode_ended(self, episode: int, trajectory: Trajectory) -> Array | None:
         return self._feedback.episode_ended(episode, trajectory)
@@ -66,6 +66,7 @@ class CarFeedback:
 
     def _place_goal(self) -> None:
         if not self._unplaced:
+            self._retry.cancel()
             return
         (deadline, topic, goal), self._unplaced = self._unplaced, None
         try:
@@ -73,6 +74,7 @@ class CarFeedback:
         except DataError as error:
             if isinstance(error, Missing) and time.monotonic() < deadline:
                 self._sensors.listen_to_tf()
+                self._retry.reset()
                 self._unplaced = deadline, topic, goal
             else:
                 self._node.reject(topic, error)

@@ -12,12 +12,14 @@ from tf2_msgs.msg import TFMessage
 from bayes_mpc.car.checkup.findings import Endpoint, Heard, Survey
 from bayes_mpc.car.checkup.offers import POSE_TYPE_NAMES
 from bayes_mpc.car.keys.drivable import sensor_keys
+from bayes_mpc.errors import DataError
 from bayes_mpc.ros.car import messages as car_messages
 from bayes_mpc.ros.car.sensors import SensorTopics
 from bayes_mpc.ros.car.temporary_node import Visitor
 from bayes_mpc.settings.resolved import Settings
 
 _DISCOVERY_TIME = 5.0  # s at most, for the car's nodes to be found
+_POLL_PERIOD = 0.02  # s
 _QOS = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 _ROS_OWN = ("/rosout", "/parameter_events")
 
@@ -32,12 +34,18 @@ def survey_car(
         package, kind = message_type.__module__.split(".")[:2]
         name = node.resolve_topic_name(settings[key])
         topics[key] = Heard(name, f"{package}/{kind}/{message_type.__name__}")
-    SensorTopics(
-        node,
-        settings,
-        lambda key, reading: topics[key].readings.append((time.monotonic(), reading)),
-        lambda key, error: topics[key].errors.append(str(error)),
-    ).listen_to_tf()
+    sensors = SensorTopics(node, settings)
+    sensors.listen_to_tf()
+
+    def take() -> None:
+        batch, now = sensors.take(), time.monotonic()
+        for waiting in batch:
+            try:
+                topics[waiting.key].readings.append((now - waiting.age, waiting.reading()))
+            except DataError as error:
+                topics[waiting.key].errors.append(str(error))
+
+    node.create_timer(_POLL_PERIOD, take)
 
     def found() -> bool:
         takers = node.count_subscribers(topics["car.command_topic"].name)
@@ -48,6 +56,7 @@ def survey_car(
     on_listening()
     visitor.wait(lambda: False, seconds)
     end = time.monotonic()
+    take()
 
     def others(infos: Iterable[Any]) -> list[Endpoint]:
         return [

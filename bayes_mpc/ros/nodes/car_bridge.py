@@ -12,7 +12,7 @@ from bayes_mpc.car.driver import TICKS_PER_STEP, Driver
 from bayes_mpc.car.guards.watchdog import CarClock, EmergencyStop, Peers
 from bayes_mpc.car.keys.drivable import check_drivable, required_vehicle
 from bayes_mpc.car.sensing.frames import Missing
-from bayes_mpc.car.sensing.intake import Intake, Reading
+from bayes_mpc.car.sensing.intake import Intake
 from bayes_mpc.car.sensing.samples import Command
 from bayes_mpc.errors import DataError, StorageError
 from bayes_mpc.learning.episode import Outcome
@@ -40,14 +40,14 @@ class CarBridge(PlantNode):
         super().__init__(scenario, **options)
         settings = self.scenario.settings
         check_drivable(self.scenario)
-        simulated = bool(self.get_parameter_or("use_sim_time").value)
+        self._simulated = simulated = bool(self.get_parameter_or("use_sim_time").value)
         self._car_clock, self._peers = CarClock(settings, simulated), Peers(settings)
         self._emergency, self._intake = EmergencyStop(), Intake(settings)
         self._emergency_note = EmergencyNote(settings["out"])
         if self._emergency_note.pressed:
             self._emergency.press()
         self._driver = Driver(self.scenario, self)
-        self._sensors = SensorTopics(self, settings, self._on_reading, self._on_unusable)
+        self._sensors = SensorTopics(self, settings)
         self._car_feedback = CarFeedback(self, self._intake, self._sensors)
         self._car_state, self._late_steps = self.advertise(car_messages.CAR_STATE), 0
         self._headers: list[Header] = []  # of this episode's states
@@ -158,7 +158,7 @@ class CarBridge(PlantNode):
 
     def _look(self) -> float:
         """The time, once the driver has been told of every sample and of any hazard."""
-        self._sensors.catch_up()
+        self._take_samples()
         now, steady = self._now(), time.monotonic()
         clock_hazard = self._car_clock.hazard(steady)
         self._driver.hazard = self._emergency.hazard() or self._peers.hazard(steady) or clock_hazard
@@ -169,14 +169,19 @@ class CarBridge(PlantNode):
     def _watch(self) -> None:
         self._driver.tick(self._look())
 
-    def _on_reading(self, key: str, reading: Reading) -> None:
-        for sample in self._intake.samples(key, self._now(), reading):
-            self._driver.sense(sample)
-
-    def _on_unusable(self, key: str, error: DataError) -> None:
-        self._driver.distrust(self._now(), key, f"{self.settings[key]}: {error}")
-        if not isinstance(error, Missing):  # which `waiting_for` says, once
-            self.reject(self.settings[key], error)
+    def _take_samples(self) -> None:
+        batch, now = self._sensors.take(), self._now()
+        for waiting in batch:
+            arrival, topic = now - waiting.age * (not self._simulated), self.settings[waiting.key]
+            try:
+                samples = self._intake.samples(waiting.key, arrival, waiting.reading())
+            except DataError as error:
+                self._driver.distrust(now, waiting.key, f"{topic}: {error}")
+                if not isinstance(error, Missing):  # which `waiting_for` says, once
+                    self.reject(topic, error)
+                continue
+            for sample in samples:
+                self._driver.sense(sample)
 
     def _on_plan(self, plan: msg.Plan) -> None:
         """Its header is that of the state which it answers, and so tells the attempt."""
