@@ -54,7 +54,7 @@ class Driver:
         self._doing: Attempt | Trip | None = None
         self._now = self._armed_at = -math.inf
         self._trips, self._stopping = 0, True
-        self.late_steps = 0  # of the last episode to end
+        self.late_steps: list[int] = []  # of the last episode to end
 
     @property
     def waiting_for(self) -> str:
@@ -146,7 +146,7 @@ class Driver:
 
     def _fault(self, now: float) -> str:
         late = self._doing.fault(now) if self._doing else ""
-        return self._danger(now) or late or self.lookout.fault(now, self.theta)
+        return self._danger(now) or late or self.lookout.fault(now, self._sensing.believed)
 
     def _refusal(self, now: float) -> str:
         if danger := self._danger(now):
@@ -211,6 +211,6 @@ class Driver:
             sensed_until = self.lookout.sensors.heard_until + self._scenario.dt / 2
             trusted_until = min(sensed_until, self.lookout.trusted_until)
             trajectory = attempt.trajectory(trusted_until)
-            violation = self._scorer.violation(trajectory.states)
+            violation = self._scorer.breaches(trajectory, self._scenario.parameters())
             outcome = Outcome(*violation, stop_reason="" if attempt.whole else reason)
             self._outputs.end_episode(trajectory, outcome)

@@ -18,7 +18,6 @@ class Scorer:
     def __init__(self, scenario: Scenario) -> None:
         self._task_costs = cache(lambda steps: Evaluator(_task_costs(scenario, steps)))
         self._violation = cache(lambda steps: Evaluator(violation(scenario, steps)))
-        self._scenario = scenario
 
     def task_costs(self, trajectory: Trajectory, theta: Array) -> Array:
         """The cost of each stage, then of the last state."""
@@ -31,10 +30,6 @@ class Scorer:
             *_flat(trajectory, theta)
         ).tolist()
         return largest, penalty
-
-    def violation(self, states: Array) -> tuple[float, float]:
-        inputs = np.zeros((len(states) - 1, len(self._scenario.input_names)))
-        return self.breaches(Trajectory(states, inputs, inputs > 0), self._scenario.parameters())
 
 
 def _flat(trajectory: Trajectory, theta: Array) -> tuple[Array, Array, Array]:

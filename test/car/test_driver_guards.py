@@ -108,7 +108,7 @@ def test_late_steps_follow_the_last_plan_and_then_stop(missed):
     answer, planned = rig.answer, rig.now
     rig.answer = lambda x: rig.states[-1][1] > 10 + missed and answer(x)
     trajectory, outcome = rig.finish()
-    assert rig.driver.late_steps == min(missed, 3)
+    assert rig.driver.late_steps == [11, 12, 13][:missed]
     assert rig.commands[-1][1].steering == pytest.approx(0.02 * min(missed, 3))
     if missed > 3:
         assert "not answered step 14" in outcome.stop_reason
@@ -124,7 +124,7 @@ def test_late_steps_also_let_the_bridge_catch_up(held, words):
     rig.now += held * DT
     rig.car.advance(held * DT)
     assert rig.finish()[1].stop_reason.endswith(words) and bool(rig.warnings) == bool(words)
-    assert words or rig.driver.late_steps in (2, 3)
+    assert words or len(rig.driver.late_steps) in (2, 3)
 
 
 @pytest.mark.parametrize("answered", [True, False])

@@ -1,8 +1,8 @@
 """All that is watched about the car itself: its sensors, its place, its motion and its way."""
 
 import math
+from collections.abc import Mapping
 
-from bayes_mpc.arrays import Array
 from bayes_mpc.car.geometry.regions import Places
 from bayes_mpc.car.guards.following import Following
 from bayes_mpc.car.guards.obstacles import Obstacles
@@ -15,7 +15,7 @@ class Lookout:
     """A method that returns text says what is wrong, or nothing."""
 
     def __init__(self, scenario: Scenario, commands: CommandLog) -> None:
-        self._names, self._commands = scenario.parameter_names, commands
+        self._commands = commands
         self._lag = scenario.settings["car.delay"] + scenario.settings["car.response_time"]
         self.sensors, self._places = SensorWatch(scenario), Places(scenario)
         self.obstacles = Obstacles(scenario)
@@ -62,11 +62,10 @@ class Lookout:
         sensors = self.sensors
         return sensors.silence(now) or self._places.danger(sensors.pose, sensors.hitch)
 
-    def fault(self, now: float, theta: Array) -> str:
+    def fault(self, now: float, believed: Mapping[str, float]) -> str:
         """A reason to stop that lies in how the car moves."""
         commands = self._commands.between(now - self._lag, now)
-        model = dict(zip(self._names, theta.tolist(), strict=True))
-        blocked = self.obstacles.fault(now, commands, model)
+        blocked = self.obstacles.fault(now, commands, believed)
         return blocked or self._motion.fault() or self._localised.fault()
 
     def off_start(self) -> str:

@@ -34,7 +34,7 @@ class Obstacles:
     def __init__(self, scenario: Scenario) -> None:
         settings, car = scenario.settings, required_vehicle(scenario)
         self._car, self._margin = car, settings["car.scan_margin"]
-        self._stopping_time = _SWEEP_TIME + settings["car.delay"] + settings["car.response_time"]
+        self._delay, self._response_time = settings["car.delay"], settings["car.response_time"]
         self.body = outline_of(scenario)
         self._rear = car.hitch_offset if car.has_trailer else 0.35 * car.wheelbase
         self._radius = max(self.body.nose, self._rear + self.body.tail) + max(self.body[1::2])
@@ -52,8 +52,10 @@ class Obstacles:
         scan, hitch = self._scan
         if self._seen is None:
             self._seen = self._foreign_points(scan, hitch)
+        delay = max(self._delay, model["delay"])  # what is learned may only add to the caution
+        stopping_time = now - scan.time + _SWEEP_TIME + delay + self._response_time
         for speed in {min(*speeds, 0.0), max(*speeds, 0.0)} - {0.0}:
-            way = speed * (now - scan.time + self._stopping_time)
+            way = speed * max(model["speed_gain"], 1.0) * stopping_time
             near = self._seen[abs(self._seen) < self._radius + abs(way) + self._margin]
             if not near.size:
                 continue

@@ -30,7 +30,7 @@ class Attempt:
         self._asked = now
         self._grace: int = scenario.settings["car.late_steps"]
         self._plan: dict[int, Array] = {}  # inputs by step, to follow while answers are late
-        self.late_steps = 0  # that had no answer in time
+        self.late_steps: list[int] = []  # that had no answer in time
         # From a planned change of delta to the command that makes it.
         gain = sensing.believed["steering_gain"]
         self._gain = gain if required_vehicle(scenario).steering_sensor else 1.0
@@ -96,7 +96,8 @@ class Attempt:
         if not self._inputs and now - self._start > self._dt / TICKS_PER_STEP:
             self._start = now  # the steps count from when the car begins to move
         self._inputs.append(u)
-        self.late_steps += bool(self._grace) and self._lateness(now) >= -0.5
+        if self._grace and self._lateness(now) >= -0.5:
+            self.late_steps.append(self.steps)
         return self._actuation.command(now, u)
 
     def trajectory(self, trusted_until: float) -> Trajectory:

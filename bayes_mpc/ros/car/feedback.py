@@ -18,8 +18,8 @@ from bayes_mpc.errors import DataError, StorageError
 from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.ros import conversions, topics
 from bayes_mpc.ros.car import messages as car_messages
-from bayes_mpc.ros.car.operator import subscribe_to_any_publisher
 from bayes_mpc.ros.car.sensors import SensorTopics
+from bayes_mpc.ros.graph.operator import subscribe_to_any_publisher
 from bayes_mpc.ros.graph.run_node import RunNode
 from bayes_mpc.scene.frames import YARD
 from bayes_mpc.storage.files import writing

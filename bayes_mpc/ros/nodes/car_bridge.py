@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from std_msgs.msg import Bool, Header
 
-from bayes_mpc.arrays import Array
+from bayes_mpc.arrays import Array, as_vector
 from bayes_mpc.car.driver import TICKS_PER_STEP, Driver
 from bayes_mpc.car.guards.watchdog import CarClock, EmergencyStop, Peers
 from bayes_mpc.car.keys.drivable import check_drivable, required_vehicle
@@ -22,8 +22,8 @@ from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.ros import conversions, topics
 from bayes_mpc.ros.car import messages as car_messages
 from bayes_mpc.ros.car.feedback import CarFeedback
-from bayes_mpc.ros.car.operator import offer, subscribe_to_any_publisher
 from bayes_mpc.ros.car.sensors import SensorTopics
+from bayes_mpc.ros.graph.operator import offer, subscribe_to_any_publisher
 from bayes_mpc.ros.graph.plant_node import PlantNode
 from bayes_mpc.storage.emergency_note import EmergencyNote
 from bayes_mpc_msgs import msg
@@ -59,6 +59,7 @@ class CarBridge(PlantNode):
         self._commands = self.create_publisher(self._command_type, settings["car.command_topic"], 1)
         if settings["car.late_steps"]:
             self.listen(topics.PLAN, self._on_plan)
+        self.listen(topics.CALIBRATION, self._believe)
         self.listen(topics.POSTERIOR, self._on_posterior)
 
         button = settings["car.emergency_stop_topic"]
@@ -89,6 +90,10 @@ class CarBridge(PlantNode):
 
     def apply(self, control: msg.Control, u: Array) -> None:
         self._driver.control(self._look(), u, control.ok)
+
+    def is_overtaken(self, control: msg.Control) -> bool:
+        ours = control.attempt == self.attempt and control.step < len(self._headers)
+        return bool(ours and self.settings["car.late_steps"])
 
     def on_heartbeat(self, beat: Any) -> None:
         super().on_heartbeat(beat)
@@ -127,8 +132,10 @@ class CarBridge(PlantNode):
             self.publish_transition(self._headers[k + 1], k, Step(x[k], u[k], x[k + 1], measured))
         cost = self._car_feedback.episode_ended(self.episode, trajectory)
         header = self._headers[trajectory.steps]
-        self.publish_end(header, trajectory.steps, outcome.with_solves(self.controls), cost)
-        if late := self._driver.late_steps:
+        in_time = [c for c in self.controls if c.step not in self._driver.late_steps]
+        outcome = outcome.with_solves(in_time)  # a report counts the steps with no solve as late
+        self.publish_end(header, trajectory.steps, outcome, cost, trajectory.samples)
+        if late := len(self._driver.late_steps):
             self._late_steps += late
             self.get_logger().warning(
                 f"episode {self.episode}: {late} of {trajectory.steps} controls were late, and the "
@@ -191,9 +198,11 @@ class CarBridge(PlantNode):
 
     def _on_posterior(self, posterior: msg.Posterior) -> None:
         self._car_feedback.episodes_learned = posterior.episodes
-        mean = msg.ModelParameters(names=posterior.names, values=posterior.mean)
-        theta = conversions.theta_from(mean, self.scenario)
-        self._driver.believe(dict(zip(self.scenario.parameter_names, theta.tolist(), strict=True)))
+        self._believe(posterior)
+
+    def _believe(self, belief: msg.Posterior) -> None:
+        mean = as_vector("the mean", belief.mean, belief.names)
+        self._driver.believe(dict(zip(belief.names, mean.tolist(), strict=True)))
 
     def _arm(self) -> str:
         refusal = self._driver.arm(self._look())

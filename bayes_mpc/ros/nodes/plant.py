@@ -14,9 +14,9 @@ from bayes_mpc.loading.own_plant import find_plant
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.tracing import call
 from bayes_mpc.model.trajectory import Trajectory
-from bayes_mpc.ros.car.operator import offer
 from bayes_mpc.ros.conversions import header_at
 from bayes_mpc.ros.graph.briefings import Briefings
+from bayes_mpc.ros.graph.operator import offer
 from bayes_mpc.ros.graph.plant_node import PlantNode
 from bayes_mpc.ros.graph.run_node import MANAGER
 from bayes_mpc_msgs import msg

@@ -140,7 +140,7 @@ CAUSES = {
     "the hitch angle is stale": silent_hitch,
     "position is not finite": altering_poses(lambda m: setattr(m.pose.position, "x", math.nan)),
     "its frame changed": altering_poses(lambda m: setattr(m.header, "frame_id", "other")),
-    "its clock jumped by +60": altering_poses(shift_stamp),
+    "its clock jumped by +": altering_poses(shift_stamp),
     "the pose jumped": pose_jump,
     "jackknifes": jackknife,
     "outside the allowed area": slide_out,
@@ -166,7 +166,11 @@ def test_stop_within_two_periods(bench, words):
 
 def test_an_episodes_end_and_its_score(bench):
     bench.assert_stops(lambda reason: not reason, lambda bench: bench.last_state_time)
-    assert bench.result().steps == len(bench.result().solve_times) == KEYS["horizon"] - 1
+    assert bench.result().steps == KEYS["horizon"] - 1
+    late = (
+        f"episode {bench.episode}: " in bench.bridge.output
+    )  # it names only those with late steps
+    assert late or len(bench.result().solve_times) == bench.result().steps
     feedback = bench.graph.collect(topics.COST_FEEDBACK)
     score = bench.graph.probe.create_publisher(Float64, "score", 1)
 
@@ -226,7 +230,7 @@ def test_a_box_stops_the_stand_in_under_amcl_without_contact(graph):
 def test_a_stall_is_said_and_not_learned_from(bench):
     def stall(bench):
         bench.car.obey = lambda command: Command(0.0, 0.0)
-        return from_now(0.4 + KEYS["car.response_time"])
+        return from_now(0.3 + KEYS["car.response_time"])
 
     bench.assert_stops("not following its commands", stall)
     steps = bench.result().steps

@@ -136,7 +136,6 @@ def stock_car(localiser):
 def test_the_lines_on_offer_work_when_pasted(localiser, offer):
     survey, topics = stock_car(localiser)
     notes = said(survey, "note")
-    assert any("in 'odom' at 50 Hz, but odometry drifts" in note for note in notes)
     chosen = [note.partition("`car:`")[2] for note in notes if offer in note or "/scan" in note]
     keys = yaml.safe_load("".join(chosen))
     survey.topics |= {key: heard for key, heard in topics.items() if key[4:] in keys}
@@ -145,7 +144,9 @@ def test_the_lines_on_offer_work_when_pasted(localiser, offer):
     assert "in reverse, the scan does not cover the way" in notes and offer not in notes
 
 
-def test_a_frame_that_tf_lacks():
+def test_a_frame_that_tf_lacks_and_an_offer_to_avoid():
+    notes = said(stock_car("amcl")[0], "note", pose_type="tf")
+    assert any("in 'odom' at 50 Hz, but odometry drifts" in note for note in notes)
     (fault,) = said(stock_car("amcl")[0], pose_type="tf", pose_frame="world")
     assert "TF does not join 'world' to 'base_link' (its frames: base_link, laser, map" in fault
 

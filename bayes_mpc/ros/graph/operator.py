@@ -1,4 +1,4 @@
-"""How the bridge hears people, whose tools use any quality of service."""
+"""How a plant hears people, whose tools use any quality of service."""
 
 from collections.abc import Callable
 from typing import Any
