@@ -1,4 +1,4 @@
-"""Independent priors, seen as a map from standard normal coordinates z to the parameters.
+"""Priors, seen as a map from standard normal coordinates z to the parameters.
 
 In z every prior is the same and has no bounds, so no method needs to know families or supports.
 """
@@ -19,24 +19,36 @@ QUADRATURE_POINTS = 4096
 
 
 class JointPrior:
-    def __init__(self, priors: Sequence[Prior]) -> None:
+    def __init__(self, priors: Sequence[Prior], correlation: Array | None = None) -> None:
         self.priors = tuple(priors)
         self.size = len(priors)
         self.lower, self.upper = np.array([prior.support() for prior in priors]).reshape(-1, 2).T
         self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
+        self.is_independent = correlation is None or np.count_nonzero(correlation) == self.size
+        # From z to the correlated standard normal numbers that are behind each prior.
+        self.mixing = np.eye(self.size) if correlation is None else np.linalg.cholesky(correlation)
 
     def theta(self, z: Array) -> Array:
         """The parameters at z, whose last axis runs over them."""
+        return self._each(z if self.is_independent else z @ self.mixing.T)
+
+    def normal(self, theta: Array) -> Array:
+        """Nearly the z of one vector of parameters. One that is at a cut-off is moved inside."""
+        each = [np.interp(value, *table) for value, table in zip(theta, self._tables, strict=True)]
+        inside = np.where(theta <= self.lower, -3.0, np.where(theta >= self.upper, 3.0, each))
+        return inside if self.is_independent else np.linalg.solve(self.mixing, inside)
+
+    def _each(self, z: Array) -> Array:
         theta = np.empty(z.shape)
         for i, prior in enumerate(self.priors):
             theta[..., i] = from_normal(prior, z[..., i])
         return theta
 
-    def slope(self, z: Array) -> Array:
-        """The derivative of each parameter by its own z."""
-        step = 1e-3
-        below, above = self.theta(np.array([z - step, z + step]))
-        return np.asarray((above - below) / (2 * step))
+    def jacobian(self, z: Array) -> Array:
+        """Of the parameters by z: a matrix for each z."""
+        step, mixed = 1e-3, z @ self.mixing.T
+        below, above = self._each(np.array([mixed - step, mixed + step]))
+        return np.asarray(((above - below) / (2 * step))[..., None] * self.mixing)
 
     def clip(self, theta: Array) -> Array:
         return np.minimum(np.maximum(theta, self.lower), self.upper) if self.bounded else theta
@@ -71,12 +83,18 @@ class JointPrior:
         return self._moments[1].copy()
 
     def spread(self) -> Spread:
-        interval = self.theta(np.outer(ndtri(TAILS), np.ones(self.size)))
-        return Spread(np.diag(self.std() ** 2), interval, self.mean()[None])
+        interval = self._each(np.outer(ndtri(TAILS), np.ones(self.size)))
+        covariance = np.outer(self.std(), self.std()) * (self.mixing @ self.mixing.T)
+        return Spread(covariance, interval, self.mean()[None])
+
+    @functools.cached_property
+    def _tables(self) -> list[tuple[Array, Array]]:
+        z = np.sinh(np.linspace(-12, 12, 4801))
+        return [(from_normal(prior, z), z) for prior in self.priors]
 
     @functools.cached_property
     def _moments(self) -> Array:
-        return np.array([_mean_and_std(prior) for prior in self.priors]).T
+        return np.array([_mean_and_std(prior) for prior in self.priors]).reshape(-1, 2).T
 
 
 def from_normal(prior: Prior, z: Array) -> Array:

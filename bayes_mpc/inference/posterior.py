@@ -1,6 +1,7 @@
 """The posterior over a scenario's physical parameters."""
 
-from collections.abc import Iterable, Iterator
+import dataclasses
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,10 +9,14 @@ from numpy.typing import ArrayLike
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.inference.checking.check import Check
-from bayes_mpc.inference.likelihood.noise import NOISE_FLOOR, UnknownNoise
-from bayes_mpc.inference.methods.distribution import Distribution, Spread
+from bayes_mpc.inference.checking.monitor import Monitor
+from bayes_mpc.inference.checking.widening import widened
+from bayes_mpc.inference.filtering.scores import PATHS, allowing_for_estimates
+from bayes_mpc.inference.joint_posterior import JointPosterior
+from bayes_mpc.inference.likelihood.noise import NOISE_FLOOR
+from bayes_mpc.inference.likelihood.sources import Batch, score_batch, step_batches
+from bayes_mpc.inference.methods.distribution import Distribution
 from bayes_mpc.inference.structure.analysis import structure_of
-from bayes_mpc.inference.structure.block import Block
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
 
@@ -20,14 +25,15 @@ class Posterior:
     """Every answer depends on the data added so far, and on no earlier question.
 
     Parameter vectors follow `scenario.parameter_names` and lie within the priors' support.
+    Absurd data raises DataError and changes nothing.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._structure = scenario, structure_of(scenario)
-        self._learn_noise: bool = scenario.settings["learn_noise"]
-        self._evidence = self._structure.no_evidence(self._learn_noise)
+        self._joint = JointPosterior(self._structure, scenario.settings["learn_noise"])
+        self._monitor = Monitor(self._joint)
         self._stated = scenario.parameters()
-        self._fitted: dict[Block, Distribution] = {}
+        self._episodes, self._awaits_score = 0, False
 
     def learn(
         self, trajectory: Trajectory, feedback: ArrayLike | None = None, inherited: bool = False
@@ -39,71 +45,82 @@ class Posterior:
         self, pieces: Iterable[tuple[Trajectory, ArrayLike | None]], inherited: bool = False
     ) -> Check:
         """Learns from trajectories, each with its feedback, and checks them as one."""
-        for trajectory, feedback in pieces:
-            self.add_transitions(trajectory)
+        first, last, plant, scored = self._episodes, self._episodes - 1, [], []
+        for last, (trajectory, feedback) in enumerate(pieces, first):
+            if trajectory.samples is None:
+                plant += step_batches(self._structure.steps, trajectory, last)
+            elif sensors := self._structure.sampled.sensors:
+                plant += sensors.batches(trajectory.samples, last)
             if feedback is not None:
-                self.add_feedback(trajectory, feedback)
-        return Check()
+                scored.append((trajectory, self._score(trajectory, feedback, last)))
+        if not (plant or scored):
+            return Check()
+        findings = []
+        if plant and any(trajectory.samples for trajectory, _ in scored):
+            # The samples come first, since they improve the states that were scored.
+            findings, plant = self._monitor.add(plant, []), []
+        findings += self._monitor.add(plant, self._as_scored(scored))
+        self._episodes, self._awaits_score = last + 1, feedback is None
+        return Check(tuple(findings + self._monitor.check(first, last, inherited, False)))
 
-    def add_transitions(self, trajectory: Trajectory) -> None:
-        """Learns from the measured entries. Absurd data raises DataError and changes nothing."""
-        self._evidence.add_transitions(trajectory)
-        self._fitted.clear()
+    def add_transitions(self, trajectory: Trajectory) -> Check:
+        """Learns from an episode whose feedback comes later, or never."""
+        return self.learn(trajectory)
 
     def add_feedback(self, trajectory: Trajectory, feedback: ArrayLike) -> Check:
         """Learns from the trajectory's whole cost, or from each stage's and then the terminal's."""
-        values = self._scenario.checked_feedback(trajectory, feedback)
-        self._evidence.add_feedback(trajectory, values)
-        self._fitted.clear()
-        return Check()
+        episode = self._episodes - self._awaits_score
+        scores = self._as_scored([(trajectory, self._score(trajectory, feedback, episode))])
+        findings = self._monitor.add([], scores)
+        self._episodes, self._awaits_score = episode + 1, False
+        return Check(tuple(findings + self._monitor.check(episode, episode, False, True)))
 
     def sample(self, rng: np.random.Generator) -> Array:
-        theta = self._stated.copy()
-        for block, distribution in self._distributions():
-            theta[block.positions] = distribution.sample(rng)
-        return theta
+        return self._drawn((), lambda distribution: distribution.sample(rng))
 
     def samples(self, rng: np.random.Generator, count: int) -> Array:
         """A row for each draw: far quicker than `sample`, but from a finite set of points."""
-        theta = np.tile(self._stated, (count, 1))
-        for block, distribution in self._distributions():
-            theta[:, block.positions] = distribution.samples(rng, count)
-        return theta
+        return self._drawn((count,), lambda distribution: distribution.samples(rng, count))
 
     def mean(self) -> Array:
-        theta = self._stated.copy()
-        for block, distribution in self._distributions():
-            theta[block.positions] = block.prior.clip(distribution.mean())
-        return theta
+        return self._means()[: len(self._stated)]
 
     def belief(self) -> Belief:
-        covariance = np.zeros((len(self._stated),) * 2)
-        interval = np.array([self._stated, self._stated])
-        spreads = {block: distribution.spread() for block, distribution in self._distributions()}
-        for block, spread in spreads.items():
-            covariance[np.ix_(block.positions, block.positions)] = spread.covariance
-            interval[:, block.positions] = spread.interval
-        scenario = self._scenario
+        scenario, joint, mean = self._scenario, self._joint, self._means()
+        covariance, interval = np.zeros((len(mean),) * 2), np.array([mean, mean])
+        examples = {}
+        for block, distribution in joint.distributions():
+            own, (spread, ends, examples[block]) = block.positions, distribution.spread()
+            if self._monitor.widths is not None:
+                factors = self._monitor.widths[block.unknowns]
+                spread = spread * np.outer(factors, factors)
+                ends = widened(ends, mean[own], factors, block.prior)
+            covariance[np.ix_(own, own)], interval[:, own] = spread, ends
+        names = tuple(joint.layout.priors)
         noise = np.append(scenario.process_noise, scenario.settings["feedback_noise"])
-        if self._learn_noise:
-            has_data = np.array(self._evidence.counts) > 0
-            noise = np.where(has_data, self._learned_noise(spreads), noise)
-        lower, upper = interval
-        return Belief(
-            scenario.parameter_names,
-            self.mean(),
-            covariance,
-            lower,
-            upper,
-            noise[:-1],
-            float(noise[-1]),
-        )
+        if joint.learn_noise:
+            learned = joint.noise_ratios(examples) * [c.noise for c in self._structure.channels]
+            noise = np.where(np.array(joint.evidence.counts) > 0, learned, noise)
+            for i, state in enumerate(scenario.state_names):
+                if (name := f"process_noise.{state}") in names:
+                    noise[i] = mean[names.index(name)]
+
+        def part(own: slice) -> Belief:
+            ends = interval[0, own], interval[1, own]
+            return Belief(
+                names[own], mean[own], covariance[own, own], *ends, noise[:-1], float(noise[-1])
+            )
+
+        size = len(self._stated)
+        calibration = part(slice(size, None)) if len(names) > size else None
+        return dataclasses.replace(part(slice(size)), calibration=calibration)
 
     def describe(self) -> str:
         """Which parameters are updated how."""
         scenario = self._scenario
+        layout = self._joint.layout if scenario.has_exact_states else self._structure.sampled
         groups: dict[str, list[str]] = {}
-        for block in self._structure.blocks:
+        for block in layout.blocks:
             groups.setdefault(block.method, []).extend(block.names)
         groups["known"] = [name for name, prior in scenario.priors.items() if prior.known]
         sentences = [f"{_listed(names)}: {how}." for how, names in groups.items() if names]
@@ -111,27 +128,42 @@ class Posterior:
         floored = [n for n, c in states if c.parameters and scenario.process_noise[c.index] == 0]
         if floored:
             sentences.append(f"The noise of 0 on {_listed(floored)} is taken as {NOISE_FLOOR:g}.")
-        if self._learn_noise:
+        if self._joint.learn_noise:
             sentences.append("The noise levels are learned too.")
-        return " ".join(sentences)
+        return " ".join(sentences) or "There are no parameters to learn."
 
-    def _distributions(self) -> Iterator[tuple[Block, Distribution]]:
-        for block in self._structure.blocks:
-            if block not in self._fitted:
-                self._fitted[block] = block.posterior(self._evidence)
-            yield block, self._fitted[block]
+    def _score(self, trajectory: Trajectory, feedback: ArrayLike, episode: int) -> Batch:
+        structure, values = self._structure, self._scenario.checked_feedback(trajectory, feedback)
+        batch = score_batch(structure.scores, trajectory, values, episode, structure.has_stage_cost)
+        if trajectory.samples:
+            structure.scores.rows(batch)  # refuses it before the samples are learned from
+        return batch
 
-    def _learned_noise(self, spreads: dict[Block, Spread]) -> Array:
-        squares = np.zeros((len(self._structure.channels), 1))
-        for channel, factor in self._evidence.factors.items():
-            squares[channel] = factor[-1, -1] ** 2  # all there is, if no parameter is involved
-        for block, spread in spreads.items():
-            if block.model.channels:
-                with np.errstate(all="ignore"):
-                    typical = block.likelihood(self._evidence).squares(spread.examples)
-                squares[block.model.channels, 0] = np.median(typical, axis=1)
-        ratio = np.exp(UnknownNoise(self._evidence.counts).log_level(squares)[:, 0])
-        return np.asarray(ratio * [channel.noise for channel in self._structure.channels])
+    def _as_scored(self, scored: list[tuple[Trajectory, Batch]]) -> list[Batch]:
+        sensors = self._joint.layout.sensors
+        if not (sensors and scored):
+            return [batch for _, batch in scored]
+        draws = self._joint.rough_draws(PATHS)
+        return [
+            allowing_for_estimates(batch, t, self._scenario, sensors, draws) if t.samples else batch
+            for t, batch in scored
+        ]
+
+    def _drawn(self, shape: tuple[int, ...], draw: Callable[[Distribution], Array]) -> Array:
+        theta, size = np.empty((*shape, len(self._joint.layout.priors))), len(self._stated)
+        theta[..., :size] = self._stated
+        for block, distribution in self._joint.distributions():
+            values, factors = draw(distribution), self._monitor.widths
+            if factors is not None and (factors := factors[block.unknowns]).max() > 1:
+                values = widened(values, distribution.mean(), factors, block.prior)
+            theta[..., block.positions] = values
+        return theta[..., :size]
+
+    def _means(self) -> Array:
+        theta = np.array([prior.mean for prior in self._joint.layout.priors.values()], np.float64)
+        for block, distribution in self._joint.distributions():
+            theta[block.positions] = block.prior.clip(distribution.mean())
+        return theta
 
 
 def make_posterior(scenario: Scenario) -> Posterior:
@@ -141,7 +173,7 @@ def make_posterior(scenario: Scenario) -> Posterior:
 
 def prior_mean(scenario: Scenario) -> Array:
     """The mean of the priors, after their cut-offs."""
-    return Posterior(scenario).mean()
+    return structure_of(scenario).prior_mean.copy()
 
 
 def _listed(names: Iterable[str], most: int = 8) -> str:

@@ -14,9 +14,7 @@ class Estimator:
     """The filter that the posterior learns through. Angles come out with no jumps of 2 pi."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._model = scenario, scenario.sensors
-        if self._model.known_names != (*scenario.input_names, *scenario.signals.names):
-            raise DataError("an Estimator needs the problem's own sensors, not a car's")
+        self._scenario, self._model = scenario, scenario.stated_sensors
         self._kalman, self._state = kalman_of(self._model), Evaluator(self._model.problem_state)
         self._stated = scenario.parameters()
         self._kalman.prepare()

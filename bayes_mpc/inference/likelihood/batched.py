@@ -20,7 +20,7 @@ class Batched:
         function = self._function = ca.Function("batched", arguments, [ca.densify(ca.vec(result))])
         self.operations: int = function.n_instructions()
 
-        @functools.lru_cache(maxsize=8)
+        @functools.lru_cache(maxsize=16)
         def evaluator(rows: int, _thread: int) -> Evaluator:
             return Evaluator(function, rows)
 

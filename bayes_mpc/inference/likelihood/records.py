@@ -1,59 +1,66 @@
-"""Residuals on kept data, for the channels that have no sufficient statistics."""
+"""Misses on kept data, for the channels that have no sufficient statistics."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, groupby
 
 import numpy as np
 
-from bayes_mpc.arrays import Array, Mask
+from bayes_mpc.arrays import Array
 from bayes_mpc.inference.likelihood.batched import Batched, Differentiable
-from bayes_mpc.inference.likelihood.evidence import Batch, Source
+from bayes_mpc.inference.likelihood.sources import Batch, weighted
 
 CHUNK = 8192  # points evaluated in one call
 
 
 class Records:
-    """The batches of these `columns` of a source, with the `model` that predicts them."""
+    """These `columns` of the batches of one source, with the `model` of their misses."""
 
     def __init__(
-        self, source: Source, batches: list[Batch], columns: list[int], model: Differentiable
+        self, batches: Sequence[Batch], columns: Sequence[int], model: Differentiable
     ) -> None:
         self._model, self._channels = model, len(columns)
-        self.work = sum(len(batch.points) for batch in batches) * (model.values.operations + 20)
-        if batches:
-            noise = [source.channels[i].noise for i in columns]
-            self._points = np.concatenate([batch.points for batch in batches])
-            self._observed = np.concatenate([b.observed for b in batches])[:, columns] / noise
-            self._unmeasured = ~np.concatenate([_mask(batch) for batch in batches])[:, columns]
-            each = [len(batch.points) // len(batch.observed) for batch in batches]
-            lengths = np.repeat(each, [len(batch.observed) for batch in batches])
-            self._starts = np.cumsum(lengths) - lengths  # the first point of each measurement
+        lengths = [len(batch.points) for batch in batches]
+        self.work = sum(lengths) * (model.values.operations + 20)
+        chunks = groupby(zip(accumulate(lengths), batches, strict=True), lambda b: b[0] // CHUNK)
+        self._chunks = [_joined([batch for _, batch in own], columns) for _, own in chunks]
 
     def squares(self, theta: Array) -> Array:
         """A row for each channel, a column for each theta."""
-        chunks = self._residuals(self._model.values, theta, 1)
-        return np.concatenate([np.einsum("nmcv,nmcv->cn", r, r) for r in chunks], axis=1)
+        squares = np.zeros((self._channels, len(theta)))
+        for chunk in self._chunks:
+            misses = self._misses(self._model.values, theta, *chunk)
+            squares += np.concatenate([np.einsum("nmcv,nmcv->cn", r, r) for r in misses], axis=1)
+        return squares
 
-    def linearize(self, theta: Array) -> Array:
-        """Axes: theta, measurement, channel, and the residual followed by its gradient."""
-        width = theta.shape[1] + 1
-        return np.concatenate(list(self._residuals(self._model.with_gradients, theta, width)))
+    def linearize(self, theta: Array, shortened: bool = True) -> Array:
+        """Axes: theta, measurement, channel, and the miss followed by its gradient.
 
-    def _residuals(self, function: Batched, theta: Array, width: int) -> Iterator[Array]:
-        if not self.work:
-            yield np.zeros((len(theta), 0, self._channels, width))
-            return
-        count = len(self._points)
-        at_once = min(len(theta), max(1, CHUNK // count))
+        Much data may be `shortened` to a few rows with the same sums of products.
+        """
+        parts = [np.zeros((len(theta), 0, self._channels, theta.shape[1] + 1))]
+        for chunk in self._chunks:
+            rows = np.concatenate(list(self._misses(self._model.with_gradients, theta, *chunk)))
+            if shortened and len(self._chunks) > 1:
+                rows = np.linalg.qr(rows.swapaxes(1, 2), mode="r").swapaxes(1, 2)
+            parts.append(rows)
+        return np.concatenate(parts, axis=1)
+
+    def _misses(
+        self, function: Batched, theta: Array, points: Array, starts: Array, weight: Array | None
+    ) -> Iterator[Array]:
+        at_once = max(1, CHUNK // len(points))
         for first in range(0, len(theta), at_once):
-            chunk = theta[first : first + at_once]
-            values = function.on_pairs(self._points, chunk)
-            values = values.reshape(len(chunk), count, self._channels, width)
-            if len(self._starts) < count:
-                values = np.add.reduceat(values, self._starts, axis=1)
-            values[..., 0] -= self._observed
-            values[:, self._unmeasured] = 0.0
-            yield values
+            values = function.on_pairs(points, theta[first : first + at_once])
+            values = values.reshape(len(values), len(points), self._channels, -1)
+            if len(starts) < len(points):
+                values = np.add.reduceat(values, starts.astype(np.intp), axis=1)
+            yield values if weight is None else weighted(values, weight[..., None])
 
 
-def _mask(batch: Batch) -> Mask:
-    return np.ones(batch.observed.shape, np.bool_) if batch.measured is None else batch.measured
+def _joined(batches: Sequence[Batch], columns: Sequence[int]) -> tuple[Array, Array, Array | None]:
+    """The points, the first point of each measurement, and the weights."""
+    lengths = np.repeat([len(b.points) // b.size for b in batches], [b.size for b in batches])
+    weight = None
+    if any(batch.weight is not None for batch in batches):
+        weight = np.concatenate([batch.weights() for batch in batches])[:, columns]
+    return np.concatenate([b.points for b in batches]), np.cumsum(lengths) - lengths, weight

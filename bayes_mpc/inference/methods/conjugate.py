@@ -114,6 +114,7 @@ def _matched_moments(function: Batched, prior: JointPrior) -> Sequence[Array]:
     usable = np.isfinite(values).all(axis=1) & (probability > 1e-14)
     root = np.sqrt(probability[usable] / probability[usable].sum())[:, None]
     standardized = (theta[usable] - prior.mean()) / prior.std()
+    standardized = np.linalg.solve(prior.mixing, standardized.T).T  # uncorrelated
     basis, values = root * np.insert(standardized, 0, 1.0, axis=1), root * values[usable]
     affine = np.linalg.lstsq(basis, values, rcond=None)[0]
     deviations = np.linalg.qr(np.vstack([affine[1:], values - basis @ affine]), mode="r")

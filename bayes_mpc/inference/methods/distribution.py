@@ -1,5 +1,6 @@
 """What every posterior over one block of parameters can be asked."""
 
+import functools
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -52,12 +53,15 @@ class Distribution(Protocol):
     def spread(self) -> Spread: ...
 
 
+@functools.lru_cache(maxsize=32)
 def normal_points(count: int, size: int) -> Array:
     """Fixed standard normal points whose mean and, if they are enough, covariance are exact."""
     half = np.random.default_rng(0).standard_normal((count // 2, size))
     if len(half) >= 2 * size:
         half = np.linalg.solve(np.linalg.cholesky(half.T @ half / len(half)), half.T).T
-    return np.concatenate([half, -half])
+    points = np.concatenate([half, -half])
+    points.flags.writeable = False
+    return points
 
 
 def normalized(energy: Array) -> Array:

@@ -103,9 +103,7 @@ class Zoom:
     @staticmethod
     def suits(model: LikelihoodModel, size: int) -> bool:
         products = sum((rows.stop - rows.start) ** 2 // 2 for rows in model.slices.values())
-        return (
-            size in NODES and not model.predictions and products * NODES[size] ** size < MAX_TABLE
-        )
+        return size in NODES and products * NODES[size] ** size < MAX_TABLE
 
     def __call__(self, likelihood: Likelihood) -> Grid | None:
         """A grid that resolves the posterior, unless it is too thin or too far from the prior."""

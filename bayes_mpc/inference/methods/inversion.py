@@ -41,7 +41,7 @@ class Inverse:
             values = PRECISION * self._weights.with_gradients(self._prior.theta(z))
             values = values.reshape(*z.shape, -1)
             residuals = values[..., 0] - PRECISION * targets[rows]
-            jacobian = values[..., 1:] * self._prior.slope(z)[:, None]
+            jacobian = values[..., 1:] @ self._prior.jacobian(z)
             return Linearized((residuals**2).sum(axis=1) / 2, residuals, jacobian)
 
         with np.errstate(all="ignore"):

@@ -1,16 +1,25 @@
 """A Gaussian at each mode of the posterior: the starting point of the particle method."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.likelihood.block_likelihood import Likelihood
-from bayes_mpc.inference.methods.distribution import normal_points, systematic_picks
-from bayes_mpc.inference.methods.least_squares import minimize
+from bayes_mpc.inference.methods.distribution import (
+    Distribution,
+    Spread,
+    normal_points,
+    normalized,
+    systematic_picks,
+)
+from bayes_mpc.inference.methods.least_squares import Minima, minimize
 
 NEGLIGIBLE = 12.0  # in log mass, below the largest mode's
 SAME_MODE = 1.0  # standard deviations
+PROPOSALS = 128
 
 
 @dataclass(frozen=True)
@@ -24,6 +33,20 @@ class Mixture:
     @classmethod
     def standard(cls, size: int) -> "Mixture":
         return cls(np.zeros((1, size)), np.eye(size)[None], np.ones(1))
+
+    @property
+    def centre(self) -> Array:
+        """Of the largest component."""
+        return np.asarray(self.centres[self.shares.argmax()])
+
+    def covariance(self) -> Array:
+        """Likewise."""
+        root = np.linalg.inv(self.whiteners[self.shares.argmax()])
+        return root @ root.T
+
+    def defensive(self) -> "Mixture":
+        """With the wider tails that importance sampling needs."""
+        return self.widened(1 + 3 / np.sqrt(self.centres.shape[1]), 0.2)
 
     def widened(self, factor: float, share: float) -> "Mixture":
         """With this share of the mass moved to copies that are wider by `factor`."""
@@ -49,14 +72,52 @@ class Mixture:
         return np.asarray(-np.logaddexp.reduce(log_peaks[:, None] - (white**2).sum(axis=2) / 2))
 
 
-def laplace_mixture(likelihood: Likelihood, candidates: int, searches: int) -> Mixture:
-    """Searches from the prior's centre and from the most probable of some prior draws."""
+class Resampled:
+    """Draws by picking among proposals from a mixture that is near the posterior.
+
+    Summaries, and a draw when the mixture proves too far off, come from the `slow` distribution.
+    """
+
+    def __init__(
+        self, likelihood: Likelihood, mixture: Mixture, slow: Callable[[], Distribution]
+    ) -> None:
+        self._likelihood, self._mixture = likelihood, mixture.defensive()
+        self._slow = functools.cache(slow)
+
+    def sample(self, rng: np.random.Generator) -> Array:
+        prior = self._likelihood.prior
+        z = self._mixture.place(rng.standard_normal((PROPOSALS, prior.size)))
+        with np.errstate(all="ignore"):
+            energy = self._likelihood.energy(z) + (z**2).sum(axis=1) / 2
+            probability = normalized(energy - self._mixture.energy(z))
+        if not probability @ probability < 4 / PROPOSALS:
+            return self._slow().sample(rng)
+        return prior.theta(z[systematic_picks(probability, 1, rng.random())[0]])
+
+    def samples(self, rng: np.random.Generator, count: int) -> Array:
+        return self._slow().samples(rng, count)
+
+    def mean(self) -> Array:
+        return self._slow().mean()
+
+    def spread(self) -> Spread:
+        return self._slow().spread()
+
+
+def laplace_mixture(
+    likelihood: Likelihood, candidates: int, searches: int, starts: Array | None = None
+) -> Mixture:
+    """Searches from `starts` or the prior's centre, and from the likeliest of some prior draws."""
     size = likelihood.prior.size
     z = normal_points(candidates, size)
     best = np.argsort(likelihood.energy(z) + (z**2).sum(axis=1) / 2, kind="stable")[: searches - 1]
-    minima = minimize(likelihood.linearize, np.vstack([np.zeros(size), z[best]]))
+    starts = np.vstack([np.zeros(size) if starts is None else starts[:searches], z[best]])
+    return mixture_of(minimize(likelihood.linearize, starts))
+
+
+def mixture_of(minima: Minima) -> Mixture:
     if not np.isfinite(minima.energy).any():
-        return Mixture.standard(size)
+        return Mixture.standard(minima.z.shape[1])
     # The symmetric root: unlike the axes themselves, it is continuous in the data.
     whiteners = (minima.axes.transpose(0, 2, 1) * minima.stiffness[:, None]) @ minima.axes
     log_mass = -minima.energy - np.log(minima.stiffness).sum(axis=1)

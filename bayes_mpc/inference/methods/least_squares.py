@@ -28,16 +28,28 @@ class Minima(NamedTuple):
     stiffness: Array  # the square root of the curvature along each
 
 
-def minimize(linearize: Callable[[Array, Indices], Linearized], starts: Array) -> Minima:
-    """Minimises |z|^2 / 2 + energy. `linearize` takes points, and the starts that they are from."""
+def minimize(
+    linearize: Callable[[Array, Indices], Linearized],
+    starts: Array,
+    tolerance: float = TOLERANCE,
+    iterations: int = MAX_ITERATIONS,
+    reach: float | None = None,
+) -> Minima:
+    """Minimises |z|^2 / 2 + energy. `linearize` takes points, and the starts that they are from.
+
+    With a `reach`, the first step is no longer than that, and later ones as long as has worked.
+    """
     z, active = starts.copy(), np.arange(len(starts))
     energy, axes, stiffness, pull = _local_model(z, linearize(z, active))
-    damping = np.zeros(len(z))
-    for _ in range(MAX_ITERATIONS):
+    damping, longest = np.zeros(len(z)), np.full(len(z), reach or np.inf)
+    for _ in range(iterations):
         softest = stiffness[:, -1:] ** 2
         step = pull * stiffness / (stiffness**2 + damping[:, None] * softest)
+        if reach:
+            length = np.linalg.norm(step, axis=1) + 1e-300
+            step *= np.minimum(longest / length, 1.0)[:, None]
         promise = (step * stiffness * pull).sum(axis=1)
-        active = np.flatnonzero(promise > TOLERANCE + 1e-13 * np.abs(energy))
+        active = np.flatnonzero(promise > tolerance + 1e-13 * np.abs(energy))
         if not len(active):
             break
         trial = z[active] - np.einsum("nij,ni->nj", axes[active], step[active])
@@ -48,7 +60,18 @@ def minimize(linearize: Callable[[Array, Indices], Linearized], starts: Array) -
             current[active[better]] = new[better]
         old = damping[active]
         damping[active] = np.where(gain > 0.1, old / 4, np.maximum(4 * old, 1.0))
+        if reach:
+            taken = np.minimum(length, longest)[active]
+            longest[active] = np.where(
+                gain > 0.1, np.maximum(longest[active], 2 * taken), taken / 2
+            )
     return Minima(z, energy, axes, stiffness)
+
+
+def newton_step(z: Array, data: Linearized) -> tuple[Array, Array]:
+    """From one point: the step to the mode, and the covariance, if the model were linear."""
+    _, (axes,), (stiffness,), (pull,) = _local_model(z[None], data)
+    return -(pull / stiffness) @ axes, (axes.T / stiffness**2) @ axes
 
 
 def _local_model(z: Array, data: Linearized) -> tuple[Array, Array, Array, Array]:

@@ -31,10 +31,10 @@ SWEEPS_PER_DRAW = 4
 class Particles:
     """Takes the first of these that passes its test: Laplace, importance sampling, tempering."""
 
-    def __init__(self, likelihood: Likelihood) -> None:
+    def __init__(self, likelihood: Likelihood, laplace: Mixture | None = None) -> None:
         self._prior, self._scale = likelihood.prior, 1.0
         with np.errstate(all="ignore"):  # a model may overflow far from the data
-            self._z, probability = self._place(likelihood, np.random.default_rng(0))
+            self._z, probability = self._place(likelihood, laplace, np.random.default_rng(0))
         self._cloud = Cloud(self._prior.theta(self._z), probability)
 
     def sample(self, rng: np.random.Generator) -> Array:
@@ -56,17 +56,20 @@ class Particles:
     def spread(self) -> Spread:
         return self._cloud.spread()
 
-    def _place(self, likelihood: Likelihood, rng: np.random.Generator) -> tuple[Array, Array]:
+    def _place(
+        self, likelihood: Likelihood, laplace: Mixture | None, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
         size, work = self._prior.size, likelihood.work
         count = min(MOST, max(FEWEST, BUDGET // work // 2 * 2))
-        laplace = laplace_mixture(likelihood, count // 8, 12 if work < CHEAP else 3)
+        is_cheap = work < CHEAP and laplace is None
+        laplace = laplace or laplace_mixture(likelihood, count // 8, 12 if is_cheap else 3)
 
         self._path = Path(likelihood, laplace)
         pilot = self._path.swarm(laplace.place(normal_points(PILOT, size)))
         if len(laplace.shares) == 1 and pilot.gap().std() < NEARLY_GAUSSIAN:
             return _equally(laplace.place(normal_points(GAUSSIAN_POINTS, size)))
 
-        self._path = Path(likelihood, laplace.widened(1 + 3 / np.sqrt(size), 0.2))
+        self._path = Path(likelihood, laplace.defensive())
         swarm = self._path.swarm(
             self._path.start.place(rng.permutation(normal_points(count, size)))
         )
@@ -74,12 +77,12 @@ class Particles:
         if effective_size(probability) >= KEPT_SHARE * count:
             return swarm.z, probability
 
-        if work < CHEAP:
+        if is_cheap:
             self._path = Path(likelihood, Mixture.standard(size))
             swarm = self._path.swarm(normal_points(count, size))
         if not np.isfinite(swarm.energy).any():
             raise DataError("the model is not finite on this data for any likely parameters")
-        swarm, self._scale = self._path.temper(swarm, 3 + size // 2 if work < CHEAP else 2, rng)
+        swarm, self._scale = self._path.temper(swarm, 3 + size // 2 if is_cheap else 2, rng)
         return _equally(swarm.z)
 
 

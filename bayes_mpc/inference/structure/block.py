@@ -4,12 +4,12 @@ import functools
 from collections.abc import Sequence
 
 import casadi as ca
-import numpy as np
 
 from bayes_mpc.inference.joint_prior import JointPrior
 from bayes_mpc.inference.likelihood.block_likelihood import Likelihood, LikelihoodModel
-from bayes_mpc.inference.likelihood.evidence import Evidence, Source
-from bayes_mpc.inference.linear_algebra import affine_fit, independent_columns
+from bayes_mpc.inference.likelihood.evidence import Evidence
+from bayes_mpc.inference.likelihood.sources import Exact, Source
+from bayes_mpc.inference.linear_algebra import Indices, affine_fit, independent_columns
 from bayes_mpc.inference.methods.conjugate import Conjugate, WeightModel
 from bayes_mpc.inference.methods.distribution import Distribution
 from bayes_mpc.inference.methods.grid import Zoom
@@ -18,7 +18,6 @@ from bayes_mpc.inference.methods.particles import Particles
 from bayes_mpc.inference.methods.rejection import Envelope, Rejection
 from bayes_mpc.inference.structure.channels import Channel, probe_values
 from bayes_mpc.inference.structure.coordinates import find_coordinates
-from bayes_mpc.model.scenario import Scenario
 
 
 class Block:
@@ -26,19 +25,20 @@ class Block:
 
     def __init__(
         self,
-        scenario: Scenario,
         names: Sequence[str],
+        positions: Indices,
+        unknowns: list[int],
         theta: ca.SX,
+        prior: JointPrior,
         channels: Sequence[Channel],
-        sources: Sequence[Source],
+        model: LikelihoodModel,
+        approximate: bool,
     ) -> None:
-        self.names = names
-        self.positions = np.array([scenario.parameter_names.index(name) for name in names])
-        self.prior = JointPrior([scenario.priors[name] for name in names])
-        self.model = LikelihoodModel(channels, sources, theta)
-        self._learn_noise: bool = scenario.settings["learn_noise"]
-        self._approximate = scenario.settings["posterior"] == "gaussian"
-        self._separable = bool(channels) and all(channel.regression for channel in channels)
+        """`positions` are its places among all parameters, and `unknowns` among the unknown ones."""
+        self.names, self.positions, self.unknowns = names, positions, unknowns
+        self.prior, self.model = prior, model
+        self._learn_noise, self._approximate = model.learn_noise, approximate
+        self._separable = bool(channels) and not model.kept
         self._weight_model: WeightModel | None = None
         self._envelope: Envelope | None = None
         if self._separable and not self._learn_noise:
@@ -47,15 +47,24 @@ class Block:
             if self._approximate:
                 control = ca.vertcat(*(r.control_weights for r in regressions.values()))
                 self._weight_model = _matched_form(weights, control, theta, self.prior)
-            else:
+            elif prior.is_independent or not prior.bounded:
                 self._weight_model = _exact_form(weights, theta, self.prior)
-            if not self._weight_model or (self.prior.bounded and not self._approximate):
+            may_be_cut = prior.bounded and not approximate
+            if prior.is_independent and (may_be_cut or not self._weight_model):
                 found = find_coordinates(ca.vertcat(*weights.values()), theta, self.prior.priors)
                 self._envelope = Envelope(weights, theta, self.prior, found) if found else None
-        fits_grid = channels and Zoom.suits(self.model, self.prior.size)
+        fits_grid = (
+            self._separable and prior.is_independent and Zoom.suits(self.model, self.prior.size)
+        )
         self._zoom = Zoom(self.model, self.prior) if fits_grid else None
 
+    def is_told_by(self, source: Source) -> bool:
+        if isinstance(source, Exact):
+            return any(channel.index in self.model.channels for channel in source.channels)
+        return source is self.model.sensors
+
     def posterior(self, evidence: Evidence) -> Distribution:
+        """From sufficient statistics. Where data has to be kept, a ledger gives the posterior."""
         if not any(evidence.counts[channel] for channel in self.model.channels):
             return self.prior
         if self._weight_model:
@@ -66,24 +75,25 @@ class Block:
             return Rejection(self._envelope, evidence.factors, lambda: self._numerical(evidence))
         return self._numerical(evidence)
 
-    def likelihood(self, evidence: Evidence) -> Likelihood:
-        return Likelihood(self.model, self.prior, evidence, self._learn_noise)
-
     @functools.cached_property
     def method(self) -> str:
+        if self.model.sensors:
+            return "from the samples, through a Kalman filter"
         if not self.model.channels:
             return "not learned, since no measurement depends on it"
         if self._weight_model:
             return "conjugate regression" + (" on weights" if self._approximate else ", exact")
         how = "exact, on an adaptive grid" if self._zoom else "exact, by particles"
         if not self._separable:
-            return f"{how} from all the data, since it does not split into weights and features"
+            drifts = any(prior.drift for prior in self.prior.priors)
+            why = "drifts" if drifts else "does not split into weights and features"
+            return f"from all the data or its summary, since it {why}"
         if self._approximate and not self._learn_noise:
             return f"{how}, since its weights do not map one to one to parameters"
         return f"{how} from sufficient statistics"
 
     def _numerical(self, evidence: Evidence) -> Distribution:
-        likelihood = self.likelihood(evidence)
+        likelihood = Likelihood(self.model, self.prior, evidence)
         return (self._zoom and self._zoom(likelihood)) or Particles(likelihood)
 
 

@@ -1,10 +1,11 @@
 """A scenario's measurements, each with its own noise: every next state, and the cost feedback.
 
-A measurement is predicted from a *point* of data. For a state the point is (x, u). For the cost it
-is (x, u, k, is_last), so that the stages and the terminal cost are one function.
+A measurement is predicted from a *point* of data. For a state the point is (x, u, signals). For the
+cost it is (x, u, signals, k, is_last), so that the stages and the terminal cost are one function.
+What was observed comes last.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
@@ -32,34 +33,40 @@ class Channel:
     """The expressions are in units of the configured noise."""
 
     index: int  # the state's; one more than the last state's for the cost
+    name: str
     noise: float
     point: ca.SX
-    prediction: ca.SX
-    base: ca.SX  # the prediction at the priors' stated means, or near them
+    miss: ca.SX  # the prediction, less what was observed
+    base: ca.SX  # the miss at the priors' stated means, or near them
     parameters: frozenset[int]  # the unknown ones that the prediction depends on
     regression: Regression | None
+
+    def unseparated(self) -> "Channel":
+        return replace(self, regression=None)
 
 
 def find_channels(scenario: Scenario, theta: ca.SX, prior: JointPrior) -> list[Channel]:
     """One channel for each state, then the cost's. `theta` and `prior` cover the unknowns."""
-    unknown = iter(ca.vertsplit(theta))
-    full = ca.vertcat(*(p.mean if p.known else next(unknown) for p in scenario.priors.values()))
+    unknown, signals = iter(ca.vertsplit(theta)), ca.SX.sym("s", len(scenario.signals.names))
+    stated = (p.mean if p.known else next(unknown) for p in scenario.priors.values())
+    full = ca.vertcat(*stated, signals)
     x, u = ca.SX.sym("x", len(scenario.state_names)), ca.SX.sym("u", len(scenario.input_names))
     k, is_last = ca.SX.sym("k"), ca.SX.sym("is_last")
     cost = ca.if_else(is_last, scenario.terminal_cost(x, full), scenario.stage_cost(k, x, u, full))
     noise = [*scenario.process_noise, scenario.settings["feedback_noise"]]
+    names, wraps = [*scenario.state_names, "the cost"], [*scenario.angles, False]
     centre = np.array([p.mean for p in prior.priors])
-    position = {symbol.element_hash(): i for i, symbol in enumerate(ca.vertsplit(theta))}
+    position = {theta[i].element_hash(): i for i in range(theta.numel())}
 
     channels: list[Channel] = []
     for values, point, moving in (
-        (scenario.dynamics(x, u, full), ca.vertcat(x, u), None),
-        (cost, ca.vertcat(x, u, k, is_last), ca.vertcat(x, u)),
+        (scenario.dynamics(x, u, full), ca.vertcat(x, u, signals), None),
+        (cost, ca.vertcat(x, u, signals, k, is_last), ca.vertcat(x, u)),
     ):
         levels = [float(level) or NOISE_FLOOR for level in noise[len(channels) :][: values.numel()]]
         values = ca.densify(values / ca.DM(levels))
-        bases = ca.substitute(values, theta, ca.SX(centre))
-        probes = _data_probes(scenario, point.numel())
+        bases = ca.substitute(values, theta, ca.SX(centre)) if prior.size else values
+        probes, observed = _data_probes(scenario, point.numel()), ca.SX.sym("y", len(levels))
         for i, terms in enumerate(separate(values, point, theta, centre)):
             symbols = (symbol.element_hash() for symbol in ca.symvar(values[i]))
             parameters = frozenset(position[symbol] for symbol in symbols if symbol in position)
@@ -69,10 +76,15 @@ def find_channels(scenario: Scenario, theta: ca.SX, prior: JointPrior) -> list[C
                 if not _reproduces(regression, values[i], bases[i], point, theta, prior, probes):
                     regression = None
             base = bases[i] if regression else _first_defined(values[i], bases[i], theta, prior)
-            channel = Channel(
-                len(channels), levels[i], point, values[i], base, parameters, regression
+            index, y = len(channels), observed[i] / levels[i]
+            miss, base = values[i] - y, base - y
+            if wraps[index]:
+                turn = 2 * np.pi / levels[i]
+                miss, base = (m - turn * ca.floor(m / turn + 0.5) for m in (miss, base))
+            whole = ca.vertcat(point, observed)
+            channels.append(
+                Channel(index, names[index], levels[i], whole, miss, base, parameters, regression)
             )
-            channels.append(channel)
     return channels
 
 
@@ -121,7 +133,7 @@ def _data_probes(scenario: Scenario, size: int) -> Array:
     points = rng.standard_normal((32, size)) * rng.choice([0.01, 1.0], (32, 1))
     states = len(scenario.state_names)
     points[:, :states] += scenario.draw_start(rng)
-    if size > states + len(scenario.input_names):
+    if size > states + len(scenario.input_names) + len(scenario.signals.names):
         points[:, -2:] = rng.integers([scenario.episode_length, 2], size=(32, 2))
     return points
 

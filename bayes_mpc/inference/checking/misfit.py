@@ -1,0 +1,125 @@
+"""Which signals the model fails on, and what their errors go with."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import chdtrc, ndtri
+
+from bayes_mpc.arrays import Array
+from bayes_mpc.inference.checking.misses import Misses
+from bayes_mpc.inference.joint_posterior import Local
+
+FALSE_ALARMS = 5e-4  # for each kind of test, in one check of a right model
+# Long data makes any trifle certain, so a fault must also be this large:
+LEAST_SIZE = 1.2  # times the noise
+LEAST_SHARE = 0.02  # of a signal's squared errors, for a pattern
+LEAST_PERSISTENCE = 0.2  # the correlation of successive errors
+FEWEST_ROWS = 16
+MOST_NAMED = 3
+
+
+def misfits(misses: Misses, local: Local, names: Sequence[str], first: int) -> list[str]:
+    """A sentence for each of the worst signals. `names` are the problem's own unknowns.
+
+    The size of errors is also judged from episode `first` on, where a new fault shows soonest.
+    """
+    e, counts = misses.values, np.maximum(misses.present.sum(axis=0), 1)
+    sizes = np.maximum(
+        _excess(misses, misses.episodes >= 0), _excess(misses, misses.episodes >= first)
+    )
+    patterns, persistence = [""] * len(counts), np.zeros(len(counts))
+    if len(e) >= FEWEST_ROWS:
+        e = e / np.sqrt(np.maximum((e**2).sum(axis=0) / counts, 1))
+        patterns, persistence = _patterns(misses._replace(values=e), local, names)
+    failing = [
+        j for j in np.argsort(-sizes, kind="stable") if sizes[j] or patterns[j] or persistence[j]
+    ]
+    failing.sort(key=lambda j: not patterns[j])
+    sentences = []
+    for j in failing[:MOST_NAMED]:
+        clauses = [f"its errors are {sizes[j]:.1f} times the noise"] if sizes[j] else []
+        if patterns[j]:
+            clauses.append(patterns[j])
+        elif persistence[j]:
+            how = "last from step to step, as when the model lacks a state or a delay"
+            if persistence[j] < 0:
+                how = "alternate in sign, as when a sensor has more noise than `measurement_noise`"
+            clauses.append(f"its errors {how}")
+        else:
+            clauses.append(f"show no pattern, so {misses.source.remedy}")
+        said = ", and ".join(clauses).replace(", and its errors", ", and")
+        sentences.append(f"The model does not explain {misses.source.names[j]}: {said}.")
+    if others := [misses.source.names[j] for j in failing[MOST_NAMED:]]:
+        sentences[-1] += f" Nor does it explain {', '.join(others)}."
+    return sentences
+
+
+def _excess(misses: Misses, rows: np.ndarray) -> Array:
+    """Each channel's root mean square where that is too large, and otherwise 0."""
+    counts = np.maximum(misses.present[rows].sum(axis=0), 1)
+    squares = (misses.values[rows] ** 2).sum(axis=0)
+    sizes = np.sqrt(squares / counts)
+    is_rare = chdtrc(counts, squares) < FALSE_ALARMS / (2 * len(counts))
+    return np.asarray(sizes * (is_rare & (sizes > LEAST_SIZE)))
+
+
+def _patterns(misses: Misses, local: Local, names: Sequence[str]) -> tuple[list[str], Array]:
+    """For each channel: what its errors go with, if anything, and how they follow each other."""
+    e, J, present = misses.values, misses.slopes, 1.0 * misses.present
+    (rows, channels), counts = e.shape, np.maximum(present.sum(axis=0), 1)
+    X, labels = _regressors(misses)
+    fitted = (X.T @ J.reshape(rows, -1)).reshape(len(labels), channels, -1)
+    whole = X.T**2 @ present + 1e-300
+    variance = np.maximum(whole - ((fitted @ local.covariance) * fitted).sum(axis=2), whole / 100)
+    squares = (X.T @ e) ** 2 / variance
+
+    # A parameter that varies with a covariate: the regressor is their product.
+    own = J[..., : len(names)]
+    pulls, weights = np.einsum("rc,rcp->rp", e, own), np.einsum("rcp,rcp->rp", own, own) + 1e-300
+    centres = X.T @ weights / weights.sum(axis=0)
+    whole = X.T**2 @ weights + 1e-300
+    variance = np.maximum(whole - centres**2 * weights.sum(axis=0), whole / 100)
+    varying = (X.T @ pulls - centres * pulls.sum(axis=0)) ** 2 / variance
+    threshold = ndtri(FALSE_ALARMS / (2 * (squares.size + varying.size))) ** 2
+
+    before = e[:-1] * present[1:] * (np.diff(misses.steps) == 1)[:, None]
+    lagged, spread = (before * e[1:]).sum(axis=0), (before**2).sum(axis=0) + 1e-300
+    persistence = lagged / np.maximum(spread, (e[1:] ** 2 * present[:-1]).sum(axis=0))
+    is_sure = lagged**2 / spread > ndtri(FALSE_ALARMS / (2 * channels)) ** 2
+    persistence *= is_sure & (np.abs(persistence) > LEAST_PERSISTENCE)
+
+    def stands_out(square: float, j: int) -> bool:
+        """Errors that last go with anything slow by chance, so more is asked of them."""
+        left = min(max(persistence[j] - square / counts[j], 0), 0.95)
+        return bool(square > max(threshold * (1 + left) / (1 - left), LEAST_SHARE * counts[j]))
+
+    patterns = [""] * channels
+    for j, k in enumerate(squares.argmax(axis=0)):
+        if stands_out(squares[k, j], j):
+            patterns[j] = f"its errors {f'go with {labels[k]}' if k else 'lean to one side'}"
+    if varying.size:
+        k, i = divmod(int(varying.argmax()), len(names))
+        j = int(np.abs((X[:, k] - centres[k, i]) @ (e * own[..., i])).argmax())
+        if stands_out(varying[k, i], j) and (
+            not patterns[j] or 0.8 * varying[k, i] > squares[:, j].max()
+        ):
+            halves = X[:, k] <= centres[k, i], X[:, k] > centres[k, i]
+            low, high = (pulls[h, i].sum() / (weights[h, i].sum() + 1e-300) for h in halves)
+            patterns[j] = (
+                f"its errors go with {labels[k]}, as if {names[i]} went from about "
+                f"{local.mode[i] - low:.3g} to {local.mode[i] - high:.3g} as that rises"
+            )
+    return patterns, persistence
+
+
+def _regressors(misses: Misses) -> tuple[Array, list[str]]:
+    """A constant, then what errors may go with. Of equal columns, the first gets the blame."""
+    x, names = misses.covariates, misses.source.covariate_names
+    clocks = np.column_stack([misses.steps, np.arange(len(x))])
+    smooth = np.hstack([x, np.abs(x) * (x.min(axis=0) * x.max(axis=0) < 0), clocks])
+    smooth = (smooth - smooth.mean(axis=0)) * (np.ptp(smooth, axis=0) > 0)
+    signs = np.sign(x) * (np.ptp(np.sign(x), axis=0) > 0)
+    smooth[:, -2] *= misses.episodes[0] != misses.episodes[-1]
+    labels = ["", *names, *(f"the size of {name}" for name in names), "the time in the episode"]
+    labels += ["time", *(f"the sign of {name}" for name in names)]
+    return np.hstack([np.ones((len(x), 1)), smooth, signs]), labels

@@ -1,0 +1,175 @@
+"""Passes data on to the posterior, checks the model on it, and acts on what the check finds."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtri
+
+from bayes_mpc.arrays import Array
+from bayes_mpc.inference.checking.change import Change, find_change
+from bayes_mpc.inference.checking.door import Door
+from bayes_mpc.inference.checking.misfit import misfits
+from bayes_mpc.inference.checking.misses import Misses, Outlier, misses_of
+from bayes_mpc.inference.checking.widening import scatter, widths
+from bayes_mpc.inference.joint_posterior import JointPosterior, Local
+from bayes_mpc.inference.likelihood.sources import Batch, Source
+
+WINDOW = 8  # the episodes that a check looks back over
+# Faint patterns need several episodes to show, and the door does not look for them.
+CHECKED_AT, CHECKED_EVERY = (1, 3, 5), 64
+FALSE_CONFLICTS = 2e-3  # with the priors, for a plant drawn from them
+MOST_CHANGES = 3  # in one check
+
+
+class Monitor:
+    def __init__(self, joint: JointPosterior) -> None:
+        self._joint, self._door = joint, Door(joint.structure)
+        self._recent: list[Batch] = []  # steps and samples; the door has the scores
+        self._since = 0  # the first episode that checks look at
+        self._inherited_until: int | None = None  # the first episode after inherited data
+        self._long_check_at = 2 * WINDOW  # episodes since then
+        self._is_troubled = False
+        self._conflicts: set[str] = set()  # those that have been named
+        self.widths: Array | None = None  # for each unknown, if any is above 1
+
+    def add(self, plant: Sequence[Batch], scores: list[Batch]) -> list[str]:
+        """Learns from what is not doubted, and names what is."""
+        joint, kept, outliers = self._joint, [], []
+        for batch in plant:
+            if batch.source is joint.structure.steps:
+                batch, own = self._door.steps(batch)
+                outliers += own
+            kept.append(batch)
+        believed, replaces, findings = self._door.take_scores(scores)
+        joint.add(kept if replaces else kept + believed)
+        if replaces:
+            joint.replace_scores(believed)
+        self._recent += kept
+        return (
+            _named(outliers, plant[0].episode, plant[-1].episode) + findings
+            if outliers
+            else findings
+        )
+
+    def check(self, first: int, last: int, inherited: bool, only_scores: bool) -> list[str]:
+        """After the episodes from `first` to `last` have been added."""
+        age = last + 1 - self._since
+        if self._inherited_until is None:
+            self._recent = [b for b in self._recent if b.episode >= min(first, last + 1 - WINDOW)]
+        is_due = age in CHECKED_AT or age % CHECKED_EVERY == 0 or first < last or inherited
+        is_due |= self._is_troubled or self._joint.layout.sensors is not None
+        if not is_due and self._inherited_until is None and self._door.is_usual():
+            return []
+        with np.errstate(all="ignore"):
+            findings = self._full_check(first, last, inherited, only_scores)
+        if inherited:
+            self._since = self._inherited_until = last + 1
+            self._recent = []
+        return findings
+
+    def _full_check(self, first: int, last: int, inherited: bool, only_scores: bool) -> list[str]:
+        joint, findings = self._joint, []
+        drifts = any(prior.drift for prior in joint.layout.priors.values())
+        begin = last if drifts else min(first, last + 1 - WINDOW)
+        if self._inherited_until and last - self._inherited_until >= self._long_check_at:
+            self._long_check_at *= 2  # a small disagreement shows only in all that came since
+            begin = begin if drifts else self._since
+        local, parts = self._misses(max(begin, self._since))
+        for _ in range(MOST_CHANGES):
+            # Pieces of one log are of one plant, but an earlier run may have seen several.
+            latest = last if inherited else first
+            candidates = range(max(begin, self._since, 1), latest + 1)
+            change = find_change(parts, local, candidates, self._inherited_until)
+            if change is None:
+                break
+            self._act_on(change)
+            local, parts = self._misses(change.episode)
+            findings.append(self._described(change, local, last))
+        own = self._names()[: joint.structure.prior.size]
+        faults = {misses.source: misfits(misses, local, own, first) for misses in parts}
+        is_wrong = any(faults.values())
+        self.widths = None
+        if parts and len(local.point):
+            rarity = 1.0 if is_wrong else 0.05 if self._is_troubled else 1e-4
+            factors = widths(scatter(parts, local, rarity), local)
+            self.widths = factors if (factors > 1).any() else None
+        self._is_troubled = is_wrong or self.widths is not None
+        if only_scores:
+            findings += faults.get(joint.structure.scores, [])
+        else:
+            findings += [sentence for sentences in faults.values() for sentence in sentences]
+            outliers = [o for misses in parts for o in misses.outliers if o.episode >= first]
+            findings += _named(outliers, first, last)
+        return findings + self._new_conflicts(local)
+
+    def _misses(self, begin: int) -> tuple[Local, list[Misses]]:
+        joint, structure = self._joint, self._joint.structure
+        local, noise = joint.local(), dict[Source, Array]()
+        if joint.learn_noise:
+            ratios = joint.noise_ratios(
+                {b: local.mode[None, b.unknowns] for b in joint.layout.blocks}
+            )
+            noise = {structure.steps: ratios[:-1], structure.scores: ratios[-1:]}
+        self._door.expect(local.mode, local.covariance, noise)
+        return local, misses_of(self._batches(begin), local, noise)
+
+    def _batches(self, begin: int) -> list[Batch]:
+        scores = self._door.believed_scores(begin)
+        return [batch for batch in self._recent if batch.episode >= begin] + scores
+
+    def _act_on(self, change: Change) -> None:
+        cost = self._joint.structure.channels[-1]
+        self._joint.change(change.episode, change.suspected, self._batches(change.episode))
+        if change.suspected[list(cost.parameters)].any():
+            self._door.forget_scores_before(change.episode)
+        self._since = change.episode
+
+    def _described(self, change: Change, local: Local, last: int) -> str:
+        names, ago = self._names(), last - change.episode
+        what = ", and ".join(
+            f"{names[i]} was {change.before[i]:.3g} and is now about {local.mode[i]:.3g}"
+            for i in change.clearest[:3]
+        )
+        opening = f"The plant changed {f'{ago + 1} episodes ago' if ago else 'before this episode'}"
+        if change.episode == self._inherited_until:
+            opening = "The plant disagrees with the data from `start_from`"
+        relearned = ", ".join(np.array(names)[change.suspected])
+        return f"{opening}: {what}. Earlier data no longer counts for {relearned}."
+
+    def _new_conflicts(self, local: Local) -> list[str]:
+        findings, own = [], self._joint.structure.prior.size
+        limit = -ndtri(FALSE_CONFLICTS / (2 * max(len(local.point), 1)))
+        for i in np.flatnonzero(np.abs(local.surprise) > limit).tolist():
+            name, z = self._names()[i], local.surprise[i]
+            prior = self._joint.layout.priors[name]
+            is_a_good_sensor = i >= own and prior.family == "lognormal" and z < 0
+            if name in self._conflicts or is_a_good_sensor:
+                continue
+            self._conflicts.add(name)
+            edge = prior.support()[int(z > 0)]
+            where = f"puts it at {local.mode[i]:.3g}"
+            if abs(local.mode[i] - edge) < 0.02 * prior.std and (
+                edge or prior.family != "lognormal"
+            ):
+                where = f"presses it against its limit of {edge:.3g}"
+            findings.append(
+                f"The data contradicts the prior of {name}, {prior.mean:.3g} ± {prior.std:.3g}, and "
+                f"{where}. Check the units, and that prior."
+            )
+        return findings
+
+    def _names(self) -> list[str]:
+        return [name for name, prior in self._joint.layout.priors.items() if not prior.known]
+
+
+def _named(outliers: list[Outlier], first: int, last: int) -> list[str]:
+    if not outliers:
+        return []
+    worst = [
+        f"{o.name} at step {o.step}{f' of piece {o.episode - first + 1}' * (first < last)} "
+        f"({o.size:.0f} times the noise)"
+        for o in sorted(outliers, key=lambda o: -o.size)[:3]
+    ]
+    if len(outliers) == 1:
+        return [f"A sample is doubted: {worst[0]}."]
+    return [f"{len(outliers)} samples are doubted, most of all {', '.join(worst)}."]

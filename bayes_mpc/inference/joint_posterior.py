@@ -1,0 +1,160 @@
+"""The posterior of all blocks together, which believes whatever it is given."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_mpc.arrays import Array, Mask
+from bayes_mpc.inference.likelihood.block_likelihood import Likelihood
+from bayes_mpc.inference.likelihood.evidence import Evidence
+from bayes_mpc.inference.likelihood.noise import UnknownNoise
+from bayes_mpc.inference.likelihood.sources import Batch
+from bayes_mpc.inference.methods.distribution import Distribution, normal_points
+from bayes_mpc.inference.methods.least_squares import newton_step
+from bayes_mpc.inference.methods.ledger import Ledger
+from bayes_mpc.inference.structure.analysis import Structure
+from bayes_mpc.inference.structure.block import Block
+
+FEW_SCORES = 8  # up to this many may leave a ring, or several goals
+
+
+class Local(NamedTuple):
+    """The posterior of the unknowns as a Gaussian, about a point where it is high."""
+
+    point: Array
+    step: Array  # from there to the mode, if the model were linear
+    mode: Array
+    covariance: Array
+    surprise: Array  # where the mode lies in each prior, as a standard normal number
+    narrowing: Array  # each variance, as a share of the prior's
+    by_prior: Array  # the share of each variance that more of the same data would not remove
+
+
+class JointPosterior:
+    def __init__(self, structure: Structure, learn_noise: bool) -> None:
+        self.structure, self.layout, self.learn_noise = structure, structure.exact, learn_noise
+        self.evidence = Evidence(structure.channels, learn_noise)
+        self.ledgers: dict[Block, Ledger] = {}
+        self._fitted: dict[Block, Distribution] = {}
+
+    def add(self, batches: Sequence[Batch]) -> None:
+        """Absurd data raises DataError, and changes nothing."""
+        evidence, layout = self.evidence.plus(batches), self.layout
+        sources, ledgers = {batch.source for batch in batches}, {}
+        if sources - {self.structure.steps, self.structure.scores}:
+            layout = self.structure.sampled
+        for block in layout.blocks:
+            if not block.model.kept:
+                continue
+            new, ledger = list(batches), self.ledgers.get(block)
+            if ledger is None:  # the sensors' block takes over the data of those that it joins
+                joined = (old for b, old in self.ledgers.items() if b not in layout.blocks)
+                inherited = {id(b): b for old in joined for b in old.batches}
+                new = sorted(inherited.values(), key=lambda batch: batch.episode) + new
+            if any(block.is_told_by(batch.source) for batch in new):
+                ledger = (ledger or Ledger(block.model, block.prior)).plus(new, evidence)
+            if ledger:
+                ledgers[block] = ledger
+        self.layout = layout
+        self._commit(evidence, ledgers)
+
+    def replace_scores(self, batches: list[Batch]) -> None:
+        source = self.structure.scores
+        evidence = self.evidence.without({source.channels[0].index}).plus(batches)
+        ledgers = {
+            block: old.with_batches(source, batches, evidence) if block.is_told_by(source) else old
+            for block, old in self.ledgers.items()
+        }
+        self._commit(evidence, ledgers)
+
+    def change(self, episode: int, changed: Mask, since: Sequence[Batch]) -> None:
+        """The `changed` unknowns took new values at `episode`, and `since` is the data from then."""
+        moved = set(np.flatnonzero(changed).tolist())
+        channels = {
+            c.index for c in self.structure.channels if c.regression and c.parameters & moved
+        }
+        evidence = self.evidence.without(channels).plus(since, only=channels)
+        ledgers = self.ledgers.copy()
+        for block, ledger in self.ledgers.items():
+            if changed[block.unknowns].any():
+                ledgers[block] = ledger.after_change(episode, changed[block.unknowns], evidence)
+        self._commit(evidence, ledgers)
+
+    def distributions(self) -> Iterator[tuple[Block, Distribution]]:
+        for block in self.layout.blocks:
+            yield block, self._distribution(block)
+
+    def likelihood(self, block: Block) -> Likelihood:
+        if block in self.ledgers:
+            return self.ledgers[block].likelihood(self.evidence)
+        return Likelihood(block.model, block.prior, self.evidence)
+
+    def local(self) -> Local:
+        """The point is a draw where there is no mode at hand: a mean may lie between modes."""
+        size, rng = len(self.layout.unknown), np.random.default_rng(0)
+        values, covariance = np.zeros((6, size)), np.zeros((size, size))
+        for block in self.layout.blocks:
+            prior, own = block.prior, block.unknowns
+            z, step, spread = np.zeros(prior.size), np.zeros(prior.size), np.eye(prior.size)
+            if block in self.ledgers:
+                laplace = self.ledgers[block].laplace
+                z, spread = laplace.centre, laplace.covariance()
+            elif (distribution := self._distribution(block)) is not prior:
+                z = prior.normal(distribution.sample(rng))
+                with np.errstate(all="ignore"):
+                    step, spread = newton_step(z, self.likelihood(block).linearize(z[None]))
+            slopes, (point, mode) = prior.jacobian(z), prior.theta(np.array([z, z + step]))
+            covariance[np.ix_(own, own)] = slopes @ spread @ slopes.T
+            mixed = prior.mixing @ spread
+            narrowing = (mixed * prior.mixing).sum(axis=1)
+            by_prior = (mixed**2).sum(axis=1) / narrowing
+            values[:, own] = (
+                point,
+                slopes @ step,
+                mode,
+                prior.mixing @ (z + step),
+                narrowing,
+                by_prior,
+            )
+        return Local(*values[:3], covariance, *values[3:])
+
+    def rough_draws(self, count: int) -> Array:
+        """Fixed draws of every parameter, which never need particles."""
+        rng = np.random.default_rng(0)
+        draws = np.tile([float(p.mean) for p in self.layout.priors.values()], (count, 1))
+        for block in self.layout.blocks:
+            if block in self.ledgers:  # in opposite pairs, so that any first few are centred
+                normal = normal_points(count, block.prior.size).reshape(2, count // 2, -1)
+                z = self.ledgers[block].laplace.place(normal.swapaxes(0, 1).reshape(count, -1))
+                draws[:, block.positions] = block.prior.theta(z)
+            else:
+                draws[:, block.positions] = self._distribution(block).samples(rng, count)
+        return draws
+
+    def noise_ratios(self, examples: dict[Block, Array]) -> Array:
+        """Each channel's noise over its configured level, given likely parameters of each block."""
+        if not self.learn_noise:
+            return np.ones(len(self.structure.channels))
+        squares = np.zeros((len(self.structure.channels), 1))
+        for channel, factor in self.evidence.factors.items():
+            squares[channel] = factor[-1, -1] ** 2  # all there is, if no parameter is involved
+        for block, theta in examples.items():
+            if block.model.channels:
+                with np.errstate(all="ignore"):
+                    typical = self.likelihood(block).squares(theta)
+                squares[block.model.channels, 0] = np.median(typical, axis=1)
+        return np.asarray(np.exp(UnknownNoise(self.evidence.counts).log_level(squares)[:, 0]))
+
+    def _distribution(self, block: Block) -> Distribution:
+        if block not in self._fitted:
+            if block in self.ledgers:
+                cost = self.structure.channels[-1].index
+                few = cost in block.model.slices and 0 < self.evidence.counts[cost] <= FEW_SCORES
+                self._fitted[block] = self.ledgers[block].posterior(self.evidence, few)
+            else:
+                self._fitted[block] = block.posterior(self.evidence)
+        return self._fitted[block]
+
+    def _commit(self, evidence: Evidence, ledgers: dict[Block, Ledger]) -> None:
+        self.evidence, self.ledgers, self._fitted = evidence, ledgers, {}

@@ -1,0 +1,138 @@
+"""Where data comes from: steps between exact states, scores, or the samples of sensors."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import casadi as ca
+import numpy as np
+
+from bayes_mpc.arrays import Array
+from bayes_mpc.errors import DataError
+from bayes_mpc.inference.likelihood.batched import Batched, Differentiable
+from bayes_mpc.inference.linear_algebra import consecutive_slices
+from bayes_mpc.inference.structure.channels import Channel
+from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.model.trajectory import Trajectory
+
+# In standard deviations of the noise. A feature is what a typical change of its weight does.
+ABSURD, ABSURD_FEATURE = 1e12, 1e30
+LONGEST = 2048  # rows in a batch
+
+
+class Batch(NamedTuple):
+    """Measurements of one source in one episode: one for each point, or one of their sum."""
+
+    source: "Source"
+    episode: int
+    points: Array  # each row ends with what was observed
+    weight: Array | None = None  # (measurements, channels); 0 leaves one out, and None is all 1
+    is_summed: bool = False
+    first_step: int = 0
+    start: Array | None = None  # as in `Samples`
+    stated: tuple[float, ...] = ()  # scores as they were given
+
+    @property
+    def size(self) -> int:
+        return 1 if self.is_summed else len(self.points)
+
+    def weights(self) -> Array:
+        return np.ones((self.size, len(self.source.names))) if self.weight is None else self.weight
+
+
+class Source(Protocol):
+    """A *miss* is a prediction less what was observed, in standard deviations of the noise."""
+
+    names: Sequence[str]  # of its channels
+    covariate_names: Sequence[str]  # of what a miss might go with
+    remedy: str  # for misses that are too large, and have no pattern
+
+    def misses(self, batch: Batch, theta: Array) -> Array:
+        """Axes: measurement, channel, and the miss followed by its gradient in the unknowns."""
+
+    def covariates(self, batch: Batch, theta: Array) -> Array: ...
+
+
+class Exact:
+    """Channels that are measured together, and predicted from exact states."""
+
+    def __init__(
+        self, scenario: Scenario, channels: Sequence[Channel], theta: ca.SX, what: str
+    ) -> None:
+        self.channels, self._what = channels, what
+        self.names: Sequence[str] = [channel.name for channel in channels]
+        self.covariate_names: Sequence[str] = (
+            *scenario.state_names,
+            *scenario.input_names,
+            *scenario.signals.names,
+        )
+        key = "feedback_noise" if what == "feedback" else "process_noise"
+        self.remedy = f"raise `{key}`, or set `learn_noise`"
+        parts = [
+            ca.vertcat(*([c.regression.features] if c.regression else []), c.base) for c in channels
+        ]
+        widths = [part.numel() for part in parts]
+        self.columns = consecutive_slices(widths)
+        self._owner = np.repeat(np.arange(len(channels)), widths)
+        self._limits = np.concatenate([[ABSURD_FEATURE] * (n - 1) + [ABSURD] for n in widths])
+        self._rows = Batched([channels[0].point], ca.cse(ca.vertcat(*parts)))
+        self.model = Differentiable([channels[0].point, theta], ca.vcat([c.miss for c in channels]))
+        self.unknowns = theta.numel()
+
+    def rows(self, batch: Batch) -> Array:
+        """For each measurement, every channel's [features, base]. Refuses absurd data."""
+        rows = self._rows(batch.points)
+        if batch.weight is not None:
+            rows = weighted(rows, batch.weight[:, self._owner])
+        if not (np.vdot(rows, rows) < ABSURD**2 or (np.abs(rows) < self._limits).all()):
+            worst = self._owner[(np.abs(rows) < self._limits).all(axis=0).argmin()]
+            raise DataError(
+                f"the {self._what} cannot be learned from: the model's prediction of "
+                f"{self.names[worst]} is not finite, or is off by {ABSURD:g} times its noise"
+            )
+        return rows.sum(axis=0, keepdims=True) if batch.is_summed else rows
+
+    def misses(self, batch: Batch, theta: Array) -> Array:
+        values = self.model.with_gradients(batch.points, theta[: self.unknowns])
+        if batch.is_summed:
+            values = values.sum(axis=0)
+        values = values.reshape(batch.size, len(self.names), -1)
+        return values if batch.weight is None else weighted(values, batch.weight[..., None])
+
+    def covariates(self, batch: Batch, theta: Array) -> Array:
+        return batch.points[-batch.size :, : len(self.covariate_names)]
+
+
+def weighted(values: Array, weight: Array) -> Array:
+    """What has no weight may be anything, even NaN."""
+    return np.asarray(np.where(weight > 0, values, 0.0) * weight)
+
+
+def step_batches(source: Source, trajectory: Trajectory, episode: int) -> list[Batch]:
+    x, measured = trajectory.states, trajectory.measured
+    if not (count := np.count_nonzero(measured)):
+        return []
+    signals = () if trajectory.signals is None else (trajectory.signals[:-1],)
+    points = np.concatenate((x[:-1], trajectory.inputs, *signals, x[1:]), axis=1)
+    batches = []
+    for k in range(0, len(points), LONGEST):
+        weight = None if count == measured.size else 1.0 * measured[k : k + LONGEST]
+        batches.append(Batch(source, episode, points[k : k + LONGEST], weight, False, k))
+    return batches
+
+
+def score_batch(
+    source: Source, trajectory: Trajectory, feedback: Array, episode: int, has_stage_cost: bool
+) -> Batch:
+    steps, (n, m) = trajectory.steps, (trajectory.states.shape[1], trajectory.inputs.shape[1])
+    first = 0 if has_stage_cost or len(feedback) > 1 else steps
+    points = np.zeros((steps + 1 - first, len(source.covariate_names) + 3))
+    points[:, :n] = trajectory.states[first:]
+    points[-1, -2] = 1.0
+    if trajectory.signals is not None:
+        points[:, n + m : -3] = trajectory.signals[first:]
+    if first < steps:
+        points[:-1, n : n + m] = trajectory.inputs
+        points[:-1, -3] = np.arange(steps)
+    is_summed = len(feedback) < len(points)
+    points[:, -1] = feedback / len(points) if is_summed else feedback
+    return Batch(source, episode, points, None, is_summed, stated=tuple(feedback.tolist()))
