@@ -11,6 +11,7 @@ from bayes_mpc.inference.likelihood.evidence import Evidence
 from bayes_mpc.inference.likelihood.noise import UnknownNoise
 from bayes_mpc.inference.likelihood.sources import Batch
 from bayes_mpc.inference.methods.distribution import Distribution, normal_points
+from bayes_mpc.inference.methods.laplace import laplace_mixture
 from bayes_mpc.inference.methods.least_squares import newton_step
 from bayes_mpc.inference.methods.ledger import Ledger
 from bayes_mpc.inference.structure.analysis import Structure
@@ -69,7 +70,7 @@ class JointPosterior:
         self._commit(evidence, ledgers)
 
     def change(self, episode: int, changed: Mask, since: Sequence[Batch]) -> None:
-        """The `changed` unknowns took new values at `episode`, and `since` is the data from then."""
+        """The `changed` unknowns took new values at `episode`; `since` is the data from then."""
         moved = set(np.flatnonzero(changed).tolist())
         channels = {
             c.index for c in self.structure.channels if c.regression and c.parameters & moved
@@ -91,7 +92,7 @@ class JointPosterior:
         return Likelihood(block.model, block.prior, self.evidence)
 
     def local(self) -> Local:
-        """The point is a draw where there is no mode at hand: a mean may lie between modes."""
+        """The point is a mode, or a draw if that is quicker. A mean may lie between modes."""
         size, rng = len(self.layout.unknown), np.random.default_rng(0)
         values, covariance = np.zeros((6, size)), np.zeros((size, size))
         for block in self.layout.blocks:
@@ -100,10 +101,14 @@ class JointPosterior:
             if block in self.ledgers:
                 laplace = self.ledgers[block].laplace
                 z, spread = laplace.centre, laplace.covariance()
-            elif (distribution := self._distribution(block)) is not prior:
-                z = prior.normal(distribution.sample(rng))
+            elif any(self.evidence.counts[channel] for channel in block.model.channels):
+                likelihood = self.likelihood(block)
                 with np.errstate(all="ignore"):
-                    step, spread = newton_step(z, self.likelihood(block).linearize(z[None]))
+                    if block.has_quick_draws:
+                        z = prior.normal(self._distribution(block).sample(rng))
+                    else:
+                        z = laplace_mixture(likelihood, 32, 4, tolerance=0.05).centre
+                    step, spread = newton_step(z, likelihood.linearize(z[None]))
             slopes, (point, mode) = prior.jacobian(z), prior.theta(np.array([z, z + step]))
             covariance[np.ix_(own, own)] = slopes @ spread @ slopes.T
             mixed = prior.mixing @ spread

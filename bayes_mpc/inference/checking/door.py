@@ -109,8 +109,8 @@ class Door:
             for k in np.flatnonzero(sizes * ~was)[:3]:
                 where = f" at step {k}" if batch.size > 1 else ""
                 findings.append(
-                    f"The {'earlier ' * (i < old)}score {batch.stated[k]:.4g}{where} is doubted and "
-                    f"left out: it is {sizes[k]:.0f} times the noise from what the others and the "
+                    f"The {'earlier ' * (i < old)}score {batch.stated[k]:.4g}{where} is doubted "
+                    f"and left out: it is {sizes[k]:.0f} times the noise from what the others and the "
                     "priors allow."
                 )
         return self._believed(0 if is_revised else old), is_revised, findings[:5]

@@ -153,8 +153,8 @@ class Monitor:
             ):
                 where = f"presses it against its limit of {edge:.3g}"
             findings.append(
-                f"The data contradicts the prior of {name}, {prior.mean:.3g} ± {prior.std:.3g}, and "
-                f"{where}. Check the units, and that prior."
+                f"The data contradicts the prior of {name}, {prior.mean:.3g} ± {prior.std:.3g}, "
+                f"and {where}. Check the units, and that prior."
             )
         return findings
 

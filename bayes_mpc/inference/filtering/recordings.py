@@ -109,7 +109,7 @@ class Sensors:
 
 
 class Recordings:
-    """The energy of a sample is (miss^2 + log variance) / 2, but grows slowly once it is doubted."""
+    """A sample's energy is (miss^2 + log variance) / 2, but grows slowly once it is doubted."""
 
     def __init__(self, sensors: Sensors, batches: Sequence[Batch]) -> None:
         self._sensors, self._batches = sensors, batches

@@ -15,7 +15,7 @@ from bayes_mpc.inference.methods.distribution import (
     normalized,
     systematic_picks,
 )
-from bayes_mpc.inference.methods.least_squares import Minima, minimize
+from bayes_mpc.inference.methods.least_squares import TOLERANCE, Minima, minimize
 
 NEGLIGIBLE = 12.0  # in log mass, below the largest mode's
 SAME_MODE = 1.0  # standard deviations
@@ -105,14 +105,18 @@ class Resampled:
 
 
 def laplace_mixture(
-    likelihood: Likelihood, candidates: int, searches: int, starts: Array | None = None
+    likelihood: Likelihood,
+    candidates: int,
+    searches: int,
+    starts: Array | None = None,
+    tolerance: float = TOLERANCE,
 ) -> Mixture:
     """Searches from `starts` or the prior's centre, and from the likeliest of some prior draws."""
     size = likelihood.prior.size
     z = normal_points(candidates, size)
     best = np.argsort(likelihood.energy(z) + (z**2).sum(axis=1) / 2, kind="stable")[: searches - 1]
     starts = np.vstack([np.zeros(size) if starts is None else starts[:searches], z[best]])
-    return mixture_of(minimize(likelihood.linearize, starts))
+    return mixture_of(minimize(likelihood.linearize, starts, tolerance))
 
 
 def mixture_of(minima: Minima) -> Mixture:

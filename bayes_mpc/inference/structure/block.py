@@ -34,7 +34,7 @@ class Block:
         model: LikelihoodModel,
         approximate: bool,
     ) -> None:
-        """`positions` are its places among all parameters, and `unknowns` among the unknown ones."""
+        """`positions` are its places among all parameters, and `unknowns` among those unknown."""
         self.names, self.positions, self.unknowns = names, positions, unknowns
         self.prior, self.model = prior, model
         self._learn_noise, self._approximate = model.learn_noise, approximate
@@ -57,6 +57,7 @@ class Block:
             self._separable and prior.is_independent and Zoom.suits(self.model, self.prior.size)
         )
         self._zoom = Zoom(self.model, self.prior) if fits_grid else None
+        self.has_quick_draws = bool(self._weight_model or self._envelope)
 
     def is_told_by(self, source: Source) -> bool:
         if isinstance(source, Exact):
