@@ -12,7 +12,7 @@ from bayes_mpc.car.sensing.model import STEP, TAPS, check_sensors
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Samples, Trajectory
 
-_LONGEST_PIECE = 30.0  # s
+_LONGEST_PIECE = 10.0  # s
 _SHORTEST_PIECE = 0.5  # s
 _SILENCE = 5  # of its usual periods, after which a recorded command no longer counts as known
 _SPEED_WINDOW = 0.6  # s over which the poses show a speed
@@ -26,13 +26,12 @@ def trajectories(scenario: Scenario, log: CarLog, max_gap: float) -> list[Trajec
         return []
     log = replace(log, steering_command=_until_silent(log.steering_command, max_gap))
     log = replace(log, speed_command=_where_followed(log, max_gap))
-    times, pieces = log.pose[:, 0], []
-    for run in np.split(times, np.flatnonzero(np.diff(times) > max_gap) + 1):
-        if (duration := run[-1] - run[0]) >= max(_SHORTEST_PIECE, scenario.dt):
-            rows = np.arange(round(duration / STEP) + 1)
-            for part in np.array_split(rows, math.ceil(duration / _LONGEST_PIECE)):
-                samples = samples_of(scenario, log, run[0] + STEP * part[0], len(part))
-                pieces.append(_read_off(scenario, log, run[0] + STEP * part[0], samples))
+    pieces = []
+    for pose in np.split(log.pose, np.flatnonzero(np.diff(log.pose[:, 0]) > max_gap) + 1):
+        if (duration := pose[-1, 0] - pose[0, 0]) >= max(_SHORTEST_PIECE, scenario.dt):
+            times = pose[0, 0] + STEP * np.arange(round(duration / STEP) + 1)
+            for part in np.array_split(times, math.ceil(duration / _LONGEST_PIECE)):
+                pieces.append(_piece(scenario, replace(log, pose=pose), part[0], len(part)))
     return pieces
 
 
@@ -179,10 +178,10 @@ def _rough(log: CarLog, times: Array) -> dict[str, Array]:
     return {"x": place.real, "y": place.imag, "phi": phi, "v": v, "kappa": kappa}
 
 
-def _read_off(scenario: Scenario, log: CarLog, begin: float, samples: Samples) -> Trajectory:
+def _piece(scenario: Scenario, log: CarLog, begin: float, rows: int) -> Trajectory:
     """The states and inputs are only for show, since all is learned from the samples."""
-    dt = scenario.dt
-    steps = max(int((len(samples.outputs) - 1) * STEP / dt + 1e-6), 1)
+    samples, dt = samples_of(scenario, log, begin, rows), scenario.dt
+    steps = max(int((rows - 1) * STEP / dt + 1e-6), 1)
     edges = begin + dt * np.arange(steps + 2)
     s = _rough(log, edges[:-1])
     s["delta"] = _held_means(log.steering_command, edges - _delay(scenario))[0]
