@@ -51,7 +51,7 @@ def _stated(problem: Problem) -> dict[str, Prior]:
         "steering_play": Prior(0.0, 0.03, lower=0.0, unit="rad"),  # of the command, end to end
         "steering_offset": Prior(0.0, 0.03, unit="rad"),
         "wheelbase_error": tape_measure,
-        "understeer": Prior(0.0, 0.01, unit="rad s^2/m"),
+        "understeer": Prior(0.0, 0.015, unit="rad s^2/m"),
         "speed_gain": Prior(1.0, 0.1),
         "motor_lag": Prior(0.12, 0.1, family="lognormal", unit="s"),
         "pose_ahead": Prior(0.0, 0.5 * size, unit="m"),
