@@ -13,6 +13,7 @@ from bayes_mpc.car.sensing.model import car_sensors
 from bayes_mpc.errors import ConfigError, ModelError
 from bayes_mpc.loading.fit_keys import FIT_KEYS
 from bayes_mpc.loading.lookup import SHIPPED, find_problem
+from bayes_mpc.loading.signal_log import with_signal_log
 from bayes_mpc.model.checks import check_statement
 from bayes_mpc.model.compiler import compile_problem
 from bayes_mpc.model.problem import Problem
@@ -67,7 +68,7 @@ def _configure(make_problem: Callable[..., Problem], given: Mapping[str, object]
             f"dt cannot change, because the problem's dynamics are written for {problem.dt:g} s. "
             "Give its function an argument `dt`, or state the dynamics as an `ode`."
         )
-    scenario = compile_problem(problem, settings)
+    scenario = with_signal_log(compile_problem(problem, settings))
     if (car := vehicle_of(scenario)) is None or not scenario.has_exact_states:
         return scenario
     sensors = car_sensors(scenario, car, calibration_priors(problem, settings))

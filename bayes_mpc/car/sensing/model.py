@@ -20,6 +20,7 @@ _POSE_MEMORY = 1.0  # s over which a localiser's error wanders
 _STEERING_MEMORY = 0.5  # s; the same for what tyres and floor add to the steering
 _UNKNOWN_STEERING = 0.1  # rad in a step, while no command is known
 _PARKING = 5.0  # m/s^2: the squared speed at which understeer begins, over the wheelbase
+_LOCK = 1.3  # rad; a far-off guess must not take the wheels past the tangent's pole
 _PLAY_ROUNDING = 0.004  # rad; it keeps the likelihood smooth
 _FLOOR = 2e-4  # rad, or wheelbases: the noise of a perfect sensor, since no model is perfect
 
@@ -93,7 +94,7 @@ def _moved(car: Vehicle, z: Any, q: Any, wheels: Any) -> dict[str, Any]:
     excess = (z.v**2 - parking + _norm(z.v**2 - parking, parking / 5)) / 2
     sliding = q.understeer * excess * ca.sign(z.v) / wheelbase  # in reverse, it oversteers
     grip = ca.if_else(sliding > 0, 1 / (1 + ca.fabs(sliding)), 1 - sliding)
-    turn = distance * grip * ca.tan(wheels) / wheelbase
+    turn = distance * grip * ca.tan(ca.fmin(ca.fmax(wheels, -_LOCK), _LOCK)) / wheelbase
     chord, course = distance * (1 - turn**2 / 24), z.phi + turn / 2
     after = {
         "x": z.x + chord * ca.cos(course),

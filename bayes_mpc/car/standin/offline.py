@@ -54,7 +54,8 @@ class OfflineRehearsal:
         return self._ticks * self._scenario.dt / TICKS_PER_STEP
 
     def run_episode(self, episode: int) -> Parked:
-        theta = self.agent.choose(episode)
+        theta, margins = self.agent.decide(episode)
+        self._mpc.set_margins(margins)
         self.instruments.begin_episode(episode)
         if episode and not self._scenario.settings["car.drive_back"]:
             self._carry(episode)
