@@ -12,8 +12,8 @@ from fit_cases import (
     fitted,
     read,
     sensors,
-    write_csv,
     wrapped,
+    write_csv,
 )
 
 from bayes_mpc import Learner, load_scenario

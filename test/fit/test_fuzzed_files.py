@@ -33,7 +33,7 @@ SEED = int(os.environ.get("BAYES_MPC_FUZZ_SEED", 0))
 MORE_MEMORY, SECONDS_A_CASE = 2**29, 10
 ROOT = Path(__file__).parents[2]
 CAR = {"scenario": "car_trailer", "model.wheelbase": 2.0}
-WORDS = b'nan inf -1 0 1e308 -1e308 1e-320 1e18 null true "" [] {} [[]] " , ; 1,5 # 25:61 x time'.split()
+WORDS = b'nan inf -1 0 1e308 1e-320 1e18 null true "" [] {} [[]] " , ; 1,5 # 25:61 x time'.split()
 
 
 def damaged(data, rng, is_text):

@@ -14,7 +14,15 @@ from bayes_mpc.fit.account import Account, listed
 from bayes_mpc.fit.signal import PAUSE
 from bayes_mpc.storage.bag.definitions import installed_definition, typestore_of
 from bayes_mpc.storage.bag.journal import is_journal
-from bayes_mpc.storage.bag.message import FEEDBACK, RESULT, TRANSITION, BagMessage, BagTopic
+from bayes_mpc.storage.bag.message import (
+    FEEDBACK,
+    RESULT,
+    SAMPLES,
+    SIGNALS,
+    TRANSITION,
+    BagMessage,
+    BagTopic,
+)
 from bayes_mpc.storage.bag.reading import read_messages
 
 POSES = (
@@ -27,7 +35,7 @@ COMMANDS = (*ACKERMANN, "geometry_msgs/msg/TwistStamped", "geometry_msgs/msg/Twi
 JOINTS = ("sensor_msgs/msg/JointState",)
 TF = ("tf2_msgs/msg/TFMessage", "tf/msg/tfMessage")
 NUMBERS = ("std_msgs/msg/Float32", "std_msgs/msg/Float64")
-EPISODE_PIECES = (TRANSITION, RESULT, FEEDBACK)
+EPISODE_PIECES = (TRANSITION, RESULT, FEEDBACK, SAMPLES, SIGNALS)
 _KEPT = {*POSES, *COMMANDS, *JOINTS, *TF, *NUMBERS, *EPISODE_PIECES}
 _OVERLAP = 5  # s, by which the parts of one recording may overlap
 _DRIVE_FIELDS = ("steering_angle", "steering_angle_velocity", "speed", "acceleration", "jerk")

@@ -1,6 +1,7 @@
 """A recording of our own nodes, put together into episodes as the estimator does it."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 from bayes_mpc.errors import ConfigError, DataError
@@ -8,12 +9,18 @@ from bayes_mpc.fit.account import Account, counted
 from bayes_mpc.fit.bags.contents import EPISODE_PIECES, BagContents
 from bayes_mpc.learning.episode import Episode, Observation
 from bayes_mpc.learning.inbox import Inbox
-from bayes_mpc.learning.messages import ending_from, feedback_from, step_from
+from bayes_mpc.learning.messages import (
+    ending_from,
+    feedback_from,
+    samples_from,
+    series_from,
+    step_from,
+)
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.storage.bag.journal import RunSummary, is_journal, with_journal
-from bayes_mpc.storage.bag.message import FEEDBACK, TRANSITION
+from bayes_mpc.storage.bag.message import FEEDBACK, SAMPLES, SIGNALS, TRANSITION
 from bayes_mpc.storage.journal import Journal
-from bayes_mpc.storage.records import FORMAT_VERSION, decode
+from bayes_mpc.storage.records import FORMAT_VERSION, Forgotten, decode
 
 
 def run_namespace(bag: BagContents, wanted: str) -> str | None:
@@ -39,10 +46,16 @@ class OwnBag:
         messages = [message for message in bag.messages if message.topic.namespace == namespace]
         if journal:
             messages = list(with_journal(messages, journal, namespace))
-        self._pieces = [message for message in messages if message.topic.type in EPISODE_PIECES]
+        self._pieces = [
+            m
+            for m in messages
+            if m.topic.type in EPISODE_PIECES
+            and (m.topic.type != SIGNALS or m.topic.name.endswith("/episode_signals"))
+        ]
         self.summary: RunSummary | None = None
         self._earlier: list[Observation] = []
         self._from_journal: dict[int, Observation] = {}
+        self._forgotten: set[int] = set()
         for _, text in bag.decoded(message for message in messages if is_journal(message.topic)):
             try:
                 self._read_journal_line(text.data)
@@ -53,7 +66,8 @@ class OwnBag:
 
     def observations(self, scenario: Scenario, sealed: bool) -> list[Observation]:
         """A bag that is `sealed` has had no episodes added since its summary was written."""
-        account, episodes = self._account, _Episodes(scenario, self._account)
+        has_samples = any(message.topic.type == SAMPLES for message in self._pieces)
+        account, episodes = self._account, _Episodes(scenario, has_samples, self._account)
         for raw, message in self._bag.decoded(self._pieces):
             try:
                 episodes.add(raw.topic.type, message)
@@ -70,12 +84,15 @@ class OwnBag:
             absent = self.summary.episodes - len(whole)
             if absent:
                 account.notes.append(f"the run had {counted(absent, 'more episode')}")
+        for index in self._forgotten & whole.keys():
+            account.drop(1, "episode", "forgotten", str(index))
+            del whole[index]
         if self._earlier:
             account.used.append(f"{counted(len(self._earlier), 'observation')} from start_from")
         if self._from_journal:
             account.used.append(f"the journal for {counted(len(self._from_journal), 'episode')}")
         account.used.append(f"{counted(len(whole), 'episode')} of a bayes_mpc run")
-        return self._earlier + [whole[index] for index in sorted(whole)]
+        return self._earlier + [replace(whole[index], episode=index) for index in sorted(whole)]
 
     def _read_journal_line(self, line: str) -> None:
         fields = json.loads(line)
@@ -87,13 +104,15 @@ class OwnBag:
             self._from_journal[record.index] = Observation(record.trajectory, record.feedback)
         elif isinstance(record, Observation):
             self._earlier.append(record)
+        elif isinstance(record, Forgotten):
+            self._forgotten.add(record.episode)
 
 
 class _Episodes:
     """Each has an inbox of its own, so that a hole in the recording costs only that episode."""
 
-    def __init__(self, scenario: Scenario, account: Account) -> None:
-        self._scenario, self._account = scenario, account
+    def __init__(self, scenario: Scenario, has_samples: bool, account: Account) -> None:
+        self._scenario, self._has_samples, self._account = scenario, has_samples, account
         self.inboxes: dict[int, Inbox] = {}
         self.whole: dict[int, Observation] = {}
 
@@ -101,12 +120,18 @@ class _Episodes:
         index, scenario = message.episode, self._scenario
         if index not in self.inboxes:
             self.inboxes[index] = Inbox(index, scenario)
+            self.inboxes[index].plant_sends_samples = self._has_samples
         inbox, stored = self.inboxes[index], self.whole.get(index)
         if kind == FEEDBACK and stored and stored.feedback is None:
             feedback = scenario.checked_feedback(stored.trajectory, feedback_from(message))
             self.whole[index] = Observation(stored.trajectory, feedback)
         elif kind == FEEDBACK:
             inbox.add_feedback(index, feedback_from(message))
+        elif kind == SAMPLES:
+            if (samples := samples_from(message, scenario)) or not stored:
+                inbox.add_samples(index, message.attempt, samples)
+        elif kind == SIGNALS:
+            inbox.add_signals(index, scenario.signals.table(series_from(message)))
         elif kind == TRANSITION:
             inbox.add_step(index, message.attempt, message.step, step_from(message, scenario))
         else:

@@ -81,8 +81,8 @@ class Drives:
     def _measured(self, found: list[tuple[Parts, Drive]]) -> list[tuple[Parts, Drive]]:
         reckoned = [drive.name for _, drive in found if self._doubt and is_dead_reckoned(drive)]
         why = (
-            f"the pose of {' and '.join(reckoned)} turns exactly as commanded, with no delay, so it is dead "
-            "reckoning: worked out from the commands, and not measured"
+            f"the pose of {' and '.join(reckoned)} turns exactly as commanded, with no delay, "
+            "so it is dead reckoning: worked out from the commands, and not measured"
         )
         if len(reckoned) == len(found):
             raise DataError(f"nothing can be learned: {why}. {_MEASURE_IT}")

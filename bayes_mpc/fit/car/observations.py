@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_mpc.arrays import Array
+from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.car.keys.drivable import required_vehicle
 from bayes_mpc.car.sensing.gridding import trajectories
 from bayes_mpc.car.sensing.log import CarLog
@@ -95,8 +95,8 @@ def _pieces(drive: Drive, scenario: Scenario, account: Account) -> Iterator[Traj
         account.notes.append("the steering angle only repeats the commands, so it is left out")
         drive = replace(drive, steering=Signal([], []))
     pose = np.column_stack([drive.x.times, drive.x.values, drive.y.values, drive.heading.values])
-    sensors = drive.speed_command, drive.steering, drive.hitch, drive.trailer
-    log = CarLog(pose, _where_obeyed(drive, scenario, account), *(s.rows() for s in sensors))
+    commands = _where_obeyed(drive, scenario, account), drive.speed_command.rows()
+    log = CarLog(pose, *commands, drive.steering.rows(), drive.hitch.rows(), drive.trailer.rows())
     gaps = np.diff(pose[:, 0]) > gap
     jumps = np.flatnonzero(_jumps(pose, drive.x.period, scenario) & ~gaps)
     account.drop(int(gaps.sum()), "gap", f"no pose for more than {gap:.2g} s")
@@ -125,7 +125,7 @@ def _of_the_axle(drive: Drive, scenario: Scenario) -> Drive:
     return replace(drive, x=x, y=y, heading=Signal(t, heading))
 
 
-def _jumps(pose: Array, period: float, scenario: Scenario) -> Array:
+def _jumps(pose: Array, period: float, scenario: Scenario) -> Mask:
     """A reset, a lost track or a new fix, from which a filter would not soon recover."""
     dt, dx, dy, turn = np.diff(pose, axis=0).T
     periods, jumps = np.maximum(dt / period, 1), np.zeros(len(dt), dtype=np.bool_)

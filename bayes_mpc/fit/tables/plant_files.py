@@ -62,7 +62,7 @@ def _merged(parts: Sequence[Columns]) -> Columns:
             raise DataError("the time starts again in a file that is only a part of the log")
     order = np.argsort(np.concatenate([part["time"] for part in parts]), kind="stable")
     return {
-        name: np.concatenate([p.get(name, np.nan * p["time"]) for p in parts])[order]
+        name: np.concatenate([p.get(name, np.full(len(p["time"]), np.nan)) for p in parts])[order]
         for name in {name for part in parts for name in part}
     }
 
@@ -70,8 +70,8 @@ def _merged(parts: Sequence[Columns]) -> Columns:
 def _check_car(columns: Columns, wheelbase: float, dt: float) -> None:
     """It also puts the trailer's heading within half a turn of the car's."""
     check_steering("steering angle", columns["delta"])
-    seen = np.isfinite([columns[name] for name in ("x", "y", "phi")]).all(axis=0)
-    t = columns.get("time", dt * np.arange(len(seen)))[seen]
+    seen = np.isfinite(columns["x"] + columns["y"] + columns["phi"])
+    t = columns.get("time", dt * np.arange(len(seen), dtype=np.float64))[seen]
     pose = [Signal(t, columns[name][seen], name == "phi") for name in ("x", "y", "phi")]
     if all(pose) and len(np.unique(t)) == len(t):
         check_motion(Chords.of(pose), wheelbase)

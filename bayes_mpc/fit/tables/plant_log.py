@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from bayes_mpc.arrays import Array, Mask, is_usable
+from bayes_mpc.arrays import Array, is_usable
 from bayes_mpc.errors import DataError
 from bayes_mpc.fit.account import Account
 from bayes_mpc.fit.signal import SLACK, Signal, parts_apart
@@ -38,7 +38,8 @@ class PlantLog:
         if "time" not in columns:
             account.notes.append(f"there is no time, so each row is one step of {self._dt:g} s")
         self._absent = {n: np.zeros(rows) for n in scenario.signals.names if n not in columns}
-        self._columns = {"time": self._dt * np.arange(rows), **self._absent, **columns}
+        steps = np.arange(rows, dtype=np.float64)
+        self._columns: Columns = {"time": self._dt * steps, **self._absent, **columns}
         self._pieces = Pieces(scenario, self._names, account)
 
     def observations(self) -> list[Observation]:
@@ -78,7 +79,7 @@ class PlantLog:
         grid = np.concatenate(grids)
         y = np.column_stack([self._sampled(signal, grid, gap) for signal in sensed])
         w = np.column_stack([self._held(signal, grid, t) for signal in known])
-        usable: Mask = np.isfinite(w[:-1]).all(axis=1)
+        usable = np.asarray(np.isfinite(w[:-1]).all(axis=1))
         self._account.drop(int(np.sum(~usable)), "step", "a value is missing")
         usable[np.cumsum([len(g) for g in grids[:-1]], dtype=int) - 1] = False
         pieces = list(self._pieces.of(y, w, usable))

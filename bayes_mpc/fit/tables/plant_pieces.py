@@ -37,7 +37,7 @@ class Pieces:
 
     def of(self, y: Array, w: Array, usable: Mask) -> Iterator[Trajectory]:
         """Rows of outputs, rows of inputs and signals, and the steps whose inputs are known."""
-        whole = np.isfinite(y).all(axis=1)
+        whole = np.asarray(np.isfinite(y).all(axis=1))
         exact = self._are_exact and (whole.mean() > 1 - _FEW_MISSING or not self._are_outputs)
         if exact:
             holed = usable & ~(whole[:-1] & whole[1:])

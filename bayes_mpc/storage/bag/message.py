@@ -6,6 +6,8 @@ from typing import NamedTuple
 TRANSITION = "bayes_mpc_msgs/msg/Transition"
 RESULT = "bayes_mpc_msgs/msg/EpisodeResult"
 FEEDBACK = "bayes_mpc_msgs/msg/CostFeedback"
+SAMPLES = "bayes_mpc_msgs/msg/Samples"
+SIGNALS = "bayes_mpc_msgs/msg/Signals"
 
 
 @dataclass(frozen=True, eq=False)

@@ -54,6 +54,7 @@ class CsvFile:
             raise DataError(f"{path} is empty")
         if top[0].startswith("PK\x03\x04"):
             raise DataError(f"{path} is a workbook or an archive; save the sheet as CSV")
+        self.header: list[str]
         _, self._delimiter, self._header_line, self.header = max(
             (found for delimiter in _DELIMITERS for found in _headers(top, delimiter, recognised)),
             key=lambda found: found[0],
