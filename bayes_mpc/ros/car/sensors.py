@@ -15,7 +15,7 @@ from bayes_mpc.car.sensing.intake import Reading, TfReading
 from bayes_mpc.car.sensing.readings import links_from
 from bayes_mpc.ros.car.messages import reading_from, sensor_types
 from bayes_mpc.ros.graph.qos_events import subscription_events
-from bayes_mpc.ros.recording.taps import _NeverRun
+from bayes_mpc.ros.recording.taps import NeverRun
 from bayes_mpc.settings.resolved import Settings
 
 _DEPTH = 100  # as tf2's own listener has
@@ -69,7 +69,7 @@ class SensorTopics:
             )
 
     def _subscribe(self, message_type: Any, name: str, qos: QoSProfile) -> Subscription:
-        options = {"callback_group": _NeverRun(), "event_callbacks": subscription_events()}
+        options = {"callback_group": NeverRun(), "event_callbacks": subscription_events()}
         return self._node.create_subscription(message_type, name, lambda _: None, qos, **options)
 
 

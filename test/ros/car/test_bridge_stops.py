@@ -169,7 +169,7 @@ def test_an_episodes_end_and_its_score(bench):
     assert bench.result().steps == KEYS["horizon"] - 1
     late = (
         f"episode {bench.episode}: " in bench.bridge.output
-    )  # it names only those with late steps
+    )  # named only for late steps
     assert late or len(bench.result().solve_times) == bench.result().steps
     feedback = bench.graph.collect(topics.COST_FEEDBACK)
     score = bench.graph.probe.create_publisher(Float64, "score", 1)

@@ -145,7 +145,9 @@ def test_the_lines_on_offer_work_when_pasted(localiser, offer):
 
 
 def test_a_frame_that_tf_lacks_and_an_offer_to_avoid():
-    notes = said(stock_car("amcl")[0], "note", pose_type="tf")
+    survey, _ = stock_car("amcl")
+    del survey.topics["car.pose_topic"]  # as it is not asked for
+    notes = said(survey, "note", pose_type="tf")
     assert any("in 'odom' at 50 Hz, but odometry drifts" in note for note in notes)
     (fault,) = said(stock_car("amcl")[0], pose_type="tf", pose_frame="world")
     assert "TF does not join 'world' to 'base_link' (its frames: base_link, laser, map" in fault
