@@ -20,7 +20,8 @@ def callee_source(callee: ca.Function) -> tuple[str, str]:
         text = (
             f"static const double {name}_values[] = {{{', '.join(map(repr, values))}}};\n"
             f"INLINE void {name}(const double *in, double *out) {{\n"
-            f"  unsigned i = (int)*in;\n  *out = i < {len(values)} ? {name}_values[i] : NAN;\n}}"
+            f"  FOR(j, {callee.nnz_in()}) {{\n    unsigned i = (int)in[j];\n"
+            f"    out[j] = i < {len(values)} ? {name}_values[i] : NAN;\n  }}\n}}"
         )
     return name, f"#ifndef HAS_{name}\n#define HAS_{name}\n{text}\n#endif\n"
 

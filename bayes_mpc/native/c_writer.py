@@ -76,14 +76,18 @@ class Kernel:
     """A function whose C form takes one pointer for each input, then one for each output."""
 
     function: ca.Function
-    on_lanes: bool = False  # every argument is `lanes`, not `double`
+    on_lanes: bool = False  # every argument is `lanes`, not `double`, unless it is strided
     strided: tuple[str, ...] = ()  # inputs that are one lane of an array of `lanes`
     adds: bool = False  # the outputs' nonzeros are added to dense, column-major arrays
     rounds_as_casadi: bool = False  # no fused operations, so that every bit agrees
+    seldom_runs: bool = False  # so a short build matters more than its speed
 
     def c_source(self) -> str:
         f, kind = self.function, "lanes" if self.on_lanes else "double"
-        arguments = [f"const {kind} *restrict {name}" for name in f.name_in()]
+        arguments = [
+            f"const {'double' if name in self.strided else kind} *restrict {name}"
+            for name in f.name_in()
+        ]
         arguments += [f"{kind} *restrict {name}" for name in f.name_out()]
         callees: dict[int, tuple[str, str]] = {}
         statements = list(self._statements(callees))
@@ -94,7 +98,8 @@ class Kernel:
             slots = _slots(statements)
             names = ", ".join([*f.name_in(), *f.name_out(), "kept"])
             head = ", ".join([*arguments, f"{kind} *restrict kept"])
-            storage = "static UNOPTIMIZED" if len(statements) > _MOST_OPTIMIZED else "CALLED"
+            is_rough = self.seldom_runs or len(statements) > _MOST_OPTIMIZED
+            storage = "ROUGH" if is_rough else "CALLED"
             body = f"  {kind} kept[{max(slots.values(), default=0) + 1}];\n"
             for first in range(0, len(statements), _PIECE):
                 piece = self._piece(statements[first : first + _PIECE], slots)
@@ -119,6 +124,7 @@ class Kernel:
         places = [f.sparsity_out(i).find() for i in range(f.n_out())]
         nodes = functools.cache(lambda: ca.vertsplit(f.instructions_sx()))
         held: dict[int, str] = {}  # what each of CasADi's registers stands for
+        inverses: dict[str, str] = {}
         for i in range(f.n_instructions()):
             op, reads, writes = f.instruction_id(i), f.instruction_input(i), f.instruction_output(i)
             if op == ca.OP_OUTPUT:
@@ -126,13 +132,20 @@ class Kernel:
                 yield _Statement(f"{target} {'+=' if self.adds else '='} {{0}}", [held[reads[0]]])
             elif op == ca.OP_INPUT:
                 name = f.name_in(reads[0])
-                held[writes[0]] = f"{name}[{reads[1]}{' * LANES' if name in self.strided else ''}]"
+                entry = f"{name}[{reads[1]}{' * LANES' if name in self.strided else ''}]"
+                is_spread = self.on_lanes and name in self.strided
+                held[writes[0]] = f"ALL({entry})" if is_spread else entry
             elif op == ca.OP_CONST:
                 number = c_number(f.instruction_constant(i))
                 held[writes[0]] = f"ALL({number})" if self.on_lanes else f"({number})"
             else:
                 operands = [held[j] for j in reads]
                 results = {n: f"a{i}_{n}" for n, register in enumerate(writes) if register >= 0}
+                if op == ca.OP_DIV and self.on_lanes:  # derivatives divide by few things, often
+                    if operands[1] not in inverses:
+                        inverses[operands[1]] = f"r{i}"
+                        yield _Statement(f"r{i} = 1 / {{0}}", operands[1:], [f"r{i}"])
+                    op, operands[1] = ca.OP_MUL, inverses[operands[1]]
                 if op == ca.OP_CALL:
                     callee = nodes()[i].which_function()
                     if hash(callee) not in callees:

@@ -19,9 +19,11 @@ typedef double lanes __attribute__((vector_size(8 * LANES)));
 typedef int64_t mask __attribute__((vector_size(8 * LANES))); /* all ones where true */
 
 #ifdef __clang__
-#define UNOPTIMIZED __attribute__((noinline, optnone))
+#define ROUGH static __attribute__((noinline, optnone))
+#define SHUFFLE __builtin_shufflevector
 #else
-#define UNOPTIMIZED __attribute__((noinline, optimize("O0")))
+#define ROUGH static __attribute__((noinline, optimize("Og")))
+#define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (mask){__VA_ARGS__})
 #endif
 
 #define INLINE static inline __attribute__((always_inline))
@@ -39,6 +41,20 @@ INLINE lanes only(mask test, lanes value) { return (lanes)(test & (mask)value); 
 INLINE lanes magnitude(lanes a) { return (lanes)((mask)a & INT64_MAX); }
 INLINE lanes larger(lanes a, lanes b) { return pick(a > b, a, b); }
 INLINE lanes smaller(lanes a, lanes b) { return pick(a < b, a, b); }
+
+/* Of the square tile whose rows are `stride` apart. */
+INLINE void transpose(const lanes *rows, int stride, lanes *out) {
+  lanes a = rows[0], b = rows[stride];
+#if LANES == 4
+  lanes c = rows[2 * stride], d = rows[3 * stride];
+  lanes ab0 = SHUFFLE(a, b, 0, 4, 2, 6), ab1 = SHUFFLE(a, b, 1, 5, 3, 7);
+  lanes cd0 = SHUFFLE(c, d, 0, 4, 2, 6), cd1 = SHUFFLE(c, d, 1, 5, 3, 7);
+  out[0] = SHUFFLE(ab0, cd0, 0, 1, 4, 5), out[1] = SHUFFLE(ab1, cd1, 0, 1, 4, 5);
+  out[2] = SHUFFLE(ab0, cd0, 2, 3, 6, 7), out[3] = SHUFFLE(ab1, cd1, 2, 3, 6, 7);
+#else
+  out[0] = SHUFFLE(a, b, 0, 2), out[1] = SHUFFLE(a, b, 1, 3);
+#endif
+}
 
 INLINE double total(lanes a) {
   double sum = 0;

@@ -27,8 +27,8 @@ def test_tables_and_their_derivatives_in_a_kernel_that_is_cut_into_pieces(monkey
     grid = [0, 0.2, 0.5, 0.6, 1]
     line = ca.interpolant("line", "linear", [grid], rng.normal(size=5))
     sheet = ca.interpolant("sheet", "bspline", [grid, grid], rng.normal(size=25))
-    value = line(x[0] * x[1]) * sheet(x) + gather([3, -1, 4])(ca.floor(3 * x[0])) * ca.sin(x[1])
-    y = ca.densify(ca.veccat(value, *ca.hessian(value, x)))
+    values = line(x[0] * x[1]) * sheet(x), ca.dot(gather([3, -1, 4], 2)(ca.floor(3 * x)), ca.sin(x))
+    y = ca.densify(ca.veccat(*values, *(d for value in values for d in ca.hessian(value, x))))
     single, wide = (ca.Function(name, [x], [y], ["x"], ["y"]) for name in ("single", "wide"))
     kernels = c_writer.Kernel(single).c_source() + c_writer.Kernel(wide, on_lanes=True).c_source()
     source = f'#include "lanes.h"\n#define COUNT {y.numel()}\n{kernels}{RUNNER}'

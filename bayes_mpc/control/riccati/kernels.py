@@ -16,6 +16,7 @@ from bayes_mpc.native.c_writer import Kernel
 
 # In instructions. Past this, the dynamics' curvature is a kernel of its own, and is run less often.
 _MOST_EAGER_CURVATURE = 1_500
+_LEAST_WIDE = 8  # states, from which on the Riccati recursion works on several columns at once
 
 
 class Packed:
@@ -59,6 +60,7 @@ class StageKernels:
         self._c = ca.vertcat(*bounds, stage_rows, state_rows, -self._e)
         self._gap = form.dynamics(x, u, fixed, data) - y
 
+        self._pitch = -(-self._w.numel() // 4) * 4  # numbers in a row of a dense matrix
         derivatives, slopes, bends = self._differentiate()
         condense, newton = self._condense(slopes, bends)
         e, price = map(ca.vertcat, form.stage.least(*on_stage), form.state.least(*on_state))
@@ -81,6 +83,8 @@ class StageKernels:
             "NSIGNALS": len(scenario.signals.names),
             "NHARD": len(bounds) + form.hard_rows,
             "IS_LINEAR": int(ca.is_linear(self._gap, self._w)),
+            "IS_WIDE": int(x.numel() >= _LEAST_WIDE),
+            "PITCH": self._pitch,
             "NC": self._c.numel(),
             "NSLOPES": slopes.values.numel(),
             "NBENDS": bends.values.numel(),
@@ -119,7 +123,10 @@ class StageKernels:
                 "find_bends": {"bends": bends.values},
             }
         functions = [_function(name, inputs, results) for name, results in outputs.items()]
-        return [Kernel(function, on_lanes=True) for function in functions], slopes, bends
+        kernels = [
+            Kernel(f, on_lanes=True, seldom_runs=f.name() == "find_bends") for f in functions
+        ]
+        return kernels, slopes, bends
 
     def _condense(self, d: Packed, bends: Packed) -> tuple[Kernel, Packed]:
         """Eliminates z, whose next value is pull + weight * (change in c), and then e."""
@@ -154,16 +161,24 @@ class StageKernels:
         return Kernel(_function("expand", inputs, outputs), on_lanes=True)
 
     def _sweeps(self, d: Packed, newton: Packed) -> list[Kernel]:
-        """The sparse parts of the Riccati recursion."""
-        dw, v = ca.SX.sym("dw", self._w.numel()), ca.SX.sym("v", self._y.numel())
-        slopes, terms, strided = {"slopes": d.symbols}, {"newton": newton.symbols}, ("newton",)
-        own = _function("add_stage_terms", terms, {"H": newton.Hw, "g": newton.gw}, dense=False)
-        limit = _function("add_limit_terms", terms, {"H": newton.Hy, "g": newton.gy}, dense=False)
-        forth = _function("times_F", {**slopes, "dw": dw}, {"dy": d.F @ dw})
-        back = _function("times_F_transposed", {**slopes, "v": v}, {"out": d.F.T @ v})
+        """The sparse parts of the Riccati recursion, whose order is (x, u)."""
+        n, size = self._y.numel(), self._w.numel()
+        order = [*range(size - n, size), *range(size - n)]
+        dw, v, F = ca.SX.sym("dw", size), ca.SX.sym("v", n), d.F[:, order]
+
+        def adder(name: str, H: ca.SX, g: ca.SX) -> Kernel:
+            H = ca.diagcat(H, ca.SX(self._pitch - H.size1(), 0))
+            function = _function(name, {"newton": newton.symbols}, {"H": H, "g": g}, dense=False)
+            return Kernel(function, strided=("newton",), adds=True)
+
+        forth = _function("times_F", {"slopes": d.symbols, "dw": dw}, {"dy": F @ dw})
+        back = _function("times_F_transposed", {"slopes": d.symbols, "v": v}, {"out": F.T @ v})
+        Hw = ca.triu(ca.triu2symm(newton.Hw)[order, order])
         return [
-            *(Kernel(f, strided=strided, adds=True) for f in (own, limit)),
-            *(Kernel(f, strided=("slopes",)) for f in (forth, back)),
+            adder("add_stage_terms", Hw, newton.gw[order]),
+            adder("add_limit_terms", newton.Hy, newton.gy),
+            Kernel(forth, strided=("slopes",)),
+            Kernel(back, strided=("slopes",), on_lanes=n >= _LEAST_WIDE),
         ]
 
     def _single_states(self) -> list[Kernel]:

@@ -5,7 +5,7 @@
 #define STAGE(blocks, field, i) AT((blocks)[(unsigned)(i) / LANES].field, (unsigned)(i) % LANES)
 #define TRIANGLE(i, j) ((j) <= (i) ? (i) * ((i) + 1) / 2 + (j) : (j) * ((j) + 1) / 2 + (i))
 
-#if NW <= 16 && NC <= 32
+#if !IS_WIDE && NW <= 12 && NC <= 32
 #define UNROLLED(i, count) _Pragma("GCC unroll 32") FOR(i, count)
 #else
 #define UNROLLED FOR
@@ -24,7 +24,7 @@ typedef struct { /* the problem around the iterate */
   lanes gap[NX], c[NC], slopes[NSLOPES], bends[NBENDS];
   lanes weight[NC], pull[NC], newton[NNEWTON];
   lanes P[NX * (NX + 1) / 2], p[NX]; /* the cost to go from y */
-  lanes gain[NU][NW + 1];            /* each input's step, given those of the later entries of w */
+  lanes gain[NU][NW + 1];            /* each input's step, given those of x and earlier inputs */
 } Local;
 
 typedef struct { /* how good the iterate is: each figure is a cost, or is relative to `Units` */
