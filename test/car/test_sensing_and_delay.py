@@ -78,7 +78,7 @@ def test_a_pose_from_commands_gives_the_state_but_is_no_evidence():
     _, sensing = circling(keys={"car.pose_is_measured": False})
     sense(sensing)
     trajectory = episode(sensing)
-    assert np.isnan(trajectory.samples.outputs[:, :3]).all()
+    assert trajectory.samples is None and not trajectory.measured.any()
     assert trajectory.states[10, [4, 0]] == pytest.approx(on_circle(1.02)[:2], abs=0.01)
 
 

@@ -38,6 +38,7 @@ class Sensing:
         self._scenario, self.commands = scenario, commands
         kalman_of(scenario.sensors).prepare()  # now, so that no step waits for the compiler
         self._problem_state = Evaluator(scenario.sensors.problem_state)
+        self._headings = np.isin(scenario.state_names, ("phi", "kappa"))
         self._memory = scenario.episode_length * scenario.dt + _MEMORY_MARGIN
         self._heard: dict[str, list[tuple[float, ...]]] = defaultdict(list)
         self._reported_speed: float | None = None
@@ -101,7 +102,8 @@ class Sensing:
             evidence = replace(log, pose=without_repeats(log.pose))
             samples = replace(samples_of(scenario, evidence, begin, rows), start=seen.start)
         outputs = samples.outputs.copy()
-        if not (len(log.pose) and scenario.settings["car.pose_is_measured"]):
+        is_tracked = len(log.pose) > 0 and scenario.settings["car.pose_is_measured"]
+        if not is_tracked:
             outputs[:, :3] = np.nan
         outputs[begin + STEP * (np.arange(rows) + 0.5) > trusted_until] = np.nan
 
@@ -114,6 +116,8 @@ class Sensing:
         applied[:, scenario.input_names.index("omega")] = np.diff(steering) / dt
         by_row, at[-1] = self._states(seen, range(rows)), rows - 1
         states = np.column_stack([np.interp(at, range(rows), column) for column in by_row.T])
+        if not (is_tracked or "delta" in shown):  # a score is then taken to be of these states
+            return Trajectory(states, applied, measured & False)
         return Trajectory(states, applied, measured, samples=replace(samples, outputs=outputs))
 
     def _heard_until(self) -> float:
@@ -145,5 +149,5 @@ class Sensing:
         z = filtered(self._scenario.sensors, samples, q).states
         x = np.vstack([self._problem_state(z[row], samples.known[row], q) for row in rows])
         phi = x[-1, self._scenario.state_names.index("phi")]
-        x[:, np.isin(self._scenario.state_names, ("phi", "kappa"))] += wrapped(phi) - phi
+        x[:, self._headings] += wrapped(phi) - phi
         return x

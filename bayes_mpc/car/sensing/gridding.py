@@ -1,5 +1,6 @@
 """Puts a car's timed samples and commands on the rows of its sensor model."""
 
+import bisect
 import math
 from dataclasses import replace
 
@@ -48,7 +49,8 @@ def samples_of(scenario: Scenario, log: CarLog, begin: float, rows: int) -> Samp
         sensors["steering"] = log.steering, begin + STEP / 2
     for sensor, (timed, first) in sensors.items():
         known[f"{sensor}_count"], means = _binned(timed, first, rows)
-        known[f"{sensor}_time"], outputs[sensor] = np.nan_to_num(means[:, 0]), means[:, 1:]
+        known[f"{sensor}_time"] = np.where(known[f"{sensor}_count"], means[:, 0], 0.0)
+        outputs[sensor] = means[:, 1:]
     # The mounting is a parameter, so the tracked point is put back where the tracker saw it.
     (ahead, left, turn), pose = scenario.settings["car.pose_offset"], outputs["pose"]
     tracked = (ahead + 1j * left) * np.exp(1j * pose[:, 2])
@@ -61,7 +63,7 @@ def samples_of(scenario: Scenario, log: CarLog, begin: float, rows: int) -> Samp
     spread[model.state_names.index("steering_error")] += 30 * (1 - known["steering_known"][0])
     return Samples(
         np.hstack(list(outputs.values())),
-        np.column_stack([known[name] for name in model.known_names]),
+        np.array([known[name] for name in model.known_names]).T,
         np.array([[start.get(name, 0.0) for name in model.state_names], spread]),
     )
 
@@ -73,7 +75,8 @@ def without_repeats(pose: Array) -> Array:
 
 def _within(timed: Array, begin: float, end: float, more: int = 0) -> Array:
     """The rows between two times, and `more` on each side."""
-    first, last = np.searchsorted(timed[:, 0], (begin, end))
+    # NumPy's own search would first copy the whole column.
+    first, last = (bisect.bisect_left(timed[:, 0], time) for time in (begin, end))
     return timed[max(first - more, 0) : last + more]
 
 
@@ -90,8 +93,8 @@ def _binned(timed: Array, begin: float, rows: int) -> tuple[Array, Array]:
     row = np.rint((timed[:, 0] - begin) / STEP).astype(int).clip(0, rows - 1)
     timed[:, 0] -= begin + STEP * row
     counts = np.bincount(row, minlength=rows).astype(np.float64)
-    sums = np.column_stack([np.bincount(row, column, rows) for column in timed.T])
-    return counts, sums / np.where(counts, counts, np.nan)[:, None]
+    sums = np.array([np.bincount(row, column, rows) for column in timed.T])
+    return counts, (sums / np.where(counts, counts, np.nan)).T
 
 
 def _expected_tap(scenario: Scenario) -> int:
