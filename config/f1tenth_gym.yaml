@@ -15,7 +15,7 @@
       wheelbase: 0.33
       max_steering: 0.26
       max_steering_rate: 1.0
-      max_accel: 1.0
+      max_accel: 0.3
       max_speed: 0.4
       wall_x: 0.0
       start_x: [4.0, 4.4]
@@ -35,5 +35,6 @@
       origin: [-4.2, 0.0, 0.0]  # so that the car appears in the start region
       drive_back: true
       max_speed: 0.45
-      delay: 0.12
+      delay: 0.05
+      response_time: 2.0  # in reverse it brakes with a time constant of 1 s
       late_steps: 3  # a late control does not end the episode at once
