@@ -13,7 +13,7 @@ from bayes_mpc.errors import ConfigError, ModelError, nearest
 from bayes_mpc.model.problem import Problem
 from bayes_mpc.model.tracing import failure
 
-SHIPPED = ("car_trailer", "car", "mass_chain", "reactor")
+SHIPPED = ("car_trailer", "car", "dock", "mass_chain", "reactor")
 
 
 def find_problem(reference: str) -> tuple[str, Callable[..., Problem]]:
@@ -25,7 +25,7 @@ def find_problem(reference: str) -> tuple[str, Callable[..., Problem]]:
     local = Path(*source.split(".")).with_suffix(".py") if source.strip("./") else Path()
     if source.endswith(".py") or (name and "." not in source and local.is_file()):
         path = Path(source if source.endswith(".py") else local).expanduser().resolve()
-        source, module = str(path), _import_file(path)
+        source, module = str(path), import_file(path)
     elif name:
         module = _import_module(source)
     else:
@@ -42,7 +42,7 @@ def find_problem(reference: str) -> tuple[str, Callable[..., Problem]]:
     return f"{source}:{name}", found
 
 
-def _import_file(path: Path) -> ModuleType:
+def import_file(path: Path) -> ModuleType:
     if not path.is_file():
         raise ConfigError(f"the scenario file {path} does not exist")
     spec = importlib.util.spec_from_file_location(f"bayes_mpc_scenario_{path.stem}", path)

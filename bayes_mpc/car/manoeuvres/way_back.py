@@ -12,7 +12,7 @@ from bayes_mpc.car.sensing.samples import wrapped
 from bayes_mpc.model.scenario import Scenario
 
 _SHARES = (0.7, 0.95)  # of the steering and hitch limits; the rest is for the feedback
-_NODES_PER_PERIOD = 1_500  # a few milliseconds, so that the driver's guards keep running
+_NODES_PER_PERIOD = 800  # so little work that the driver's guards keep running
 _ENOUGH_NODES = 40_000  # after which any start will do
 _NEAR = 1.5  # cells from the start that was drawn
 _AT_REST = 0.05  # m/s

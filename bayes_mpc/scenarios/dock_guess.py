@@ -1,0 +1,126 @@
+"""Seeds the MPC of `dock` with a route from the search, timed to fill the episode."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_mpc.arrays import Array
+from bayes_mpc.car.geometry.routes import Moves, Rig, Route, Tree, steering_lock
+from bayes_mpc.car.geometry.vehicle import Vehicle
+from bayes_mpc.errors import ConfigError
+from bayes_mpc.scenarios.dock_yard import parked, starts
+
+_SHARES = (0.75, 1.0)  # of the steering and hitch limits; the first leaves some for corrections
+_NEAR, _USABLE = 1.3, 2.5  # cells between a start and a route's end; the MPC closes the gap
+_FURTHER_WAVES = 3  # after the first route to each start, in which a better one may turn up
+_ROUNDING = 1.15  # draws within this factor of each other share a tree
+
+
+class Timing(NamedTuple):
+    dt: float
+    steps: int
+    max_speed: float
+    max_accel: float
+
+
+def guess(
+    vehicle: Vehicle, timing: Timing, k: int, s: Mapping[str, float], p: Mapping[str, float]
+) -> dict[str, Array]:
+    """Each state and input, from step k on. The states obey the model only roughly."""
+    here, steps = Rig.of(vehicle, s), timing.steps - k
+    gain, offset = p["steering_gain"], p.get("steering_offset", 0.0)
+    lock = steering_lock(vehicle, p)
+    model = _rounded(p["trailer_length"]), _rounded(lock)
+    needed = math.inf
+    for share in _SHARES:
+        route = _tree_to_starts(vehicle, *model, share).route_near(here, _USABLE)
+        if route is None and k == 0:
+            route = _tree_to(vehicle, *model, share, here).route_near(here, _USABLE)
+        if route and k == 0:
+            needed = min(needed, _leg_times(route, timing).sum())
+        if route and (k or needed <= steps * timing.dt):
+            plan = _timed(vehicle, route.backwards(), here, timing, steps)
+            if not vehicle.steering_sensor:
+                plan["delta"] = (plan["delta"] - offset) / max(gain, 0.1)
+            plan["delta"][0], plan["v"][0] = s["delta"], s["v"]
+            rates = {"omega": np.diff(plan["delta"]), "accel": np.diff(plan["v"])}
+            return {**plan, **{name: change / timing.dt for name, change in rates.items()}}
+        if k:  # there is no time for another search, and standing still hits nothing
+            still = {name: np.full(steps + 1, value) for name, value in s.items()}
+            return {**still, "omega": np.zeros(steps), "accel": np.zeros(steps)}
+    start = f"x {s['x']:.2f}, y {s['y']:.2f}, heading {s['phi']:.2f}"
+    if needed < math.inf:
+        raise ConfigError(
+            f"the route to the bay from {start} takes at least {needed:.1f} s, but an episode has "
+            f"{steps * timing.dt:.1f} s. Raise horizon to {math.ceil(1.3 * needed / timing.dt)}."
+        )
+    raise ConfigError(
+        f"the bay is blocked: the search found no route to it from {start}, for a trailer of "
+        f"{p['trailer_length']:.2f} m and wheels that turn by {lock:.2f} rad. There is too little "
+        "room to manoeuvre, between the obstacles or in model.area."
+    )
+
+
+def _rounded(value: float) -> float:
+    return float(_ROUNDING ** round(math.log(max(value, 1e-3), _ROUNDING)))
+
+
+@functools.lru_cache(maxsize=24)
+def _tree_to_starts(vehicle: Vehicle, length: float, lock: float, share: float) -> Tree:
+    return _tree_to(vehicle, length, lock, share, starts(vehicle, 2))
+
+
+def _tree_to(vehicle: Vehicle, length: float, lock: float, share: float, ends: Rig) -> Tree:
+    """It grows out of the bay, where a route must be exact, so that one tree serves all starts."""
+    tree = Tree(vehicle, Moves(vehicle, length, lock, share), parked(vehicle))
+    ends = Rig(*(np.reshape(values, (-1, 1)) for values in ends))
+    nearest, further = np.full(len(ends.hitch), np.inf), _FURTHER_WAVES
+    for wave in tree.grow(ends.hitch):
+        close = wave[(abs(wave["hitch"] - ends.hitch) < _NEAR * tree.moves.length).any(axis=0)]
+        nearest = np.minimum(nearest, tree.misses(close, ends).min(axis=1, initial=np.inf))
+        further -= nearest.max() < _NEAR
+        if further < 0:
+            break
+    return tree
+
+
+def _leg_times(route: Route, timing: Timing) -> Array:
+    """The least for each leg, from rest to rest."""
+    lengths = np.array([abs(route.steps[leg].sum()) for leg in route.legs()])
+    peak = np.minimum(np.sqrt(lengths * timing.max_accel), timing.max_speed or math.inf)
+    times: Array = lengths / peak + peak / timing.max_accel
+    return times
+
+
+def _timed(
+    vehicle: Vehicle, route: Route, here: Rig, timing: Timing, steps: int
+) -> dict[str, Array]:
+    times = _leg_times(route, timing)
+    ends = np.cumsum(times) / times.sum()
+    at = np.zeros(steps + 1)  # along the route, in its own steps
+    for leg, end, duration in zip(route.legs(), ends, times / times.sum(), strict=True):
+        t = (1 + (np.linspace(0, 1, steps + 1) - end) / duration).clip(0, 1)
+        at += (leg.stop - leg.start) * t * t * (3 - 2 * t)
+    index = np.arange(len(route.steps) + 1)
+    fading = (1 - at / max(index[-1], 1)) ** 2  # of the gap between the vehicle and the route
+    turns = math.tau * np.round((here.kappa - route.poses.kappa[0]) / math.tau)
+    along = (
+        np.interp(at, index, values) + shift
+        for values, shift in zip(route.poses, (0, turns, turns), strict=True)
+    )
+    rig = Rig(
+        *(values + fading * (now - values[0]) for values, now in zip(along, here, strict=True))
+    )
+    axle, travelled = rig.axle(vehicle), np.interp(at, index, np.append(0, route.steps.cumsum()))
+    curvature = np.interp(at, index, np.append(route.curvatures, 0))
+    return {
+        "x": axle.real,
+        "y": axle.imag,
+        "phi": rig.phi,
+        "kappa": rig.kappa,
+        "delta": np.arctan(vehicle.wheelbase * curvature),
+        "v": np.append(np.diff(travelled) / timing.dt, 0),
+    }
