@@ -25,7 +25,8 @@ def write_log(path: Path, minutes: float) -> None:
     speed = 0.8 + 0.2 * np.sin(0.3 * t)
     turns = speed * np.tan(GAIN * command(t - DELAY)) / WHEELBASE / RATE
     heading = np.cumsum(turns) - turns
-    place = np.cumsum(speed / RATE * np.exp(1j * (heading + turns / 2)))
+    moves = speed / RATE * np.exp(1j * (heading + turns / 2))
+    place = np.cumsum(moves) - moves
     pose = np.array([place.real, place.imag, heading])
     pose += 0.002 * np.random.default_rng(0).standard_normal(pose.shape)
     pose[2] = np.angle(np.exp(1j * pose[2]))
