@@ -2,9 +2,13 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from bayes_mpc.arrays import Array
-from bayes_mpc.errors import ConfigError
 from bayes_mpc.inference.posterior import Posterior, prior_mean
+from bayes_mpc.learning.strategies.lookahead import look_ahead
+from bayes_mpc.learning.strategies.margins import safe_choice
+from bayes_mpc.learning.strategies.preview import preview_of
 from bayes_mpc.learning.streams import Purpose, stream
 from bayes_mpc.model.scenario import Scenario
 
@@ -21,14 +25,26 @@ class Strategy:
         self._scenario, self._system = scenario, system
 
     def decide(self, posterior: Posterior, episode: int, strategy: str) -> Decision:
-        settings = self._scenario.settings
-        if settings["risk"] or settings["exploration"] == "auto":
-            raise ConfigError("risk and exploration: auto are not built yet")
+        """Raises RiskError if `risk` cannot be met."""
+        theta = self._parameters(posterior, episode, strategy)
+        if self._scenario.settings["risk"] is None:
+            return Decision(theta, None)
+        cautious = posterior.mean() if strategy == "sample" else theta
+        with preview_of(self._scenario) as preview:
+            rng = self._stream(episode, Purpose.RISK)
+            return Decision(*safe_choice(preview, posterior, theta, cautious, rng))
+
+    def _parameters(self, posterior: Posterior, episode: int, strategy: str) -> Array:
         if strategy == "prior":
-            return Decision(prior_mean(self._scenario), None)
+            return prior_mean(self._scenario)
         if strategy == "mean":
-            return Decision(posterior.mean(), None)
-        theta = posterior.sample(stream(settings["seed"], self._system, episode, Purpose.DRAW))
-        if settings["exploration"] < 1:
-            theta += (1 - settings["exploration"]) * (posterior.mean() - theta)
-        return Decision(theta, None)
+            return posterior.mean()
+        scale, rng = self._scenario.settings["exploration"], self._stream(episode, Purpose.DRAW)
+        if scale == "auto":
+            with preview_of(self._scenario) as preview:
+                return look_ahead(preview, posterior, episode, rng)
+        draw = posterior.sample(rng)
+        return draw if scale == 1 else scale * draw + (1 - scale) * posterior.mean()
+
+    def _stream(self, episode: int, purpose: Purpose) -> np.random.Generator:
+        return stream(self._scenario.settings["seed"], self._system, episode, purpose)

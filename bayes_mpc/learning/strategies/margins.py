@@ -1,0 +1,164 @@
+"""`risk`: how far inside each limit the MPC has to plan.
+
+A rare event seldom shows in a few imagined episodes, so those are made harsher than life: the
+plant's distance from the posterior mean and all noise are multiplied by a `stress`. Whenever one
+breaks a limit, that limit's margin grows until it holds. docs/method.md has the argument.
+"""
+
+import copy
+import functools
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from bayes_mpc.arrays import Array
+from bayes_mpc.errors import ConfigError, DivergedError
+from bayes_mpc.inference.posterior import Posterior
+from bayes_mpc.learning.plant import Trial
+from bayes_mpc.learning.strategies.preview import Preview
+
+FEW = 36
+# Stress can break what life would not, so before a refusal come more trials with less of it.
+MORE = (240, 1200)
+SHARES = 8  # the risk is split between the limits, of which no more than these bind as a rule
+REPAIRS = 6  # of one trial
+HEADROOM = 1.25  # a margin grows by a little more than is needed, which saves repairs
+PASSES = 4
+_TOLERANCE = 1e-6  # to which the solvers meet a limit
+
+
+class RiskError(ConfigError):
+    """No margins meet `risk`."""
+
+
+def safe_choice(
+    preview: Preview, posterior: Posterior, theta: Array, cautious: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """`theta` and its margins; or else the `cautious` parameters and theirs."""
+    if not preview.scenario.limits.names:
+        return theta, _at_every_step(preview, np.zeros(0))
+    attempts = [(cautious, count) for count in (FEW, *MORE)]
+    if not np.array_equal(theta, cautious):
+        attempts.insert(0, (theta, FEW))
+    for chosen, count in attempts:
+        try:
+            return chosen, _margins(preview, posterior, chosen, count, copy.deepcopy(rng))
+        except RiskError as error:
+            refusal = error
+    raise refusal
+
+
+@functools.cache
+def stress_for(trials: int, risk: float) -> float:
+    """The stress at which a limit that held in all trials breaks in life with the chance `risk`.
+
+    Under stress, the chance q that it breaks next time is that of the least of `trials` uniform
+    numbers. If the safe disturbances are a convex set, its chance in life is at most
+    Phi(stress Phi^-1(q)), by the inequality of Landau and Shepp.
+    """
+    q = 1 - ((np.arange(10_000) + 0.5) / 10_000) ** (1 / trials)
+    z, stress = ndtri(q), 1.0
+    while ndtr(stress * z).mean() > risk and stress < 10:
+        stress *= 1.02
+    return stress
+
+
+def _margins(
+    preview: Preview, posterior: Posterior, theta: Array, count: int, rng: np.random.Generator
+) -> Array:
+    scenario = preview.scenario
+    risk, names = scenario.settings["risk"], scenario.limits.names
+    shares = min(len(names), SHARES)
+    count = min(count, max(count // 4, math.ceil(shares / risk)))
+    excused = int(risk * count / 2)  # up to half of the risk may go to what no margin can prevent
+    stress = stress_for(count - excused, (risk - excused / count) / shares)
+    trials = _stressed_trials(preview, posterior, stress, count, rng)
+
+    margins, lost = np.zeros(len(names)), []
+    pending, hard = list(range(count)), []
+    for _ in range(PASSES):
+        settled, before = [], margins
+        for i in pending:
+            repaired, excess = _repair(preview, trials[i], theta, margins)
+            if excess.any():
+                lost.append(i)
+                if len(lost) > excused:
+                    raise RiskError(_refusal(preview, excess))
+            elif repaired is margins:
+                settled.append(i)
+            else:
+                margins, settled = repaired, [i]
+                hard += [i] * (i not in hard)
+        # A margin may push the plant towards another limit, so the hard trials are tried again.
+        pending = [i for i in hard if i not in settled + lost]
+        if margins is before or not pending:
+            return _at_every_step(preview, margins)
+    raise RiskError(_refusal(preview, (margins - before)[None]))
+
+
+def _stressed_trials(
+    preview: Preview, posterior: Posterior, stress: float, count: int, rng: np.random.Generator
+) -> list[Trial]:
+    scenario, draws = preview.scenario, posterior.samples(rng, count)
+    deviations = draws - posterior.mean()
+    # The oddest plants go first, since their margins will mostly do for the others.
+    oddness = np.square(deviations / (deviations.std(axis=0) + 1e-300)).sum(axis=1)
+    truths = preview.moved(draws, (stress - 1) * deviations)[np.argsort(-oddness, kind="stable")]
+    levels = scenario.process_noise
+    if scenario.settings["learn_noise"]:
+        levels = posterior.belief().process_noise
+    trials = []
+    for truth in truths:
+        trial = preview.plant.draw_trial(rng, truth)
+        errors = trial.measurement_noise
+        trials.append(
+            replace(
+                trial,
+                process_noise=stress * levels * rng.standard_normal(trial.process_noise.shape),
+                measurement_noise=None if errors is None else stress * errors,
+            )
+        )
+    return trials
+
+
+def _repair(preview: Preview, trial: Trial, theta: Array, margins: Array) -> tuple[Array, Array]:
+    """Margins that keep the trial within its limits, and the excess that is left if none do."""
+    excess = first = _excess(preview, trial, theta, margins)
+    for attempt in range(REPAIRS):
+        worst = excess.max(axis=0)
+        if not worst.any() or not np.isfinite(worst).all():
+            break
+        margins = margins + HEADROOM * 2**attempt * (worst + _TOLERANCE * (worst > 0))
+        excess = _excess(preview, trial, theta, margins)
+    return margins, first if excess.any() else excess
+
+
+def _excess(preview: Preview, trial: Trial, theta: Array, margins: Array) -> Array:
+    preview.mpc.set_margins(_at_every_step(preview, margins))
+    try:
+        episode = preview.play(trial, theta)
+    except DivergedError:
+        return np.full((1, len(margins)), np.inf)
+    return preview.excess(episode, trial.signals, trial.truth)
+
+
+def _at_every_step(preview: Preview, margins: Array) -> Array:
+    return margins[None].repeat(preview.scenario.episode_length, axis=0)
+
+
+def _refusal(preview: Preview, excess: Array) -> str:
+    scenario = preview.scenario
+    step, limit = np.argwhere(excess > 0)[0]
+    name = scenario.limits.names[limit]
+    cause = f"no margin keeps the limit '{name}' in enough of them"
+    if not np.isfinite(excess).all():
+        cause = "too many of them diverge"
+    elif step == 0 and len(excess) > 1:
+        cause = f"too many of them start past the limit '{name}'"
+    return (
+        f"risk {scenario.settings['risk']:g} cannot be met: episodes were simulated on plants "
+        f"that the posterior allows, and {cause}. Start further from the limit, narrow the "
+        "priors, begin with data (start_from), or allow more risk."
+    )

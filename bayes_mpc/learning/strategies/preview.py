@@ -1,0 +1,95 @@
+"""Episodes that are only imagined, on plants that the posterior holds possible."""
+
+import functools
+import threading
+
+import casadi as ca
+import numpy as np
+
+from bayes_mpc.arrays import Array
+from bayes_mpc.control.mpc import Mpc
+from bayes_mpc.control.plan import Rollout
+from bayes_mpc.learning.plant import SimulatedPlant, Trial, play
+from bayes_mpc.model.evaluator import Evaluator
+from bayes_mpc.model.scenario import Scenario
+
+
+class Preview:
+    """An MPC of its own, and the model along a whole episode. Threads take turns by `with`."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.mpc, self._turn = scenario, Mpc(scenario), threading.Lock()
+        self.plant = SimulatedPlant(scenario, self.mpc)  # only for trials, with their own truth
+        supports = [prior.support() for prior in scenario.priors.values()]
+        self._lowest, self._highest = np.reshape(supports, (-1, 2)).T
+        functions = _along_an_episode(scenario)
+        self._evaluator = functools.cache(lambda name, rows: Evaluator(functions[name], rows))
+        limits = scenario.limits
+        self._holds = np.vstack([*[limits.on_stages] * scenario.steps, limits.on_last])
+
+    def __enter__(self) -> "Preview":
+        self._turn.acquire()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._turn.release()
+
+    def play(self, trial: Trial, theta: Array) -> Rollout:
+        if self.scenario.has_exact_states:  # scoring it as well would take a quarter longer
+            noise = trial.process_noise
+            return self.mpc.rollout(trial.start, theta, trial.truth, noise, trial.signals)
+        return play(self.plant, self.mpc, trial, theta).rollout
+
+    def costs(self, episode: Rollout, signals: Array | None, thetas: Array) -> Array:
+        """For each of `thetas`, the task cost of each stage and then of the last state."""
+        return self._evaluate("costs", episode, signals, thetas)
+
+    def transitions(self, episode: Rollout, signals: Array | None, thetas: Array) -> Array:
+        """For each of `thetas`, the state that it predicts after each step."""
+        following = self._evaluate("transitions", episode, signals, thetas)
+        return following.reshape(len(thetas), self.scenario.steps, -1)
+
+    def excess(self, episode: Rollout, signals: Array | None, theta: Array) -> Array:
+        """How far each state is past each real limit; 0 if it is not."""
+        excess = self._evaluate("excess", episode, signals, theta[None]).reshape(self._holds.shape)
+        return np.where(self._holds, np.maximum(excess, 0), 0)
+
+    def moved(self, thetas: Array, steps: Array) -> Array:
+        """`thetas + steps`, but at most halfway to a prior's bound: that may be singular."""
+        return np.clip(thetas + steps, (thetas + self._lowest) / 2, (thetas + self._highest) / 2)
+
+    def _evaluate(self, name: str, episode: Rollout, signals: Array | None, thetas: Array) -> Array:
+        along = (
+            episode.states.ravel(),
+            episode.inputs.ravel(),
+            () if signals is None else signals.ravel(),
+        )
+        return self._evaluator(name, len(thetas))(*along, thetas)
+
+
+@functools.lru_cache(maxsize=32)
+def preview_of(scenario: Scenario) -> Preview:
+    """Shared, since a study makes a new learner for each system."""
+    return Preview(scenario)
+
+
+def _along_an_episode(scenario: Scenario) -> dict[str, ca.Function]:
+    steps = scenario.steps
+    x = ca.SX.sym("x", len(scenario.state_names), steps + 1)
+    u = ca.SX.sym("u", len(scenario.input_names), steps)
+    signals = ca.SX.sym("signals", len(scenario.signals.names), steps + 1)
+    theta, k = ca.SX.sym("theta", len(scenario.priors)), ca.DM(range(steps + 1)).T
+    p = ca.vertcat(ca.repmat(theta, 1, steps + 1), signals)
+    stages = x[:, :-1], u, p[:, :-1]
+    outputs = {
+        "costs": ca.horzcat(
+            scenario.stage_cost.map(steps)(k[:, :-1], *stages),
+            scenario.terminal_cost(x[:, -1], p[:, -1]),
+        ),
+        "transitions": scenario.dynamics.map(steps)(*stages),
+        "excess": scenario.limits.excess.map(steps + 1)(k, x, ca.horzcat(u, u[:, -1]), p),
+    }
+    return {
+        name: ca.Function(name, [x, u, signals, theta], [ca.densify(output)])
+        for name, output in outputs.items()
+    }
