@@ -16,11 +16,14 @@ from bayes_mpc.learning.study.design import Design
 from bayes_mpc.learning.study.experiment import Measures, SystemResult
 from bayes_mpc.storage.files import write_atomically, writing
 
-_LEADING = ("system", "episode", "strategy", "regret", "violation")
-_COLUMNS = (*_LEADING, "posterior", "safety_margin", *Measures._fields[2:])
+_LEADING = ("system", "episode", "strategy", "regret", "violation", "posterior", "safety_margin")
+_FORMAT_1 = (*_LEADING, *Measures._fields[2:8])
+_COLUMNS = (*_FORMAT_1, "exploration", "risk", *Measures._fields[8:])
 _HEADER = ",".join(_COLUMNS) + "\n"
+_OLD_HEADER, _OLD_ROWS_END = ",".join(_FORMAT_1).encode() + b"\n", b",1.0,none,nan,0,0\n"
 _MEASURE_COLUMNS = [_COLUMNS.index(name) for name in Measures._fields]
-_ROW = ",".join(f"{{{c}}}" if c in ("strategy", "posterior") else f"{{{c}:.12g}}" for c in _COLUMNS)
+_TEXT = ("strategy", "posterior", "exploration", "risk")
+_ROW = ",".join(f"{{{c}}}" if c in _TEXT else f"{{{c}:.12g}}" for c in _COLUMNS)
 
 
 class RegretCsv:
@@ -29,26 +32,33 @@ class RegretCsv:
         self._rows_per_system = design.episodes * len(design.variants)
 
     def prepare(self) -> int:
-        """Makes the file, or cuts off a system that a kill left torn. Counts the whole ones."""
+        """Makes the file, or cuts off a system that a kill left torn. Counts the whole ones.
+
+        A file of format 1 is rewritten with the new columns.
+        """
         if not self.path.exists():
             write_atomically(self.path, [_HEADER])
         count, size = 0, len(_HEADER)
-        for _, length in self._read():
-            count, size = count + 1, size + length
-        with writing(self.path):
+        for _, lines in self._read():
+            count, size = count + 1, size + sum(map(len, lines))
+        with writing(self.path), self.path.open("rb") as file:
+            if file.readline() == _OLD_HEADER:
+                systems = (b"".join(lines).decode() for _, lines in self._read())
+                write_atomically(self.path, itertools.chain([_HEADER], systems))
             os.truncate(self.path, size)
         return count
 
     def append(self, result: SystemResult) -> None:
+        learners = [{**v._asdict(), "risk": v.risk or "none"} for v in self._design.variants]
         rows = (
             _ROW.format(
                 system=result.system,
                 episode=episode,
-                **variant._asdict(),
+                **keys,
                 **dict(zip(Measures._fields, values, strict=True)),
             )
             for episode, per_variant in enumerate(result.measures.tolist())
-            for variant, values in zip(self._design.variants, per_variant, strict=True)
+            for keys, values in zip(learners, per_variant, strict=True)
         )
         with writing(self.path), self.path.open("a", encoding="ascii", newline="") as file:
             file.write("\n".join(rows) + "\n")
@@ -59,10 +69,12 @@ class RegretCsv:
         """The measures of each whole system, as in a SystemResult."""
         return (measures for measures, _ in self._read())
 
-    def _read(self) -> Iterator[tuple[Array, int]]:
+    def _read(self) -> Iterator[tuple[Array, list[bytes]]]:
+        """Each whole system, and its lines in the present format."""
         try:
             with self.path.open("rb") as file:
-                if file.readline() != _HEADER.encode():
+                header = file.readline()
+                if header not in (_HEADER.encode(), _OLD_HEADER):
                     raise StorageError(
                         f"{self.path} does not begin as a study writes it. If a spreadsheet saved "
                         "it, move it away and run the study with --resume."
@@ -71,7 +83,9 @@ class RegretCsv:
                     lines = list(itertools.islice(file, self._rows_per_system))
                     if len(lines) < self._rows_per_system or not lines[-1].endswith(b"\n"):
                         return
-                    yield self._parse(lines, count), sum(map(len, lines))
+                    if header == _OLD_HEADER:
+                        lines = [line[:-1] + _OLD_ROWS_END for line in lines]
+                    yield self._parse(lines, count), lines
         except FileNotFoundError:
             return  # the study was killed before it began
         except OSError as error:

@@ -4,21 +4,19 @@ import contextlib
 import json
 import logging
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
-from bayes_mpc.errors import ConfigError, StorageError
-from bayes_mpc.learning.study.design import PAPER_EPISODES, SYSTEMS, Design, Variant, variants_of
+from bayes_mpc.errors import StorageError
+from bayes_mpc.learning.study.design import Design, Variant
 from bayes_mpc.learning.study.experiment import SystemResult
-from bayes_mpc.loading.resuming import folder_to_resume, resumed_scenario
-from bayes_mpc.loading.scenarios import scenario_from
 from bayes_mpc.settings.keys import RUN_KEYS
 from bayes_mpc.settings.parameter_file import parameter_file_text
 from bayes_mpc.settings.resolved import Settings
 from bayes_mpc.storage.files import Claim, require_known_format, write_atomically
 from bayes_mpc.storage.regret_csv import RegretCsv
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MANIFEST = "study.json"
 
 
@@ -42,45 +40,14 @@ def read_design(folder: Path) -> Design:
     raise StorageError(f"{path} is damaged")
 
 
-def design_to_run(
-    given: Mapping[str, object], comparisons: Sequence[str], systems: int | None
-) -> Design:
-    """The design that was asked for, which a resumed study's own completes."""
-    if given.get("start_from"):
-        raise ConfigError(
-            "a study cannot use start_from: that is one plant's data, and each system is another"
-        )
-    folder = folder_to_resume(given)
-    if folder and holds_study(folder):
-        return _resumed(read_design(folder), given, comparisons, systems)
-    settings = scenario_from({"episodes": PAPER_EPISODES, **given}).settings
-    variants = variants_of(settings, comparisons)
-    return Design(settings.lasting(), variants, systems or SYSTEMS.default)
-
-
-def _resumed(
-    stored: Design, given: Mapping[str, object], comparisons: Sequence[str], systems: int | None
-) -> Design:
-    settings = resumed_scenario(stored.config, given).settings
-    if settings["episodes"] != stored.episodes:
-        raise ConfigError(
-            f"the study in {given['out']} has {stored.episodes} episodes a system, and cannot "
-            f"resume with {settings['episodes']}. Only --systems can grow."
-        )
-    if comparisons and variants_of(settings, comparisons) != stored.variants:
-        raise ConfigError(
-            f"the study in {given['out']} compares other learners. Resume it without --compare."
-        )
-    return Design(settings.lasting(), stored.variants, systems or stored.systems)
-
-
 class Study:
     """Creates or resumes the folder that the `given` keys `out` and `resume` name."""
 
     def __init__(self, design: Design, given: Mapping[str, object]) -> None:
-        resume = folder_to_resume(given) is not None
+        run = Settings(RUN_KEYS, {name: given[name] for name in ("out", "resume") if name in given})
+        resume = run["resume"]
         with contextlib.ExitStack() as cleanup:
-            claim = Claim(Settings(RUN_KEYS, {"out": given.get("out", "")})["out"])
+            claim = Claim(run["out"])
             cleanup.callback(claim.release)
             self.folder, self._csv = claim.folder, RegretCsv(claim.folder, design)
             if not (resume and holds_study(self.folder)):

@@ -12,7 +12,9 @@ import time
 from pathlib import Path
 
 from bayes_mpc.learning.study.experiment import Experiment
-from bayes_mpc.storage.study import Study, design_to_run
+from bayes_mpc.loading.scenarios import scenario_from
+from bayes_mpc.loading.study_design import design_to_run
+from bayes_mpc.storage.study import Study
 
 PROBLEM = f"{Path(__file__).with_name('gated_problem.py')}:slider"
 KEYS = {"scenario": PROBLEM, "episodes": 4, "seed": 3}
@@ -29,7 +31,7 @@ def write_serially(folder, compare=COMPARE, systems=SYSTEMS, **keys):
     """A study with no workers at all."""
     given = {**KEYS, "out": folder, **keys}
     design = design_to_run(given, compare, systems)
-    experiment = Experiment(design)
+    experiment = Experiment(design, scenario_from)
     with Study(design, given) as study:
         for system in design.system_numbers[study.systems :]:
             study.commit(experiment.run(system))

@@ -1,13 +1,17 @@
 import json
 import random
+import shutil
+from pathlib import Path
 
 import pytest
-from study_cases import COMPARE, FLAGS, KEYS, SYSTEMS, reference, write_serially
+from study_cases import COMPARE, FLAGS, KEYS, SYSTEMS, reference, rows, write_serially
 
 from bayes_mpc.cli.main import main
 from bayes_mpc.errors import ConfigError, StorageError
+from bayes_mpc.loading.study_design import design_to_run
+from bayes_mpc.report.study.page import study_summary
 from bayes_mpc.storage.regret_csv import RegretCsv
-from bayes_mpc.storage.study import Study, design_to_run, read_design
+from bayes_mpc.storage.study import Study, read_design
 
 
 @pytest.fixture
@@ -42,6 +46,19 @@ def test_a_study_grows_and_needs_only_its_folder_to_resume(tmp_path):
     resumed = design_to_run({"out": tmp_path, "resume": True}, [], None)
     assert resumed == read_design(tmp_path)
     assert write_serially(tmp_path, compare=[], resume=True).read_bytes() == reference()
+
+
+def test_a_torn_study_of_format_1_is_read_as_it_is_and_migrated_to_resume(tmp_path):
+    folder = shutil.copytree(Path(__file__).parents[1] / "fixtures/format_1/study", tmp_path / "s")
+    table, before = folder / "regret.csv", rows(folder / "regret.csv")
+    table.write_bytes(torn := table.read_bytes()[:-9])
+    summary = study_summary(folder)
+    assert summary.startswith("1 of 2 systems") and table.read_bytes() == torn
+    with Study(read_design(folder), {"out": folder, "resume": True}) as study:
+        assert study.systems == 1
+    new = {"exploration": "1.0", "risk": "none", "informed_violation": "nan"}
+    assert rows(table) == [{**row, **new, "diverged": "0", "refused": "0"} for row in before[:6]]
+    assert study_summary(folder) == summary
 
 
 def test_a_study_is_never_overwritten(folder, capsys):
@@ -89,7 +106,7 @@ def test_damage_is_named_and_nothing_is_cut(folder, damage, message):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [(json.dumps({"format": 2}), "Upgrade"), ("[]", "damaged"), ('{"format": 1', "damaged")],
+    [(json.dumps({"format": 3}), "Upgrade"), ("[]", "damaged"), ('{"format": 1', "damaged")],
 )
 def test_an_unreadable_manifest_is_refused(tmp_path, text, message):
     (tmp_path / "study.json").write_text(text)

@@ -8,9 +8,12 @@ from bayes_mpc.learning.loop import run_episodes
 from bayes_mpc.learning.plant import SimulatedPlant
 from bayes_mpc.learning.study.design import Variant, variants_of
 from bayes_mpc.learning.study.experiment import Experiment
-from bayes_mpc.storage.study import design_to_run
+from bayes_mpc.loading.scenarios import scenario_from
+from bayes_mpc.loading.study_design import design_to_run
+from bayes_mpc.report.study.page import study_summary
 
 ALL = ["strategy=sample,mean,prior", "posterior=gaussian,exact", "safety_margin=0,0.1"]
+NEW = ["exploration=0.5,auto", "risk=none,0.05"]
 MEASURES = ("regret", "violation", "cost", "penalty", "regret_with_penalty")
 
 
@@ -23,7 +26,8 @@ def learned_alone(scenario, row, episodes):
 
 
 @pytest.mark.parametrize(
-    ("scenario", "compare", "learners"), [(PROBLEM, ALL, 10), ("car_trailer", [], 1)]
+    ("scenario", "compare", "learners"),
+    [(PROBLEM, ALL, 10), (PROBLEM, NEW, 4), ("car_trailer", [], 1)],
 )
 def test_each_learner_on_a_system_equals_a_run_of_its_own(tmp_path, scenario, compare, learners):
     table = rows(write_serially(tmp_path, compare, 2, scenario=scenario, episodes=3, system=5))
@@ -52,15 +56,18 @@ def test_violations_are_of_the_real_limits(tmp_path):
 def test_learners_share_the_true_parameter_episode_of_their_margin(monkeypatch):
     calls, rollout = [], Mpc.rollout
     monkeypatch.setattr(Mpc, "rollout", lambda *given: calls.append(1) or rollout(*given))
-    Experiment(design_to_run({**KEYS, "episodes": 1}, ALL, 1)).run(0)
+    Experiment(design_to_run({**KEYS, "episodes": 1}, ALL, 1), scenario_from).run(0)
     assert len(calls) == 10 + 2
 
 
 def test_a_system_does_not_depend_on_those_before_it():
     design = design_to_run({"episodes": 2}, [], 2)
-    used = Experiment(design)
+    used = Experiment(design, scenario_from)
     used.run(0)
-    assert used.run(1).measures.tobytes() == Experiment(design).run(1).measures.tobytes()
+    assert (
+        used.run(1).measures.tobytes()
+        == Experiment(design, scenario_from).run(1).measures.tobytes()
+    )
 
 
 def test_the_default_is_the_papers_experiment():
@@ -70,6 +77,25 @@ def test_the_default_is_the_papers_experiment():
 
 
 def test_comparisons_are_read_as_people_type_them():
-    settings = {"strategy": "sample", "posterior": "exact", "safety_margin": 0.0}
+    settings = Variant("sample", "exact", 0.0)._asdict()
     typed = ["strategy = [Mean, prior]", "safety_margin=5e-2", "strategy=mean"]
-    assert variants_of(settings, typed) == (("mean", "exact", 0.05), ("prior", "exact", 0.05))
+    assert variants_of(settings, typed) == tuple(
+        Variant(s, "exact", 0.05) for s in ("mean", "prior")
+    )
+
+
+def test_a_key_that_a_learner_does_not_use_does_not_repeat_it():
+    typed = ["strategy=sample,mean", "exploration=1,Auto"]
+    variants = variants_of(Variant("sample", "exact", 0.0)._asdict(), typed)
+    assert [(v.strategy, v.exploration) for v in variants] == [
+        ("sample", 1),
+        ("sample", "auto"),
+        ("mean", 1),
+    ]
+
+
+def test_the_summary_says_how_often_the_true_parameter_mpc_breaks_a_limit(tmp_path):
+    known = {"prior.goal.mean": 2, "prior.goal.std": 0, "prior.gain.std": 0}
+    table = rows(write_serially(tmp_path, [], 5, **known))
+    share = 100 * np.mean([float(row["violation"]) > 0 for row in table])  # it is the learner too
+    assert share > 0 and f"no margin breaks a limit in {share:.3g} (" in study_summary(tmp_path)

@@ -4,7 +4,7 @@ import shutil
 import signal
 
 import pytest
-from study_cases import FLAGS, halted, reference, started, until
+from study_cases import FLAGS, halted, reference, rows, started, until
 
 from bayes_mpc.cli.main import main
 from bayes_mpc.learning.study.dispatch import results_in_order
@@ -47,10 +47,11 @@ def test_three_workers_give_the_same_bytes_as_none(tmp_path, capsys):
     assert "Study of gated_problem.py:slider" in (tmp_path / "report.html").read_text()
 
 
-def test_a_system_that_cannot_go_on_is_named(tmp_path, capsys):
-    absurd = ["--set=truth.gain=9e14", "--set=system=7"]
-    assert main(["study", *FLAGS, *absurd, "--workers=1", f"--out={tmp_path}"]) == 1
-    assert "error: system 7, episode 0: " in capsys.readouterr().err
+def test_a_diverging_plant_is_recorded_and_the_study_goes_on(tmp_path, capsys):
+    absurd = ["--set=truth.gain=9e14", "--set=system=7", "--systems=2", "--episodes=1"]
+    assert main(["study", *FLAGS, *absurd, "--workers=1", f"--out={tmp_path}"]) == 0
+    assert [row["diverged"] for row in rows(tmp_path / "regret.csv")] == ["1"] * 4
+    assert "leave out 2 of the 2 systems (7, 8)" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(

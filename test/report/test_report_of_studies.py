@@ -56,6 +56,15 @@ def test_only_learners_that_differ_in_one_key_are_paired(tmp_path):
     assert study.pairs() == [(0, 1), (0, 2), (0, 3), (0, 4), (1, 3), (2, 3)]
 
 
+def test_a_diverged_system_counts_for_the_limits_but_not_for_regret(tmp_path):
+    regret, diverged = np.ones((4, 5, 1)), np.zeros((4, 5, 1))
+    regret[2, 0], diverged[2, 0] = np.nan, 1
+    measures = {"diverged": diverged, "violation": np.where(diverged, np.inf, 0)}
+    study = StudyData(write_study(tmp_path, [SAMPLE], regret=regret, **measures))
+    assert (study.systems, study.left_out) == (4, [2])
+    assert study.totals["regret"].mean == 5 and study.broken_share.mean == pytest.approx(0.05)
+
+
 def test_the_page_gives_the_share_past_a_limit_and_the_margins_price(tmp_path):
     regret, violation = np.ones((4, 5, 2)), np.zeros((4, 5, 2))
     violation[:, :2, 0] = 0.03

@@ -12,13 +12,15 @@ from bayes_mpc.cli.flags import add_run_flags, given_keys
 from bayes_mpc.cli.progress import episode_bar
 from bayes_mpc.errors import BayesMpcError, ConfigError, StorageError
 from bayes_mpc.learning.study.cluster import Cluster
-from bayes_mpc.learning.study.design import PAPER_EPISODES, SYSTEMS, Design
+from bayes_mpc.learning.study.design import PAPER_EPISODES, SYSTEMS, Design, Variant
 from bayes_mpc.learning.study.dispatch import Pool, results_in_order
 from bayes_mpc.learning.study.experiment import Experiment, SystemResult
 from bayes_mpc.learning.study.processes import Processes, usable_cores
+from bayes_mpc.loading.scenarios import scenario_from
+from bayes_mpc.loading.study_design import design_to_run
 from bayes_mpc.settings.key import Key
 from bayes_mpc.stopping import StopRequest
-from bayes_mpc.storage.study import Study, design_to_run
+from bayes_mpc.storage.study import Study
 
 WORKERS = Key("--workers", "int", None, "processes; one a core by default", lower=1, upper=1024)
 
@@ -58,7 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KEY=A,B",
-        help="learners to compare, by strategy, posterior or safety_margin; repeatable",
+        help=f"learners to compare, by {', '.join(Variant._fields)}; repeatable",
     )
     place = parser.add_mutually_exclusive_group()
     place.add_argument("--workers", metavar="N", help=WORKERS.description)
@@ -71,29 +73,32 @@ def run(arguments: argparse.Namespace) -> int:
     workers = usable_cores() if arguments.workers is None else WORKERS.check(arguments.workers)
     given = given_keys(arguments)
     design = design_to_run(given, arguments.compare, systems)
-    Experiment(design)  # refuses an impossible learner at once, and builds the workers' solver
+    # This refuses an impossible learner at once, and builds the workers' solver.
+    Experiment(design, scenario_from).require_risks_met()
     pool = _pool(design, arguments.scheduler, workers)
-    with StopRequest() as stop:
-        with contextlib.closing(pool), Study(design, given) as study:
-            try:
-                _work(study, design, pool, stop, effort)
-            except BayesMpcError:
-                _log.warning(f"{study.systems} systems are stored. {_advice(study.folder)}")
-                raise
-        _finish(study.folder)
+    with StopRequest() as stop, contextlib.closing(pool), Study(design, given) as study:
+        try:
+            _work(study, design, pool, stop, effort)
+        except BayesMpcError:
+            _log.warning(f"{study.systems} systems are stored. {_advice(study.folder)}")
+            raise
+    if stop:  # a report takes seconds
+        report = f"For their results: bayes-mpc report {shlex.quote(str(study.folder))}"
+        _log.warning(f"Stopped early, with {study.systems} systems stored. {report}")
+        _log.warning(_advice(study.folder))
+        return stop.exit_code
+    _finish(study.folder)
     if effort.solving:
         print(effort.against(time.perf_counter() - began))
-    if study.systems < design.systems:
-        _log.warning(f"Stopped early. {_advice(study.folder)}")
-    return stop.exit_code
+    return 0
 
 
 def _pool(design: Design, scheduler: str | None, workers: int) -> Pool:
     if scheduler is None:
-        return Processes(design, min(workers, design.systems))
+        return Processes(design, scenario_from, min(workers, design.systems))
     if not scheduler.strip():
         raise ConfigError("--scheduler needs an address, such as tcp://127.0.0.1:8786")
-    return Cluster(design, scheduler)
+    return Cluster(design, scenario_from, scheduler)
 
 
 def _work(study: Study, design: Design, pool: Pool, stop: StopRequest, effort: _Effort) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from bayes_mpc.errors import BayesMpcError, ConfigError
 from bayes_mpc.learning.study.design import Design
-from bayes_mpc.learning.study.experiment import Experiment, SystemResult
+from bayes_mpc.learning.study.experiment import Experiment, Loader, SystemResult
 
 _CENSUS_SECONDS = 0.5
 
@@ -21,7 +21,7 @@ _latest: dict[str, Experiment] = {}
 
 
 class Cluster:
-    def __init__(self, design: Design, address: str) -> None:
+    def __init__(self, design: Design, load: Loader, address: str) -> None:
         try:
             import distributed
         except ImportError:
@@ -31,7 +31,7 @@ class Cluster:
         # It logs a traceback for each failure that is also raised, and told in one line.
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         self._dask, self._address = distributed, address
-        self._design, self._launch = design, uuid.uuid4().hex
+        self._task = uuid.uuid4().hex, design, load
         self._futures: dict[Any, int] = {}
         try:
             self._client = distributed.Client(address)
@@ -51,7 +51,7 @@ class Cluster:
         return self._size
 
     def submit(self, system: int) -> None:
-        future = self._client.submit(_run_system, self._launch, self._design, system, pure=False)
+        future = self._client.submit(_run_system, *self._task, system, pure=False)
         self._futures[future] = system
 
     def collect(self, timeout: float) -> list[SystemResult]:
@@ -75,9 +75,9 @@ class Cluster:
         return result
 
 
-def _run_system(launch: str, design: Design, system: int) -> SystemResult:
+def _run_system(launch: str, design: Design, load: Loader, system: int) -> SystemResult:
     with _turn:
         if launch not in _latest:  # a new launch may find the problem's file edited
             _latest.clear()
-            _latest[launch] = Experiment(design)
+            _latest[launch] = Experiment(design, load)
         return _latest[launch].run(system)

@@ -20,6 +20,16 @@ class Variant(NamedTuple):
     strategy: str
     posterior: str
     safety_margin: float
+    exploration: float | str = 1.0
+    risk: float | None = None
+
+    def like(self, other: "Variant") -> "Variant":
+        """With `other`'s values for the keys that mean nothing to this learner."""
+        if self.strategy == "sample":
+            return self
+        asks_posterior = self.strategy == "mean" or self.risk
+        posterior = self.posterior if asks_posterior else other.posterior
+        return self._replace(posterior=posterior, exploration=other.exploration)
 
 
 @dataclass(frozen=True)
@@ -45,12 +55,8 @@ def variants_of(settings: Mapping[str, Any], comparisons: Iterable[str]) -> tupl
     for name, values in map(_parse, comparisons):
         compared.setdefault(name, []).extend(values)
     choices = [compared.get(name, [settings[name]]) for name in Variant._fields]
-    first_posterior = choices[Variant._fields.index("posterior")][0]
-    variants = dict.fromkeys(
-        # The strategy `prior` never asks its posterior, so once is enough.
-        v._replace(posterior=first_posterior) if v.strategy == "prior" else v
-        for v in itertools.starmap(Variant, itertools.product(*choices))
-    )
+    every = list(itertools.starmap(Variant, itertools.product(*choices)))
+    variants = dict.fromkeys(variant.like(every[0]) for variant in every)
     if len(variants) > MAX_VARIANTS:
         raise ConfigError(f"--compare gives {len(variants)} learners, more than {MAX_VARIANTS}")
     return tuple(variants)

@@ -15,7 +15,7 @@ from multiprocessing.process import BaseProcess
 
 from bayes_mpc.errors import BayesMpcError
 from bayes_mpc.learning.study.design import Design
-from bayes_mpc.learning.study.experiment import Experiment, SystemResult
+from bayes_mpc.learning.study.experiment import Experiment, Loader, SystemResult
 
 
 def usable_cores() -> int:
@@ -25,7 +25,7 @@ def usable_cores() -> int:
 
 
 class Processes:
-    def __init__(self, design: Design, count: int) -> None:
+    def __init__(self, design: Design, load: Loader, count: int) -> None:
         self._workers: dict[Connection, BaseProcess] = {}
         self._running: dict[Connection, int] = {}
         self._waiting: deque[int] = deque()
@@ -34,7 +34,7 @@ class Processes:
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         try:
             for _ in range(count):
-                self._start(design)
+                self._start(design, load)
         except OSError as error:
             self.close()
             raise BayesMpcError(f"cannot start {count} workers: {error.strerror}") from None
@@ -60,11 +60,11 @@ class Processes:
             process.join()
             pipe.close()
 
-    def _start(self, design: Design) -> None:
+    def _start(self, design: Design, load: Loader) -> None:
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe()
         with theirs:
-            process = context.Process(target=_serve, args=(design, theirs), daemon=True)
+            process = context.Process(target=_serve, args=(design, load, theirs), daemon=True)
             process.start()
         self._workers[ours] = process
 
@@ -89,11 +89,11 @@ class Processes:
         return answer
 
 
-def _serve(design: Design, pipe: Connection) -> None:
+def _serve(design: Design, load: Loader, pipe: Connection) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with contextlib.suppress(EOFError, ConnectionError):
         try:
-            experiment = Experiment(design)
+            experiment = Experiment(design, load)
             while True:
                 pipe.send(experiment.run(pipe.recv()))
         except BayesMpcError as error:

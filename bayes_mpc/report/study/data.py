@@ -14,6 +14,8 @@ from bayes_mpc.storage.regret_csv import RegretCsv
 from bayes_mpc.storage.study import read_design
 
 _SPANS = 10  # of episodes, in each of which the share past a limit is taken
+_COSTS = ("regret", "regret_with_penalty", "regret_no_margin")
+_COUNTS = ("fallbacks", "failures", "diverged", "refused")
 
 
 class StudyData:
@@ -27,7 +29,10 @@ class StudyData:
         self.spans = np.array_split(np.arange(design.episodes), min(_SPANS, design.episodes))
         self.broken_by_span = RunningMean((len(self.spans), variants))
         self.broken_share, self.margin_price = RunningMean((variants,)), RunningMean((variants,))
-        self.totals = {name: RunningMean((variants,)) for name in Measures._fields}
+        self.informed_broken_share, self.first_broken = RunningMean(()), np.zeros(variants)
+        self.totals = {name: RunningMean((variants,)) for name in _COSTS}
+        self.counts = {name: np.zeros(variants) for name in _COUNTS}
+        self.left_out: list[int] = []  # of the costs, since an episode diverged or was refused
         self.cost_differences = RunningMean((variants, variants))
         self.worst_violation = np.zeros(variants)
         self.fit_points = fit_points(design.episodes)
@@ -35,11 +40,16 @@ class StudyData:
         self.regrets: list[np.ndarray] = []
         self._fitted: list[Array] = []
         for measures in RegretCsv(folder, design).systems():
-            self._add(dict(zip(Measures._fields, np.moveaxis(measures, -1, 0), strict=True)))
+            named = dict(zip(Measures._fields, np.moveaxis(measures, -1, 0), strict=True))
+            if all(np.isfinite(named[name]).all() for name in _COSTS):
+                self._add_costs(named)
+            else:
+                self.left_out.append(design.system_numbers.start + self.systems)
+            self._add_limits(named)
 
     @property
     def systems(self) -> int:
-        return len(self.regrets)
+        return self.broken_share.count
 
     @cached_property
     def exponents(self) -> list[Estimate]:
@@ -55,30 +65,45 @@ class StudyData:
         variants = enumerate(self.design.variants)
         return [(i, j) for (i, a), (j, b) in itertools.combinations(variants, 2) if _adjacent(a, b)]
 
-    def _add(self, measures: dict[str, Array]) -> None:
-        cumulative = measures["regret"].cumsum(axis=0)
+    def _add_limits(self, measures: dict[str, Array]) -> None:
         broken = (measures["violation"] > 0).astype(np.float64)
-        self.cumulative.add(cumulative)
         self.broken_by_span.add(np.array([broken[span].mean(axis=0) for span in self.spans]))
-        self.margin_price.add((measures["regret_no_margin"] - measures["regret"]).sum(axis=0))
         self.broken_share.add(broken.mean(axis=0))
-        for name, values in measures.items():
-            self.totals[name].add(values.sum(axis=0))
+        self.first_broken += broken[0]
+        self.worst_violation = np.maximum(self.worst_violation, measures["violation"].max(axis=0))
+        if not np.isnan(informed := measures["informed_violation"]).any():  # format 1 lacks it
+            self.informed_broken_share.add(np.mean(informed > 0))
+        for name in _COUNTS:
+            self.counts[name] += measures[name].sum(axis=0)
+
+    def _add_costs(self, measures: dict[str, Array]) -> None:
+        cumulative = measures["regret"].cumsum(axis=0)
+        self.cumulative.add(cumulative)
+        self.margin_price.add((measures["regret_no_margin"] - measures["regret"]).sum(axis=0))
+        for name in _COSTS:
+            self.totals[name].add(measures[name].sum(axis=0))
         cost = measures["cost"].sum(axis=0)
         self.cost_differences.add(cost[:, None] - cost)
-        self.worst_violation = np.maximum(self.worst_violation, measures["violation"].max(axis=0))
         self.regrets.append(measures["regret"].astype(np.float32))
         self._fitted.append(cumulative[np.subtract(self.fit_points, 1)])
 
 
 def _label(variant: Variant, variants: tuple[Variant, ...]) -> str:
-    words = [variant.strategy, *([] if variant.strategy == "prior" else [variant.posterior])]
+    words = [variant.strategy]
+    if variant.strategy != "prior" or variant.risk:
+        words.append(variant.posterior)
+    if variant.strategy == "sample" and any(other.exploration != 1 for other in variants):
+        words.append(f"exploration {variant.exploration}")
+    if variant.risk:
+        words.append(f"risk {variant.risk}")
     if any(other.safety_margin for other in variants):
         words.append(f"margin {variant.safety_margin}")
     return ", ".join(words)
 
 
 def _adjacent(a: Variant, b: Variant) -> bool:
-    if "prior" in (a.strategy, b.strategy):  # which has no posterior to differ in
-        a = a._replace(posterior=b.posterior)
+    a = a.like(b)
+    b = b.like(a)
+    if a.risk != b.risk and not (a.risk and a.safety_margin or b.risk and b.safety_margin):
+        a = a._replace(safety_margin=b.safety_margin)  # a risk is set against any fixed margin
     return sum(x != y for x, y in zip(a, b, strict=True)) == 1

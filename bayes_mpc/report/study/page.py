@@ -13,7 +13,7 @@ from bayes_mpc.report.study.charts import (
 )
 from bayes_mpc.report.study.data import StudyData
 from bayes_mpc.report.study.statistics import CONFIDENCE
-from bayes_mpc.report.study.tables import Table, limits_table, regret_tables
+from bayes_mpc.report.study.tables import Table, limits_table, regret_tables, remarks
 
 _INTERVALS = f"Brackets and bands are {100 * CONFIDENCE:.0f} % confidence intervals over systems."
 _INTRODUCTION = (
@@ -31,8 +31,10 @@ def study_page(folder: Path) -> str:
         (f"{design.episodes:,}", "episodes on each"),
         (str(len(design.variants)), "learners" if len(design.variants) > 1 else "learner"),
     ]
-    results = _results(study, folder) if study.systems else []
-    body = [tiles(facts), *results, settings_list(design.config)]
+    body = [tiles(facts), *(tag("p", remark) for remark in remarks(study))]
+    body += _regret(study, folder) if study.regrets else []
+    body += [_limits(study, folder)] if study.systems else []
+    body.append(settings_list(design.config))
     title = f"Study of {Path(design.config['scenario']).name}"
     return document(title, f"{_INTRODUCTION} {_INTERVALS}", body)
 
@@ -44,7 +46,12 @@ def study_summary(folder: Path) -> str:
         f"{_systems(study)} systems of {design.config['scenario']}, {design.episodes} episodes"
     ]
     if study.systems:
-        parts += [*map(str, regret_tables(study)), str(limits_table(study)), _INTERVALS]
+        parts += [
+            *map(str, regret_tables(study)),
+            str(limits_table(study)),
+            *remarks(study),
+            _INTERVALS,
+        ]
     return "\n\n".join(parts)
 
 
@@ -53,7 +60,7 @@ def _systems(study: StudyData) -> str:
     return f"{study.systems:,}" + (f" of {study.design.systems:,}" if unfinished else "")
 
 
-def _results(study: StudyData, folder: Path) -> Iterator[Html]:
+def _regret(study: StudyData, folder: Path) -> Iterator[Html]:
     caption = (
         "A logarithmic axis cannot show regret of zero or less, which luck brings once the plant "
         "is well known: the strip gives its share, and the median counts it."
@@ -70,9 +77,11 @@ def _results(study: StudyData, folder: Path) -> Iterator[Html]:
     figure = publish(cumulative_figure(study), folder, "cumulative_regret", caption)
     yield section("Regret in all", figure, *map(_table, regret_tables(study)))
 
-    caption = "An MPC that plans up to a limit is pushed over it by noise; see safety_margin."
+
+def _limits(study: StudyData, folder: Path) -> Html:
+    caption = "An MPC that plans up to a limit is pushed over it by noise; see the key risk."
     figure = publish(limits_figure(study), folder, "limits", caption)
-    yield section("Limits", figure, _table(limits_table(study)))
+    return section("Limits", figure, _table(limits_table(study)))
 
 
 def _table(results: Table) -> Html:

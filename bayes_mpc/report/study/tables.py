@@ -20,11 +20,13 @@ class Table(NamedTuple):
 
 
 def regret_tables(study: StudyData) -> Iterator[Table]:
+    if not study.regrets:
+        return
     episodes, totals = study.design.episodes, study.totals
     last = episodes - max(1, episodes // 10)
     yield _per_learner(
         study,
-        "Regret against the true-parameter MPC with the same safety margin",
+        "Regret against the true-parameter MPC with the same margins",
         {
             "cumulative": totals["regret"].estimate,
             "growth exponent": study.exponents.__getitem__,
@@ -34,7 +36,7 @@ def regret_tables(study: StudyData) -> Iterator[Table]:
             ),
         },
     )
-    if any(variant.safety_margin for variant in study.design.variants):
+    if any(variant.safety_margin or variant.risk for variant in study.design.variants):
         yield _per_learner(
             study,
             "Regret against the true-parameter MPC with no margin",
@@ -50,21 +52,37 @@ def regret_tables(study: StudyData) -> Iterator[Table]:
 
 
 def limits_table(study: StudyData) -> Table:
-    def percent(i: int) -> Estimate:
-        share = np.clip(study.broken_share.estimate(i), 0, 1)
-        return Estimate(*(100 * share).tolist())
-
     def count(name: str) -> Callable[[int], object]:
-        return lambda i: round(study.systems * study.totals[name].mean[i])
+        return lambda i: round(study.counts[name][i])
 
-    columns = {
-        "% past a limit": percent,
+    columns: dict[str, Callable[[int], object]] = {
+        "% past a limit": lambda i: _percent(study.broken_share.estimate(i)),
         "furthest": lambda i: f"{study.worst_violation[i]:.3g}",
-        "regret with penalty": study.totals["regret_with_penalty"].estimate,
-        "fallbacks": count("fallbacks"),
-        "failures": count("failures"),
+        "% of first episodes": lambda i: f"{100 * study.first_broken[i] / study.systems:.3g}",
     }
+    if study.regrets:
+        columns["regret with penalty"] = study.totals["regret_with_penalty"].estimate
+    rare = [name for name in ("diverged", "refused") if study.counts[name].any()]
+    columns |= {name: count(name) for name in ("fallbacks", "failures", *rare)}
     return _per_learner(study, "Episodes against the real limits, and solves", columns)
+
+
+def remarks(study: StudyData) -> Iterator[str]:
+    """What a reader has to know, to read the tables rightly."""
+    if study.informed_broken_share.count:
+        share = _percent(study.informed_broken_share.estimate())
+        yield f"The true-parameter MPC with no margin breaks a limit in {share} % of episodes."
+    if study.left_out:
+        numbers = ", ".join(map(str, study.left_out[:10])) + ", ..." * (len(study.left_out) > 10)
+        yield (
+            f"Regret and cost leave out {len(study.left_out)} of the {study.systems} systems "
+            f"({numbers}), on which the plant diverged or an episode was refused for its risk. "
+            "So they flatter a learner that lost episodes. A diverged one counts as past a limit."
+        )
+
+
+def _percent(share: Estimate) -> Estimate:
+    return Estimate(*(100 * np.clip(share, 0, 1)).tolist())
 
 
 def _per_learner(
