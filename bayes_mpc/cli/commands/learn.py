@@ -6,6 +6,7 @@ import contextlib
 from bayes_mpc.cli.flags import add_run_flags, given_keys
 from bayes_mpc.cli.progress import episode_bar
 from bayes_mpc.control.mpc import Mpc
+from bayes_mpc.errors import ConfigError, DataError
 from bayes_mpc.learning.loop import run_episodes
 from bayes_mpc.learning.plant import SimulatedPlant
 from bayes_mpc.loading.resuming import scenario_to_run
@@ -26,10 +27,15 @@ def run(arguments: argparse.Namespace) -> int:
             seal_bag(stored.folder)  # which a killed `sim` may have left open
             mpc = Mpc(scenario)
             plant = SimulatedPlant(scenario, mpc, inherited=count_inherited(scenario))
-            remaining = range(stored.episodes, total)
-            with episode_bar(stored.episodes, total) as bar, contextlib.suppress(Stopped):
-                for episode in run_episodes(stored.agent, mpc, plant, remaining):
-                    stored.commit(episode)
-                    bar.update()
+            episodes = run_episodes(stored.agent, mpc, plant, range(stored.episodes, total))
+            try:
+                with episode_bar(stored.episodes, total) as bar, contextlib.suppress(Stopped):
+                    for episode in episodes:
+                        stored.commit(episode)
+                        bar.update()
+            except (ConfigError, DataError):  # a risk that cannot be met, or a plant that ran away
+                if stored.episodes:
+                    finish_run(stored.folder, complete=True)
+                raise
         finish_run(stored.folder, complete=stored.episodes >= total)
     return stop.exit_code
