@@ -42,9 +42,7 @@ def _stated(problem: Problem) -> dict[str, Prior]:
     if not isinstance(car, Vehicle):
         return {}
     size = car.wheelbase
-    # Data can hardly tell these errors from the gain and the trailer's length, so they bound how
-    # well those can be known.
-    tape_measure = Prior(0.0, 0.006 * size, unit="m")
+    tape_measure = Prior(0.0, 0.006 * size, unit="m")  # it bounds what data can tell
     priors = {
         "delay": Prior(0.0, 0.1, unit="s"),  # the steering's, its lag included
         "steering_lag": Prior(0.06, 0.04, family="lognormal", unit="s"),

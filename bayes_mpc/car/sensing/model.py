@@ -83,12 +83,15 @@ def check_sensors(scenario: Scenario) -> None:
 def _start_spread(car: Vehicle) -> dict[str, float]:
     """About a start that is read off the first samples: wide, so that they do not count twice."""
     pose = {"x": car.wheelbase, "y": car.wheelbase, "phi": 0.2, "kappa": 0.3}
-    return {**pose, "v": 0.5, "servo": 0.0, "linkage": 0.0}
+    return {**pose, "v": 0.5, "servo": 0.05, "linkage": 0.0}
 
 
 def _moved(car: Vehicle, z: Any, q: Any, wheels: Any) -> dict[str, Any]:
     """One step along an arc."""
-    distance, wheelbase = STEP * z.v, car.wheelbase + q.wheelbase_error
+    distance, wheelbase = STEP * z.v, car.wheelbase
+    # The tape measure's errors act just as the gain and the length do, to first order. Were they
+    # exact, the model's own small errors would seem to reveal them.
+    wheels = wheels * (1 - q.wheelbase_error / wheelbase)
     # Understeer sets in past parking speed, so that the gain is the one that a slow car shows.
     parking = _PARKING * car.wheelbase
     excess = (z.v**2 - parking + _norm(z.v**2 - parking, parking / 5)) / 2
@@ -103,9 +106,9 @@ def _moved(car: Vehicle, z: Any, q: Any, wheels: Any) -> dict[str, Any]:
     }
     if car.has_trailer:
         sin, cos = ca.sin(z.kappa - z.phi), ca.cos(z.kappa - z.phi)
-        aside = (car.hitch_offset + q.hitch_offset_error) * turn
-        swing = -(distance * sin + aside * cos) / q.trailer_length - turn
-        growth = -(distance * cos - aside * sin) / q.trailer_length
+        aside, length = car.hitch_offset * turn, q.trailer_length + q.hitch_offset_error
+        swing = -(distance * sin + aside * cos) / length - turn
+        growth = -(distance * cos - aside * sin) / length
         # The divisor is growth / (exp(growth) - 1): the hitch angle feeds on itself in the step.
         after["kappa"] = z.kappa + turn + swing / (1 - growth / 2 + growth**2 / 12)
     return after
