@@ -1,6 +1,6 @@
 """Times each episode's update and draw in the closed loop, next to that episode's solves."""
 
-from time import perf_counter
+from time import process_time
 
 import numpy as np
 from posterior_episodes import System, parse_arguments, scenarios
@@ -8,33 +8,35 @@ from posterior_episodes import System, parse_arguments, scenarios
 from bayes_mpc import Mpc
 from bayes_mpc.inference.posterior import make_posterior
 
+AROUND = 10  # episodes on each side
+
 
 def main() -> None:
-    arguments = parse_arguments(__doc__, systems=10)
-    print("Milliseconds; means, except for the analysis.")
-    print("posterior  analysis  update  first tenth  last tenth     draw  solves  both / solves")
+    arguments = parse_arguments(__doc__, systems=2, episodes=1000)
+    print("Mean milliseconds of processor time. The last three are update and draw together.")
+    print("posterior  analysis   solves   update     draw  first 10  about 50   last 20")
     for kind, scenario in scenarios(arguments):
-        began = perf_counter()
+        began = process_time()
         make_posterior(scenario)
-        analysis = 1e3 * (perf_counter() - began)
+        analysis = 1e3 * (process_time() - began)
         mpc, rng = Mpc(scenario), np.random.default_rng(0)
         times = np.zeros((3, arguments.systems, arguments.episodes))
         for number in range(arguments.systems):
-            system = System(scenario, mpc, number)
+            system = System(scenario, mpc, number, arguments.lost)
             theta = system.agent.posterior.sample(rng)
             for episode in range(arguments.episodes):
+                began = process_time()
                 trajectory, feedback, solves = system.play(episode, theta)
-                began = perf_counter()
+                played = process_time()
                 system.agent.learn(trajectory, feedback)
-                updated = perf_counter()
+                updated = process_time()
                 theta = system.agent.posterior.sample(rng)
-                times[:, number, episode] = updated - began, perf_counter() - updated, solves
-        update, draw, solves = 1e3 * times.mean(axis=(1, 2))
-        tenths = [1e3 * part.mean() for part in np.array_split(times[0].T, 10)]
-        print(
-            f"{kind:9} {analysis:9.0f} {update:7.3f} {tenths[0]:12.3f} {tenths[-1]:11.3f} "
-            f"{draw:8.3f} {solves:7.3f} {(update + draw) / solves:14.2f}"
-        )
+                solves = min(solves, played - began)  # on a busy machine, the clock overstates
+                times[:, number, episode] = solves, updated - played, process_time() - updated
+        both = 1e3 * times[1:].sum(axis=0).mean(axis=0)
+        parts = both[:10], both[50 - AROUND : 50 + AROUND], both[-2 * AROUND :]
+        means = [*1e3 * times.mean(axis=(1, 2)), *map(np.mean, parts)]
+        print(f"{kind:9} {analysis:9.0f}" + "".join(f"{mean:9.3f}" for mean in means))
 
 
 if __name__ == "__main__":

@@ -28,7 +28,7 @@ class Change(NamedTuple):
 
 
 def find_change(
-    parts: Sequence[Misses], local: Local, candidates: Sequence[int], inherited_until: int | None
+    parts: Sequence[Misses], local: Local, candidates: Sequence[int], inherited_until: int | None, usual_scatter: Array
 ) -> Change | None:
     """A score test for each unknown, and for each of the `candidates` as the first episode."""
     size, C = len(local.point), local.covariance
@@ -61,7 +61,10 @@ def find_change(
     for misses in parts:
         moved = (misses.slopes @ jump) * (misses.episodes >= candidates[k])[:, None]
         left.append(misses._replace(values=misses.values + moved + misses.slopes @ common))
-    if squares[k].max() < thresholds[k] * scatter(left, local, 0.01)[clearest[0]]:
+    ratio = scatter(left, local, 0.01)[0]
+    if candidates[k] != inherited_until:
+        ratio = np.maximum(ratio, usual_scatter)
+    if squares[k].max() < thresholds[k] * ratio[clearest[0]]:
         return None
     return Change(candidates[k], clearest, suspected, local.mode + common)
 

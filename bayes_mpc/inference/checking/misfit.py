@@ -101,7 +101,7 @@ def _patterns(misses: Misses, local: Local, names: Sequence[str]) -> tuple[list[
         k, i = divmod(int(varying.argmax()), len(names))
         j = int(np.abs((X[:, k] - centres[k, i]) @ (e * own[..., i])).argmax())
         if stands_out(varying[k, i], j) and (
-            not patterns[j] or 0.8 * varying[k, i] > squares[:, j].max()
+            not patterns[j] or varying[k, i] > 1.5 * squares[:, j].max()
         ):
             halves = X[:, k] <= centres[k, i], X[:, k] > centres[k, i]
             low, high = (pulls[h, i].sum() / (weights[h, i].sum() + 1e-300) for h in halves)

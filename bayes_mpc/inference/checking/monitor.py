@@ -28,7 +28,8 @@ class Monitor:
         self._since = 0  # the first episode that checks look at
         self._inherited_until: int | None = None  # the first episode after inherited data
         self._long_check_at = 2 * WINDOW  # episodes since then
-        self._is_troubled = False
+        self._was_inherited = self._is_troubled = False
+        self._scatter = np.ones(0)  # as `scatter` gives it, but for all the data
         self._conflicts: set[str] = set()  # those that have been named
         self.widths: Array | None = None  # for each unknown, if any is above 1
 
@@ -53,19 +54,19 @@ class Monitor:
 
     def check(self, first: int, last: int, inherited: bool, only_scores: bool) -> list[str]:
         """After the episodes from `first` to `last` have been added."""
+        if not only_scores:
+            if self._was_inherited and not inherited:
+                self._since = self._inherited_until = first
+            self._was_inherited = inherited
         age = last + 1 - self._since
         if self._inherited_until is None:
             self._recent = [b for b in self._recent if b.episode >= min(first, last + 1 - WINDOW)]
-        is_due = age in CHECKED_AT or age % CHECKED_EVERY == 0 or first < last or inherited
+        is_due = age in CHECKED_AT or age % CHECKED_EVERY == 0 or first < last
         is_due |= self._is_troubled or self._joint.layout.sensors is not None
         if not is_due and self._inherited_until is None and self._door.is_usual():
             return []
         with np.errstate(all="ignore"):
-            findings = self._full_check(first, last, inherited, only_scores)
-        if inherited:
-            self._since = self._inherited_until = last + 1
-            self._recent = []
-        return findings
+            return self._full_check(first, last, inherited, only_scores)
 
     def _full_check(self, first: int, last: int, inherited: bool, only_scores: bool) -> list[str]:
         joint, findings = self._joint, []
@@ -75,11 +76,12 @@ class Monitor:
             self._long_check_at *= 2  # a small disagreement shows only in all that came since
             begin = begin if drifts else self._since
         local, parts = self._misses(max(begin, self._since))
+        self._scatter = np.append(self._scatter, np.ones(len(local.point) - len(self._scatter)))
         for _ in range(MOST_CHANGES):
             # Pieces of one log are of one plant, but an earlier run may have seen several.
             latest = last if inherited else first
             candidates = range(max(begin, self._since, 1), latest + 1)
-            change = find_change(parts, local, candidates, self._inherited_until)
+            change = find_change(parts, local, candidates, self._inherited_until, self._scatter)
             if change is None:
                 break
             self._act_on(change)
@@ -87,13 +89,8 @@ class Monitor:
             findings.append(self._described(change, local, last))
         own = self._names()[: joint.structure.prior.size]
         faults = {misses.source: misfits(misses, local, own, first) for misses in parts}
-        is_wrong = any(faults.values())
-        self.widths = None
         if parts and len(local.point):
-            rarity = 1.0 if is_wrong else 0.05 if self._is_troubled else 1e-4
-            factors = widths(scatter(parts, local, rarity), local)
-            self.widths = factors if (factors > 1).any() else None
-        self._is_troubled = is_wrong or self.widths is not None
+            self._widen(parts, local, any(faults.values()), max(begin, self._since) <= 0)
         if only_scores:
             findings += faults.get(joint.structure.scores, [])
         else:
@@ -101,6 +98,15 @@ class Monitor:
             outliers = [o for misses in parts for o in misses.outliers if o.episode >= first]
             findings += _named(outliers, first, last)
         return findings + self._new_conflicts(local)
+
+    def _widen(self, parts: list[Misses], local: Local, is_wrong: bool, is_all: bool) -> None:
+        """Recent data speaks for its share of what is known. Trust comes back slowly."""
+        ratio, share = scatter(parts, local, 1.0 if is_wrong else 0.01 if self._is_troubled else 1e-4)
+        self._is_troubled = is_wrong or bool((ratio > 1).any())
+        share = 1.0 if is_all else share / np.where(ratio > self._scatter, 1, WINDOW)
+        self._scatter += share * (ratio - self._scatter)
+        factors = widths(self._scatter, local)
+        self.widths = factors if (factors > 1.02).any() else None
 
     def _misses(self, begin: int) -> tuple[Local, list[Misses]]:
         joint, structure = self._joint, self._joint.structure
@@ -122,7 +128,7 @@ class Monitor:
         self._joint.change(change.episode, change.suspected, self._batches(change.episode))
         if change.suspected[list(cost.parameters)].any():
             self._door.forget_scores_before(change.episode)
-        self._since = change.episode
+        self._since, self._scatter[change.suspected] = change.episode, 1.0
 
     def _described(self, change: Change, local: Local, last: int) -> str:
         names, ago = self._names(), last - change.episode

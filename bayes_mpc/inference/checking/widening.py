@@ -13,10 +13,11 @@ from bayes_mpc.inference.joint_prior import JointPrior
 BLOCKS = (8, 32, 1_000_000)  # that the data is cut into: errors may last long, or not at all
 
 
-def scatter(parts: Sequence[Misses], local: Local, rarity: float) -> Array:
+def scatter(parts: Sequence[Misses], local: Local, rarity: float) -> tuple[Array, Array]:
     """For each unknown: the variance of the pull of blocks of data on it, over the model's.
 
-    It is 1 unless a right model would scatter so much with a probability under `rarity`.
+    It is 1 unless a right model would scatter so much with a probability under `rarity`. The
+    second result is the share of all information on the unknown that this data holds.
     """
     pulls, expected = [], []
     for misses in parts:
@@ -33,7 +34,8 @@ def scatter(parts: Sequence[Misses], local: Local, rarity: float) -> Array:
         freedom = 1 / np.maximum(((variance / total) ** 2).sum(axis=0), 1e-9)
         is_rare |= chdtrc(freedom, freedom * seen) < rarity
         ratio = np.maximum(ratio, seen * (1 + 3 / freedom))  # few blocks leave it uncertain
-    return np.where(is_rare, ratio, 1.0)
+    from_data = (1 - local.by_prior) * local.covariance.diagonal()
+    return np.where(is_rare, ratio, 1.0), total / np.maximum(from_data, total)
 
 
 def widths(ratio: Array, local: Local) -> Array:
