@@ -8,8 +8,8 @@ import numpy as np
 from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.inference.likelihood.block_likelihood import Likelihood
 from bayes_mpc.inference.likelihood.evidence import Evidence
-from bayes_mpc.inference.likelihood.noise import UnknownNoise
-from bayes_mpc.inference.likelihood.sources import Batch
+from bayes_mpc.inference.likelihood.noise import LOG_SPREAD, UnknownNoise
+from bayes_mpc.inference.likelihood.sources import Batch, Source
 from bayes_mpc.inference.methods.distribution import Distribution, normal_points
 from bayes_mpc.inference.methods.laplace import laplace_mixture
 from bayes_mpc.inference.methods.least_squares import newton_step
@@ -150,6 +150,17 @@ class JointPosterior:
                     typical = self.likelihood(block).squares(theta)
                 squares[block.model.channels, 0] = np.median(typical, axis=1)
         return np.asarray(np.exp(UnknownNoise(self.evidence.counts).log_level(squares)[:, 0]))
+
+    def noise_allowances(self, theta: Array | None) -> dict[Source, Array]:
+        """Ratios that the noise is unlikely to exceed. A few scores can be fitted with no miss."""
+        if not self.learn_noise:
+            return {}
+        structure, blocks = self.structure, self.layout.blocks
+        ratios = self.noise_ratios({} if theta is None else {b: theta[None, b.unknowns] for b in blocks})
+        spare = np.subtract(self.evidence.counts, [len(c.parameters) for c in structure.channels])
+        ratios = np.where(spare < FEW_SCORES, np.maximum(ratios, 1), ratios)
+        ratios *= np.exp(1.5 / np.sqrt(2 * spare.clip(0) + LOG_SPREAD**-2))
+        return {structure.steps: ratios[:-1], structure.scores: ratios[-1:]}
 
     def _distribution(self, block: Block) -> Distribution:
         if block not in self._fitted:

@@ -24,12 +24,12 @@ class Door:
     Data is held against the fit of the last full check. As that ages, it calls for a new one.
     """
 
-    def __init__(self, structure: Structure) -> None:
+    def __init__(self, structure: Structure, noise: dict[Source, Array]) -> None:
         self._structure, self._prior = structure, structure.prior
         self.scores: list[Batch] = []  # as they came
         self._doubts: list[Array | None] = []  # for each: its doubted misses, if it has any
         slopes = self._prior.jacobian(np.zeros(self._prior.size))
-        self.expect(self._prior.theta(np.zeros(self._prior.size)), slopes @ slopes.T, {})
+        self.expect(self._prior.theta(np.zeros(self._prior.size)), slopes @ slopes.T, noise)
 
     def expect(self, theta: Array, covariance: Array, noise: dict[Source, Array]) -> None:
         size = self._prior.size

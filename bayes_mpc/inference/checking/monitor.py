@@ -12,7 +12,7 @@ from bayes_mpc.inference.checking.misfit import misfits
 from bayes_mpc.inference.checking.misses import Misses, Outlier, misses_of
 from bayes_mpc.inference.checking.widening import scatter, widths
 from bayes_mpc.inference.joint_posterior import JointPosterior, Local
-from bayes_mpc.inference.likelihood.sources import Batch, Source
+from bayes_mpc.inference.likelihood.sources import Batch
 
 WINDOW = 8  # the episodes that a check looks back over
 # Faint patterns need several episodes to show, and the door does not look for them.
@@ -23,7 +23,7 @@ MOST_CHANGES = 3  # in one check
 
 class Monitor:
     def __init__(self, joint: JointPosterior) -> None:
-        self._joint, self._door = joint, Door(joint.structure)
+        self._joint, self._door = joint, Door(joint.structure, joint.noise_allowances(None))
         self._recent: list[Batch] = []  # steps and samples; the door has the scores
         self._since = 0  # the first episode that checks look at
         self._inherited_until: int | None = None  # the first episode after inherited data
@@ -109,13 +109,8 @@ class Monitor:
         self.widths = factors if (factors > 1.02).any() else None
 
     def _misses(self, begin: int) -> tuple[Local, list[Misses]]:
-        joint, structure = self._joint, self._joint.structure
-        local, noise = joint.local(), dict[Source, Array]()
-        if joint.learn_noise:
-            ratios = joint.noise_ratios(
-                {b: local.mode[None, b.unknowns] for b in joint.layout.blocks}
-            )
-            noise = {structure.steps: ratios[:-1], structure.scores: ratios[-1:]}
+        local = self._joint.local()
+        noise = self._joint.noise_allowances(local.mode)
         self._door.expect(local.mode, local.covariance, noise)
         return local, misses_of(self._batches(begin), local, noise)
 

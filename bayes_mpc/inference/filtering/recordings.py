@@ -19,6 +19,7 @@ from bayes_mpc.model.sensor_model import SensorModel
 from bayes_mpc.model.trajectory import Samples
 
 _NUDGE = 1e-4  # of a parameter's scale, for differences
+_CHAOTIC = 0.1  # what a nudge then does to the logarithm of a variance
 _LOST = 1e3  # the miss that a row counts as, once the filter has diverged
 _RESTART = 10.0  # times the filter's spread, where a long recording is cut in two
 _AT_ONCE = 500_000  # misses
@@ -48,6 +49,8 @@ class Sensors:
         self._stated = np.array([prior.mean for prior in self.priors.values()], dtype=np.float64)
         self._spread = np.array([self.priors[unknown[i]].std for i in self.own])
         self._is_log = np.array([self.priors[unknown[i]].family == "lognormal" for i in self.own])
+        noises = ca.vertcat(*(f(z, w, q) for f in parts[2:]))
+        self._is_noise = np.array([ca.depends_on(noises, q[i]) for i in self._places], np.bool_)
         self.problem_state = Batched([z, w, q], model.problem_state(z, w, q))
         given = {*scenario.input_names, *scenario.signals.names}
         self._given = [i for i, name in enumerate(model.known_names) if name in given]
@@ -72,7 +75,8 @@ class Sensors:
 
     def filter(self, batch: Batch, theta: Array, with_states: bool = False) -> Filtered:
         known, outputs = np.hsplit(batch.points, [-len(self.names)])
-        return self.kalman.over(Samples(outputs, known, batch.start), self._q(theta), with_states)
+        samples = Samples(outputs, known, batch.start)
+        return self.kalman.over(samples, self._q(theta), with_states, batch.slack)
 
     def misses(self, batch: Batch, theta: Array) -> Array:
         own = self.linearized(batch, theta[self.own])[0]
@@ -91,15 +95,18 @@ class Sensors:
         """The misses and the logarithms of their variances, each followed by its gradient."""
         scale = np.where(self._is_log, theta, np.minimum(self._spread, 1 + np.abs(theta)))
         nudges = _NUDGE * scale
-        seen = self.filter(batch, np.vstack([theta, theta + np.diag(nudges)]))
+        is_free = ~(self._is_noise & (batch.slack > 1))  # or they would take the slack back
+        seen = self.filter(batch, np.vstack([theta, theta + np.diag(nudges * is_free)]))
         with np.errstate(all="ignore"):
             misses, logs = seen.misses / -np.sqrt(seen.variances[0]), np.log(seen.variances)
+            # A filter that has lost track is chaotic, and its gradients would pass for knowledge.
+            is_calm = np.abs(logs - logs[0]).max(axis=0) < _CHAOTIC
+            lost = np.logical_or.accumulate(~(is_calm & np.isfinite(misses).all(axis=0)).all(axis=1))
             for values in (misses, logs):
                 values[1:] -= values[0]
                 values[1:] /= nudges[:, None, None]
-            lost = ~(np.abs(misses + logs).max(axis=0) < 1e30)
         misses[:, lost] = logs[:, lost] = 0.0
-        misses[0, lost] = _LOST
+        misses[0, lost] = _LOST * batch.weights()[lost]
         return misses, logs
 
     def _q(self, theta: Array) -> Array:

@@ -20,7 +20,7 @@ from bayes_mpc.inference.likelihood.sources import Batch, Source
 from bayes_mpc.inference.likelihood.summary import Summary
 from bayes_mpc.inference.methods.distribution import Distribution, normal_points
 from bayes_mpc.inference.methods.laplace import Mixture, Resampled, laplace_mixture, mixture_of
-from bayes_mpc.inference.methods.least_squares import minimize
+from bayes_mpc.inference.methods.least_squares import Minima, minimize
 from bayes_mpc.inference.methods.particles import PILOT, Particles
 
 YOUNG = 8  # all is fitted afresh while an update brings at least one part in this many
@@ -28,6 +28,7 @@ CATCH_UP = 3  # old batches summarised again for each new one
 DRIFT_WINDOW = 8  # episodes; under drift, older ones stay summarised about the anchor of their day
 FAITHFUL = 0.15  # the spread of a summary's error in energy, over the posterior
 AFFORDABLE = 100_000  # operations for a particle; 30 times as many where there are several modes
+SLACKS = (30.0, 5.0)  # of the filter, in the first stages of a search from the prior
 FORGOTTEN = 30.0  # prior standard deviations that a changed parameter may have moved by
 
 
@@ -139,17 +140,24 @@ class Ledger:
 
     def _search(self, evidence: Evidence, also_from_prior: bool) -> Mixture:
         """Long data is fitted on a part first, so that few passes go over all of it."""
-        starts = self.laplace.centre[None]
-        if also_from_prior and starts.any():
-            starts = np.vstack([starts, np.zeros(self._prior.size)])
-        for stride in (64, 8, 1):
-            part = self.batches[stride // 2 :: stride]
-            rows = sum(batch.size for batch in part)
-            if stride == 1 or (len(part) > 3 and rows > 500):
-                linearize = self._exact(part, evidence).linearize
-                most = max(6, min(100, 400_000 // (rows + 1)))
-                minima = minimize(linearize, starts, 0.01 + 2e-5 * rows, most, reach=2.0)
-                starts = minima.z[None, minima.energy.argmin()]
+
+        def descend(batches: list[Batch], starts: Array, tolerance: float = 0.01) -> Minima:
+            rows = sum(batch.size for batch in batches)
+            most = max(6, min(100, 400_000 // (rows + 1)))
+            linearize = self._exact(batches, evidence).linearize
+            return minimize(linearize, starts, tolerance + 2e-5 * rows, most, reach=2.0)
+
+        parts = [self.batches[stride // 2 :: stride] for stride in (64, 8)]
+        parts = [part for part in parts if len(part) > 3 and sum(b.size for b in part) > 500]
+        parts, starts = [*parts, self.batches], self.laplace.centre[None]
+        if also_from_prior:
+            fresh = np.zeros((1, self._prior.size))
+            for slack in SLACKS if self._model.sensors else ():
+                fresh = descend([b._replace(slack=slack) for b in parts[0]], fresh, 0.3).z
+            starts = np.unique(np.vstack([starts, fresh]), axis=0)
+        for part in parts:
+            minima = descend(part, starts)
+            starts = minima.z[None, minima.energy.argmin()]
         if not np.isfinite(minima.energy).any():
             raise DataError("the model is not finite on this data for any likely parameters")
         return mixture_of(minima)
