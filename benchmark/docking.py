@@ -18,7 +18,7 @@ from bayes_mpc.learning.plant import SimulatedPlant
 from bayes_mpc.settings.parameter_file import read_assignments
 
 sys.path.append(str(Path(__file__).parents[1] / "test" / "support"))
-from exact_outline import least_gap, parking_error  # noqa: E402
+from exact_outline import least_gap, parking_error
 
 
 class TimedMpc(Mpc):

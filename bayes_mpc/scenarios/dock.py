@@ -14,8 +14,9 @@ from bayes_mpc.errors import ConfigError
 from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.problem import Problem
 from bayes_mpc.model.problem_keys import About
-from bayes_mpc.scenarios import dock_guess, dock_yard, parking
+from bayes_mpc.scenarios import dock_yard, parking
 from bayes_mpc.scenarios.car_trailer import car_trailer
+from bayes_mpc.scenarios.dock_guess import Guesser, Timing
 
 # A bay between two parked trailers, with a wall behind it, a fence across the lane, and a skip.
 _OBSTACLES = (
@@ -101,6 +102,7 @@ def dock(
     vehicle = dataclasses.replace(vehicle, yard=yard, wall_x=yard.area[0])
     dock_yard.check_yard(vehicle)
     distance = SmoothDistance(yard)
+    guesser = Guesser(vehicle, Timing(dt, horizon - 1, max_speed, max_accel))
 
     def point(s: Any, heading: Any, ahead: float, left: float = 0.0) -> tuple[Any, Any]:
         """Given from the hitch."""
@@ -142,8 +144,7 @@ def dock(
             dict(zip(base.states, x.tolist(), strict=True)),
             dict(zip(base.parameters, p.tolist(), strict=True)),
         )
-        timing = dock_guess.Timing(dt, horizon - 1, max_speed, max_accel)
-        plan = dock_guess.guess(vehicle, timing, k, state, draw)
+        plan = guesser(k, state, draw)
         states, inputs = ([plan[name] for name in group] for group in (base.states, base.inputs))
         return np.transpose(states), np.transpose(inputs)
 

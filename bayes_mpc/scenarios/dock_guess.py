@@ -17,6 +17,7 @@ _SHARES = (0.75, 1.0)  # of the steering and hitch limits; the first leaves some
 _NEAR, _USABLE = 1.3, 2.5  # cells between a start and a route's end; the MPC closes the gap
 _FURTHER_WAVES = 3  # after the first route to each start, in which a better one may turn up
 _ROUNDING = 1.15  # draws within this factor of each other share a tree
+_TREES_KEPT = 32  # of a few megabytes each
 
 
 class Timing(NamedTuple):
@@ -26,54 +27,60 @@ class Timing(NamedTuple):
     max_accel: float
 
 
-def guess(
-    vehicle: Vehicle, timing: Timing, k: int, s: Mapping[str, float], p: Mapping[str, float]
-) -> dict[str, Array]:
-    """Each state and input, from step k on. The states obey the model only roughly."""
-    here, steps = Rig.of(vehicle, s), timing.steps - k
-    gain, offset = p["steering_gain"], p.get("steering_offset", 0.0)
-    lock = steering_lock(vehicle, p)
-    model = _rounded(p["trailer_length"]), _rounded(lock)
-    needed = math.inf
-    for share in _SHARES:
-        route = _tree_to_starts(vehicle, *model, share).route_near(here, _USABLE)
-        if route is None and k == 0:
-            route = _tree_to(vehicle, *model, share, here).route_near(here, _USABLE)
-        if route and k == 0:
-            needed = min(needed, _leg_times(route, timing).sum())
-        if route and (k or needed <= steps * timing.dt):
+class Guesser:
+    def __init__(self, vehicle: Vehicle, timing: Timing) -> None:
+        self._vehicle, self._timing = vehicle, timing
+        self._tree_to_starts = functools.lru_cache(maxsize=_TREES_KEPT)(
+            lambda *model: _tree_to(vehicle, starts(vehicle, 2), *model)
+        )
+
+    def __call__(self, k: int, s: Mapping[str, float], p: Mapping[str, float]) -> dict[str, Array]:
+        """Each state and input, from step k on. The states obey the model only roughly."""
+        vehicle, timing = self._vehicle, self._timing
+        here, steps = Rig.of(vehicle, s), timing.steps - k
+        if route := self._route(k, here, p):
             plan = _timed(vehicle, route.backwards(), here, timing, steps)
             if not vehicle.steering_sensor:
-                plan["delta"] = (plan["delta"] - offset) / max(gain, 0.1)
+                plan["delta"] = (plan["delta"] - p["steering_offset"]) / max(p["steering_gain"], 0.1)
             plan["delta"][0], plan["v"][0] = s["delta"], s["v"]
-            rates = {"omega": np.diff(plan["delta"]), "accel": np.diff(plan["v"])}
-            return {**plan, **{name: change / timing.dt for name, change in rates.items()}}
-        if k:  # there is no time for another search, and standing still hits nothing
-            still = {name: np.full(steps + 1, value) for name, value in s.items()}
-            return {**still, "omega": np.zeros(steps), "accel": np.zeros(steps)}
-    start = f"x {s['x']:.2f}, y {s['y']:.2f}, heading {s['phi']:.2f}"
-    if needed < math.inf:
+        else:  # standing still hits nothing
+            plan = {name: np.full(steps + 1, value) for name, value in s.items()}
+        omega, accel = (np.diff(plan[name]) / timing.dt for name in ("delta", "v"))
+        return {**plan, "omega": omega, "accel": accel}
+
+    def _route(self, k: int, here: Rig, p: Mapping[str, float]) -> Route | None:
+        """Out of the bay. At step 0 there must be one; later there is no time for a new search."""
+        vehicle, timing, needed = self._vehicle, self._timing, math.inf
+        length, lock = p["trailer_length"], steering_lock(vehicle, p)
+        for share in _SHARES:
+            model = _rounded(length), _rounded(lock), share
+            route = self._tree_to_starts(*model).route_near(here, _USABLE)
+            if k:
+                return route
+            route = route or _tree_to(vehicle, here, *model).route_near(here, _USABLE)
+            needed = min(needed, _leg_times(route, timing).sum() if route else math.inf)
+            if needed <= timing.steps * timing.dt:
+                return route
+        at = here.axle(vehicle)
+        start = f"x {at.real:.2f}, y {at.imag:.2f}, heading {here.phi:.2f}"
+        if needed < math.inf:
+            raise ConfigError(
+                f"the route to the bay from {start} takes at least {needed:.1f} s, but an episode "
+                f"has {timing.steps * timing.dt:.1f} s. Raise horizon to "
+                f"{math.ceil(1.5 * needed / timing.dt)}."
+            )
         raise ConfigError(
-            f"the route to the bay from {start} takes at least {needed:.1f} s, but an episode has "
-            f"{steps * timing.dt:.1f} s. Raise horizon to {math.ceil(1.3 * needed / timing.dt)}."
+            f"the bay is blocked: the search found no route to it from {start}, for a trailer of "
+            f"{length:.2f} m and wheels that turn by {lock:.2f} rad. There is too little room to "
+            "manoeuvre, between the obstacles or in model.area."
         )
-    raise ConfigError(
-        f"the bay is blocked: the search found no route to it from {start}, for a trailer of "
-        f"{p['trailer_length']:.2f} m and wheels that turn by {lock:.2f} rad. There is too little "
-        "room to manoeuvre, between the obstacles or in model.area."
-    )
 
 
 def _rounded(value: float) -> float:
     return float(_ROUNDING ** round(math.log(max(value, 1e-3), _ROUNDING)))
 
 
-@functools.lru_cache(maxsize=24)
-def _tree_to_starts(vehicle: Vehicle, length: float, lock: float, share: float) -> Tree:
-    return _tree_to(vehicle, length, lock, share, starts(vehicle, 2))
-
-
-def _tree_to(vehicle: Vehicle, length: float, lock: float, share: float, ends: Rig) -> Tree:
+def _tree_to(vehicle: Vehicle, ends: Rig, length: float, lock: float, share: float) -> Tree:
     """It grows out of the bay, where a route must be exact, so that one tree serves all starts."""
     tree = Tree(vehicle, Moves(vehicle, length, lock, share), parked(vehicle))
     ends = Rig(*(np.reshape(values, (-1, 1)) for values in ends))
