@@ -40,12 +40,12 @@ class Feedback:
         if self.goal and moved <= _MOVED * required_vehicle(self._scenario).wheelbase:
             return ""
         remedy = f"Begin a new run with prior.goal_x.mean {x:.2f} and prior.goal_y.mean {y:.2f}"
-        if learned and moved:
+        priors = self._scenario.priors["goal_x"], self._scenario.priors["goal_y"]
+        if learned and moved and not all(prior.drift for prior in priors):
             return (
                 f"the goal has moved by {moved:.2f} m, but earlier episodes were scored against "
-                f"the old one, so the car will park between the two. {remedy}"
+                f"the old one, and will hold the car back. {remedy}"
             )
-        priors = self._scenario.priors["goal_x"], self._scenario.priors["goal_y"]
         if any(abs(at - p.mean) > _FAR * p.std for at, p in zip((x, y), priors, strict=True)):
             return (
                 f"the goal is far from where the prior has it, so the car may not find it. {remedy}"

@@ -78,6 +78,13 @@ def test_a_mounting_is_taken_off(keys, child, x):
     assert taking.samples("car.pose_topic", 1, reading)[0].x == pytest.approx(x)
 
 
+@pytest.mark.parametrize("static", [True, False])
+def test_a_static_map_does_not_make_odometry_a_measurement(static):
+    taking, still = intake(pose_type="tf"), Transform()
+    hear(taking, 1, (1, "map", "odom", still, static), (1, "odom", "base_link", still))
+    assert taking.only_odometry == static
+
+
 def test_a_goal_in_any_frame():
     taking = intake(pose_type="tf", origin=[1, 0, math.pi / 2])
     hear(taking, 1, (1, "map", "base_link", planar(1, 2, math.pi)))

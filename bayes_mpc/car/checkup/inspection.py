@@ -162,26 +162,26 @@ def _pose_source(scenario: Scenario, heard: Heard, last: PoseReading) -> Iterato
     yield Finding("ok", "pose", f"in the frame '{last.frame}', from {_nodes(heard.publishers)}")
     if len(heard.publishers) > 1:
         yield Finding("FAIL", "pose", f"{len(heard.publishers)} publishers share {heard.name}")
-    yield from _odometry(scenario, heard, last.frame)
+    yield from _odometry(scenario, heard, last.frame.endswith("odom"))
 
 
 def _tf_source(scenario: Scenario, heard: Heard, intake: Intake) -> Iterator[Finding]:
     frame, base = str(intake.frame), base_frame(scenario.settings)
-    localiser, moving = split(intake.tree.path(frame, base))
+    localiser, _ = split(intake.tree.path(frame, base))
     how = f", with corrections of '{localiser.child}' from a localiser" if localiser else ""
     yield Finding("ok", "pose", f"of '{base}' in the frame '{frame}'{how}")
-    if not localiser and moving[0].parent.endswith("odom"):
-        yield from _odometry(scenario, heard, moving[0].parent)
+    if intake.only_odometry:
+        yield from _odometry(scenario, heard, drifts=True)
 
 
-def _odometry(scenario: Scenario, heard: Heard, frame: str) -> Iterator[Finding]:
+def _odometry(scenario: Scenario, heard: Heard, drifts: bool) -> Iterator[Finding]:
     if not scenario.settings["car.pose_is_measured"]:
         yield Finding("note", "pose", "car.pose_is_measured is false: no dynamics will be learned")
     elif "vesc_to_odom" in _nodes(heard.publishers):
         text = "vesc_to_odom works its heading out from commands, so learning from it is circular"
         mend = "Use an outside pose, or set car.pose_is_measured: false"
         yield Finding("FAIL", "pose", f"{text}. {mend}")
-    elif frame.endswith("odom"):
+    elif drifts:
         yield Finding("note", "pose", "an odom frame drifts, and takes the start and goal with it")
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_mpc.arrays import Array
+from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.car.geometry.vehicle import Body
 from bayes_mpc.car.geometry.yard import Points
 from bayes_mpc.car.keys.drivable import required_vehicle
@@ -103,7 +103,7 @@ class Obstacles:
             found.append(guess[close & ~self._own(guess, hitch)])
         return np.concatenate(found)
 
-    def _own(self, points: Points, hitch: float) -> Array:
+    def _own(self, points: Points, hitch: float) -> Mask:
         places = [_Place(0j, 0.0, hitch + doubt) for doubt in (-_HITCH_DOUBT, 0, _HITCH_DOUBT)]
         return self._gaps(points, places) < self._margin / 2
 

@@ -20,7 +20,7 @@ from bayes_mpc.car.sensing.samples import (
     wrapped,
 )
 from bayes_mpc.car.sensing.stamps import StampMap
-from bayes_mpc.car.sensing.tf_pose import Located, TfPose
+from bayes_mpc.car.sensing.tf_pose import Located, TfPose, split
 from bayes_mpc.errors import DataError
 from bayes_mpc.settings.resolved import Settings
 
@@ -88,6 +88,14 @@ class Intake:
         self._trailer_seen: tuple[float, ...] = ()
         self._car_at: tuple[float, ...] = ()
         self._car_was_at: tuple[float, ...] = ()  # when the trailer's pose last changed
+
+    @property
+    def only_odometry(self) -> bool:
+        """Whether the pose, once it has come, is one that nothing outside the car corrects."""
+        if not self._tf_pose:
+            return str(self.frame).endswith("odom")
+        localiser, moving = split(self.tree.path(str(self.frame), self._base))
+        return not localiser and any(link.parent.endswith("odom") for link in moving)
 
     def samples(self, key: str, arrival: float, reading: Reading) -> list[Sample]:
         """From the topic that `key` names. A repeated or overtaken reading gives none."""

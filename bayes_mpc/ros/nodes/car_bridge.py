@@ -31,6 +31,10 @@ from bayes_mpc_msgs import msg
 _LAST_STOPS, _LAST_STOP_PERIOD = 20, 0.02  # on the way out; a car may take them best effort
 _SHOWING_PERIOD = 0.1  # s
 _FIGURES_HELD = 5.0  # s; the manager logs every change in what we wait for
+_ONLY_ODOMETRY = (
+    "the pose is odometry that no localiser corrects. If it is worked out from commands, as on an "
+    "F1TENTH, the steering that is learned from it means nothing: see `bayes-mpc check`"
+)
 
 
 class CarBridge(PlantNode):
@@ -205,10 +209,13 @@ class CarBridge(PlantNode):
         self._driver.believe(dict(zip(belief.names, mean.tolist(), strict=True)))
 
     def _arm(self) -> str:
-        refusal = self._driver.arm(self._look())
-        if not refusal and (gaps := self._driver.lookout.obstacles.blind_spots()):
+        if refusal := self._driver.arm(self._look()):
+            return refusal
+        if gaps := self._driver.lookout.obstacles.blind_spots():
             self.get_logger().warning(gaps, once=True)
-        return refusal
+        if self.settings["car.pose_is_measured"] and self._intake.only_odometry:
+            self.get_logger().warning(_ONLY_ODOMETRY, once=True)
+        return ""
 
     def _on_button(self, button: Bool) -> None:
         self._emergency.hear_button(button.data)
