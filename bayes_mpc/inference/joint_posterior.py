@@ -156,7 +156,9 @@ class JointPosterior:
         if not self.learn_noise:
             return {}
         structure, blocks = self.structure, self.layout.blocks
-        ratios = self.noise_ratios({} if theta is None else {b: theta[None, b.unknowns] for b in blocks})
+        ratios = self.noise_ratios(
+            {} if theta is None else {b: theta[None, b.unknowns] for b in blocks}
+        )
         spare = np.subtract(self.evidence.counts, [len(c.parameters) for c in structure.channels])
         ratios = np.where(spare < FEW_SCORES, np.maximum(ratios, 1), ratios)
         ratios *= np.exp(1.5 / np.sqrt(2 * spare.clip(0) + LOG_SPREAD**-2))

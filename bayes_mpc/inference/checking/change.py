@@ -28,7 +28,11 @@ class Change(NamedTuple):
 
 
 def find_change(
-    parts: Sequence[Misses], local: Local, candidates: Sequence[int], inherited_until: int | None, usual_scatter: Array
+    parts: Sequence[Misses],
+    local: Local,
+    candidates: Sequence[int],
+    inherited_until: int | None,
+    usual_scatter: Array,
 ) -> Change | None:
     """A score test for each unknown, and for each of the `candidates` as the first episode."""
     size, C = len(local.point), local.covariance

@@ -37,7 +37,7 @@ def misfits(misses: Misses, local: Local, names: Sequence[str], first: int) -> l
     failing.sort(key=lambda j: not patterns[j])
     sentences = []
     for j in failing[:MOST_NAMED]:
-        clauses = [f"its errors are {sizes[j]:.1f} times the noise"] if sizes[j] else []
+        clauses = [f"its errors are {sizes[j]:.3g} times the noise"] if sizes[j] else []
         if patterns[j]:
             clauses.append(patterns[j])
         elif persistence[j]:

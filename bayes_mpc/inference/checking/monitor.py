@@ -101,7 +101,9 @@ class Monitor:
 
     def _widen(self, parts: list[Misses], local: Local, is_wrong: bool, is_all: bool) -> None:
         """Recent data speaks for its share of what is known. Trust comes back slowly."""
-        ratio, share = scatter(parts, local, 1.0 if is_wrong else 0.01 if self._is_troubled else 1e-4)
+        ratio, share = scatter(
+            parts, local, 1.0 if is_wrong else 0.01 if self._is_troubled else 1e-4
+        )
         self._is_troubled = is_wrong or bool((ratio > 1).any())
         share = 1.0 if is_all else share / np.where(ratio > self._scatter, 1, WINDOW)
         self._scatter += share * (ratio - self._scatter)

@@ -48,19 +48,17 @@ class Kalman:
         self._wraps, self._start = model.wrapping_outputs, model.start_mean
         self._covariance = model.start_covariance
         z, w, q = (ca.SX.sym(name, model.step.numel_in(i)) for i, name in enumerate("zwq"))
-        slack = ca.SX.sym("slack")
-        self._sizes = {"N": self._n, "M": self._m, "W": w.numel(), "Q": q.numel() + 1}
+        self._sizes = {"N": self._n, "M": self._m, "W": w.numel(), "Q": q.numel()}
 
         def linearized(name: str, value: ca.SX, variance: ca.SX) -> ca.Function:
             results = ca.cse([ca.densify(value), ca.jacobian(value, z), ca.densify(variance)])
-            arguments = [z, w, ca.vertcat(q, slack)]
-            return ca.Function(name, arguments, results, [*"zwq"], ["value", "slope", "variance"])
+            return ca.Function(name, [z, w, q], results, [*"zwq"], ["value", "slope", "variance"])
 
         noise = model.process_noise(z, w, q)
-        floored = (slack * noise) ** 2 + (noise == 0) * NOISE_FLOOR**2
+        floored = noise**2 + (noise == 0) * NOISE_FLOOR**2
         self._functions = (
             linearized("motion", model.step(z, w, q), floored),
-            linearized("sensing", model.measure(z, w, q), slack * model.measurement_noise(z, w, q) ** 2),
+            linearized("sensing", model.measure(z, w, q), model.measurement_noise(z, w, q) ** 2),
         )
         self.operations = sum(f.n_instructions() for f in self._functions) + self._n**3
 
@@ -76,10 +74,10 @@ class Kalman:
         covariance = covariance + np.diag(np.diag(covariance) == 0) * NOISE_FLOOR**2
         return np.tile(np.concatenate([mean, covariance.ravel(), np.zeros(self._m)]), (count, 1))
 
-    def over(self, samples: Samples, q: Array, with_states: bool = True, slack: float = 1.0) -> Filtered:
+    def over(self, samples: Samples, q: Array, with_states: bool = True) -> Filtered:
         """A whole recording, for each row of `q`."""
         memory = self.memory(len(q), samples.start)
-        return self.run(memory, q, samples.outputs, samples.known, None, with_states, slack)
+        return self.run(memory, q, samples.outputs, samples.known, None, with_states)
 
     def run(
         self,
@@ -89,14 +87,8 @@ class Kalman:
         known: Array,
         before: Array | None,
         with_states: bool = True,
-        slack: float = 1.0,
     ) -> Filtered:
-        """Carries `memory` on. `before` is what was known at the row before, if there was one.
-
-        `slack` multiplies the process noise, and its root the sensors', so that the filter keeps
-        to the samples even where q is far off.
-        """
-        q = np.concatenate([q, np.full((len(q), 1), slack)], axis=1)
+        """Carries `memory` on. `before` is what was known at the row before, if there was one."""
         n, m, shape = self._n, self._m, (len(q), len(outputs))
         known = np.concatenate([known[:1] if before is None else before[None], known])
         given = [np.ascontiguousarray(a, np.float64) for a in (q, outputs, known)]

@@ -20,7 +20,8 @@ from bayes_mpc.model.trajectory import Samples
 
 _NUDGE = 1e-4  # of a parameter's scale, for differences
 _CHAOTIC = 0.1  # what a nudge then does to the logarithm of a variance
-_LOST = 1e3  # the miss that a row counts as, once the filter has diverged
+_LOST = 1e9  # the miss that a row counts as, once the filter has diverged
+_LOST_ENERGY = DOUBTED**2 * (0.5 + math.log(_LOST / DOUBTED))
 _RESTART = 10.0  # times the filter's spread, where a long recording is cut in two
 _AT_ONCE = 500_000  # misses
 
@@ -49,8 +50,6 @@ class Sensors:
         self._stated = np.array([prior.mean for prior in self.priors.values()], dtype=np.float64)
         self._spread = np.array([self.priors[unknown[i]].std for i in self.own])
         self._is_log = np.array([self.priors[unknown[i]].family == "lognormal" for i in self.own])
-        noises = ca.vertcat(*(f(z, w, q) for f in parts[2:]))
-        self._is_noise = np.array([ca.depends_on(noises, q[i]) for i in self._places], np.bool_)
         self.problem_state = Batched([z, w, q], model.problem_state(z, w, q))
         given = {*scenario.input_names, *scenario.signals.names}
         self._given = [i for i, name in enumerate(model.known_names) if name in given]
@@ -75,8 +74,7 @@ class Sensors:
 
     def filter(self, batch: Batch, theta: Array, with_states: bool = False) -> Filtered:
         known, outputs = np.hsplit(batch.points, [-len(self.names)])
-        samples = Samples(outputs, known, batch.start)
-        return self.kalman.over(samples, self._q(theta), with_states, batch.slack)
+        return self.kalman.over(Samples(outputs, known, batch.start), self._q(theta), with_states)
 
     def misses(self, batch: Batch, theta: Array) -> Array:
         own = self.linearized(batch, theta[self.own])[0]
@@ -95,13 +93,14 @@ class Sensors:
         """The misses and the logarithms of their variances, each followed by its gradient."""
         scale = np.where(self._is_log, theta, np.minimum(self._spread, 1 + np.abs(theta)))
         nudges = _NUDGE * scale
-        is_free = ~(self._is_noise & (batch.slack > 1))  # or they would take the slack back
-        seen = self.filter(batch, np.vstack([theta, theta + np.diag(nudges * is_free)]))
+        seen = self.filter(batch, np.vstack([theta, theta + np.diag(nudges)]))
         with np.errstate(all="ignore"):
             misses, logs = seen.misses / -np.sqrt(seen.variances[0]), np.log(seen.variances)
             # A filter that has lost track is chaotic, and its gradients would pass for knowledge.
             is_calm = np.abs(logs - logs[0]).max(axis=0) < _CHAOTIC
-            lost = np.logical_or.accumulate(~(is_calm & np.isfinite(misses).all(axis=0)).all(axis=1))
+            lost = np.logical_or.accumulate(
+                ~(is_calm & np.isfinite(misses).all(axis=0)).all(axis=1)
+            )
             for values in (misses, logs):
                 values[1:] -= values[0]
                 values[1:] /= nudges[:, None, None]
@@ -128,7 +127,8 @@ class Recordings:
             count = max(1, _AT_ONCE // batch.weights().size)
             for i in range(0, len(theta), count):
                 v, S = self._sensors.filter(batch, theta[i : i + count])[:2]
-                energy[i : i + count] += _energies(v * v / S, np.log(S)).sum(axis=(1, 2))
+                each = np.fmin(_energies(v * v / S, np.log(S)), _LOST_ENERGY)
+                energy[i : i + count] += each.sum(axis=(1, 2))
         return energy
 
     def linearize(self, theta: Array) -> tuple[Array, Array]:

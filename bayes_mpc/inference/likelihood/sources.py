@@ -29,7 +29,6 @@ class Batch(NamedTuple):
     is_summed: bool = False
     first_step: int = 0
     start: Array | None = None  # as in `Samples`
-    slack: float = 1.0  # as in `Kalman.run`
     stated: tuple[float, ...] = ()  # scores as they were given
 
     @property

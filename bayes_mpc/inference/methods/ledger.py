@@ -28,7 +28,7 @@ CATCH_UP = 3  # old batches summarised again for each new one
 DRIFT_WINDOW = 8  # episodes; under drift, older ones stay summarised about the anchor of their day
 FAITHFUL = 0.15  # the spread of a summary's error in energy, over the posterior
 AFFORDABLE = 100_000  # operations for a particle; 30 times as many where there are several modes
-SLACKS = (30.0, 5.0)  # of the filter, in the first stages of a search from the prior
+PROBES = ((-4.0, -2.0, 2.0, 4.0), (-2.0, -1.0, 1.0, 2.0))  # in z, for each sweep over the axes
 FORGOTTEN = 30.0  # prior standard deviations that a changed parameter may have moved by
 
 
@@ -141,19 +141,17 @@ class Ledger:
     def _search(self, evidence: Evidence, also_from_prior: bool) -> Mixture:
         """Long data is fitted on a part first, so that few passes go over all of it."""
 
-        def descend(batches: list[Batch], starts: Array, tolerance: float = 0.01) -> Minima:
+        def descend(batches: list[Batch], starts: Array) -> Minima:
             rows = sum(batch.size for batch in batches)
             most = max(6, min(100, 400_000 // (rows + 1)))
             linearize = self._exact(batches, evidence).linearize
-            return minimize(linearize, starts, tolerance + 2e-5 * rows, most, reach=2.0)
+            return minimize(linearize, starts, 0.01 + 2e-5 * rows, most, reach=2.0)
 
         parts = [self.batches[stride // 2 :: stride] for stride in (64, 8)]
         parts = [part for part in parts if len(part) > 3 and sum(b.size for b in part) > 500]
         parts, starts = [*parts, self.batches], self.laplace.centre[None]
         if also_from_prior:
-            fresh = np.zeros((1, self._prior.size))
-            for slack in SLACKS if self._model.sensors else ():
-                fresh = descend([b._replace(slack=slack) for b in parts[0]], fresh, 0.3).z
+            fresh = _along_axes(self._exact(parts[0], evidence))
             starts = np.unique(np.vstack([starts, fresh]), axis=0)
         for part in parts:
             minima = descend(part, starts)
@@ -190,3 +188,16 @@ class Ledger:
         rows = [c * np.exp(-level) for c, level in zip(channels, summary.log_level, strict=True)]
         rows += [recordings.linearize(at)[1][0] for recordings in model.recordings(batches)]
         return summary.plus(np.concatenate(rows), np.array([c[:, 0] @ c[:, 0] for c in channels]))
+
+
+def _along_axes(likelihood: Likelihood) -> Array:
+    """A start that needs no gradient, which is flat or chaotic where a filter cannot keep track."""
+    size = likelihood.prior.size
+    z, lowest = np.zeros(size), likelihood.energy(np.zeros((1, size)))[0]
+    for probes in PROBES:
+        for axis in np.eye(size):
+            trials = z + np.outer(probes, axis)
+            energy = likelihood.energy(trials) + (trials**2).sum(axis=1) / 2
+            if energy.min() < lowest:
+                z, lowest = trials[energy.argmin()], energy.min()
+    return z
