@@ -1,4 +1,4 @@
-# colcon does not look inside a package, so a build in this folder must be told of the second one.
+# In this folder, colcon builds the messages as a package of their own, so each can be selected.
 build: &both_packages
   base-paths: [., bayes_mpc_msgs]
 list: *both_packages

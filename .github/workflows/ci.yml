@@ -44,7 +44,6 @@ jobs:
     env:
       DEBIAN_FRONTEND: noninteractive
       PIP_BREAK_SYSTEM_PACKAGES: "1"
-      PACKAGES: src/bayes_mpc src/bayes_mpc/bayes_mpc_msgs
       ROS_AUTOMATIC_DISCOVERY_RANGE: LOCALHOST
       ROS_LOCALHOST_ONLY: ${{ matrix.ros == 'humble' && '1' || '0' }}
     steps:
@@ -54,18 +53,16 @@ jobs:
       - name: Install dependencies
         run: |
           apt-get update
-          apt-get install -y python3-pip
           rosdep update --rosdistro "$ROS_DISTRO"
-          rosdep install -y --ignore-src --from-paths $PACKAGES
+          rosdep install -y --from-paths src
       - name: Build
         run: |
           source "/opt/ros/$ROS_DISTRO/setup.bash"
-          colcon build --base-paths $PACKAGES
+          colcon build
       - name: Test
         run: |
           source install/setup.bash
-          colcon test --base-paths $PACKAGES --event-handlers console_direct+ \
-            --return-code-on-test-failure
+          colcon test --event-handlers console_direct+ --return-code-on-test-failure
       - name: Launch
         run: |
           source install/setup.bash
