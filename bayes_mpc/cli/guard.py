@@ -5,10 +5,9 @@ import os
 import sys
 from collections.abc import Callable
 
+from bayes_mpc.dependencies import dependencies_explained
 from bayes_mpc.errors import BayesMpcError, ConfigError, ModelError
 from bayes_mpc.stopping import Stopped
-
-_ROS_MODULES = ("rclpy", "bayes_mpc_msgs", "tf2_msgs", "ackermann_msgs")
 
 
 def guarded(program: str, work: Callable[[], int]) -> int:
@@ -20,19 +19,12 @@ def guarded(program: str, work: Callable[[], int]) -> int:
         log.addHandler(logging.StreamHandler())
         log.setLevel(logging.INFO)
     try:
-        return work()
+        with dependencies_explained():
+            return work()
     except BayesMpcError as error:
-        print(f"{program}: error: {error}", file=sys.stderr)
+        if not getattr(error, "logged", False):  # as a node does, for /rosout
+            print(f"{program}: error: {error}", file=sys.stderr)
         return 2 if isinstance(error, (ConfigError, ModelError)) else 1
-    except ImportError as error:
-        if not (error.name or "").startswith(_ROS_MODULES):
-            raise
-        print(
-            f"{program}: error: this needs ROS 2, and {error.name} cannot be imported. Source "
-            "your workspace, or use ./run in a checkout. `bayes-mpc learn` needs no ROS.",
-            file=sys.stderr,
-        )
-        return 1
     except Stopped as stopped:
         return stopped.exit_code
     except KeyboardInterrupt:

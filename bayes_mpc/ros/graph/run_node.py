@@ -16,6 +16,7 @@ from bayes_mpc.ros import topics
 from bayes_mpc.ros.graph.heartbeat import Pulse, config_digest
 from bayes_mpc.ros.graph.parameters import declare_parameters, given_parameters
 from bayes_mpc.ros.graph.qos_events import no_publisher_events, subscription_events
+from bayes_mpc.ros.graph.rosout import begin_forwarding, end_forwarding
 from bayes_mpc.ros.graph.roster import Roster
 from bayes_mpc.ros.graph.subscribing import OpenSubscription
 from bayes_mpc_msgs.msg import EpisodeStatus
@@ -38,6 +39,7 @@ class RunNode(Node):
     def __init__(self, scenario: Scenario | None = None, **options: Any) -> None:
         """With no `scenario`, the node's ROS parameters give it."""
         super().__init__(self.ROLE, automatically_declare_parameters_from_overrides=True, **options)
+        begin_forwarding(self)
         self.scenario = scenario or scenario_to_run(given_parameters(self))
         self.settings = dict(self.scenario.settings)  # live keys change here
         declare_parameters(self, self.ROLE, self.scenario.settings, self.change_setting)
@@ -133,6 +135,10 @@ class RunNode(Node):
         array = DiagnosticArray(status=[status])
         array.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(array)
+
+    def destroy_node(self) -> None:
+        end_forwarding(self)
+        super().destroy_node()
 
     def close(self) -> None:
         """Called once, however the node ends, while it can still publish."""

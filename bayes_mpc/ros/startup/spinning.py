@@ -10,6 +10,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from bayes_mpc.errors import ConfigError
+from bayes_mpc.ros.graph.rosout import fatal_errors_logged
 from bayes_mpc.ros.graph.run_node import RunNode
 from bayes_mpc.stopping import Stopped, StopRequest
 
@@ -30,7 +31,8 @@ def ros_context(ros_arguments: Sequence[str]) -> Iterator[None]:
             "A parameter file that ROS cannot read may still work as -p config:=FILE."
         ) from None
     try:
-        yield
+        with fatal_errors_logged():  # those of a node that could not be made
+            yield
     finally:
         rclpy.shutdown()
 
@@ -40,6 +42,7 @@ def running(node: RunNode) -> Iterator[RunNode]:
     """The node counts as present from here on, and is closed afterwards."""
     with contextlib.ExitStack() as cleanup:
         cleanup.callback(node.destroy_node)
+        cleanup.enter_context(fatal_errors_logged())  # after `close`, which stops a car
         cleanup.callback(node.close)
         cleanup.callback(node.pulse.stop)
         node.pulse.start()

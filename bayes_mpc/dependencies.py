@@ -1,0 +1,106 @@
+"""One line, with the remedy, for a package that is missing or too old.
+
+Only pip holds an installation to setup.cfg. A colcon workspace takes whatever the machine has.
+"""
+
+import contextlib
+import re
+import sys
+from collections.abc import Iterator
+from importlib import metadata
+from importlib.util import find_spec
+
+from bayes_mpc.errors import BayesMpcError
+
+# By module, as setup.cfg has them.
+REQUIREMENTS = {
+    "backports.zstd": "backports.zstd",
+    "casadi": "casadi>=3.6.7",
+    "cloudpickle": "cloudpickle",
+    "lz4": "lz4",
+    "matplotlib": "matplotlib>=3.5",
+    "numpy": "numpy>=1.21",
+    "rosbags": "rosbags>=0.11.9",
+    "scipy": "scipy>=1.8",
+    "tqdm": "tqdm>=4.57",
+    "yaml": "pyyaml>=5.4",
+}
+FOR_BAGS = ("rosbags", "lz4", *["backports.zstd"] * (sys.version_info < (3, 14)))
+FOR_A_RUN = ("numpy", "scipy", "casadi", "yaml", "matplotlib")
+
+
+class DependencyError(BayesMpcError):
+    """A package is missing, broken or too old."""
+
+
+def require(*modules: str) -> None:
+    """Imports none of them."""
+    for module in modules:
+        _check_version(module)
+        parts = module.split(".")
+        if not all(find_spec(".".join(parts[: i + 1])) for i in range(len(parts))):
+            raise _unmet(module, "it is not installed")
+
+
+@contextlib.contextmanager
+def dependencies_explained() -> Iterator[None]:
+    """Each version is checked on import, so a command is refused only over what it uses."""
+    sys.meta_path.insert(0, _VersionCheck)
+    try:
+        yield
+    except ImportError as error:
+        if explanation := _explained(error):
+            raise explanation from None
+        raise
+    finally:
+        sys.meta_path.remove(_VersionCheck)
+
+
+def _explained(error: ImportError) -> DependencyError | None:
+    missing = (error.name or "").partition(".")[0]
+    if missing == "rclpy" or missing.endswith(("_msgs", "_srvs", "_interfaces")):
+        if missing == "rclpy" or not find_spec("rclpy"):
+            remedy = "Source your workspace, or use ./run. `bayes-mpc learn` needs no ROS."
+        elif missing == "bayes_mpc_msgs":
+            remedy = "To mend: colcon build, and source install/setup.bash"
+        else:
+            remedy = f"To mend: sudo apt install ros-$ROS_DISTRO-{missing.replace('_', '-')}"
+        return DependencyError(f"this needs ROS 2, and {error.name} cannot be imported. {remedy}")
+    involved, step = [missing], error.__traceback__
+    while step:  # a package may lack one of its own dependencies
+        involved.append(step.tb_frame.f_globals.get("__name__", "").partition(".")[0])
+        step = step.tb_next
+    for module in REQUIREMENTS:
+        if module.partition(".")[0] in involved:
+            cause = str(error).strip().partition("\n")[0]
+            return _unmet(module, f"it cannot be imported ({cause})")
+    return None
+
+
+class _VersionCheck:
+    @staticmethod
+    def find_spec(module: str, *_: object) -> None:
+        if module in REQUIREMENTS:
+            _check_version(module)
+
+
+def _check_version(module: str) -> None:
+    name, _, least = REQUIREMENTS[module].partition(">=")
+    try:
+        found = metadata.version(name) if least else ""
+    except metadata.PackageNotFoundError:
+        return  # it is missing, which its import will say, or was built from source
+    if _numbers(found) < _numbers(least):
+        raise _unmet(module, f"{found} is installed")
+
+
+def _numbers(version: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", version)[:3]]
+
+
+def _unmet(module: str, fault: str) -> DependencyError:
+    wanted = REQUIREMENTS[module]
+    # From Python 3.11 on, a distribution's pip refuses to work outside a virtual environment.
+    managed = sys.prefix == sys.base_prefix and sys.version_info >= (3, 11)
+    install = f"{sys.executable} -m pip install{' --user --break-system-packages' * managed}"
+    return DependencyError(f"this needs {wanted}, but {fault}. To mend: {install} '{wanted}'")
