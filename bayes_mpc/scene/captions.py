@@ -1,8 +1,10 @@
 """The scene's words: what is happening, above the yard, and what the colours mean, below it."""
 
 import math
+import textwrap
 from collections.abc import Mapping
 
+from bayes_mpc.car.geometry.vehicle import Vehicle
 from bayes_mpc.scene import shapes
 from bayes_mpc.scene.layout import Layout
 from bayes_mpc.scene.limits import WALL_LIMIT, Alerts
@@ -11,12 +13,12 @@ from bayes_mpc.scene.shapes import Shape, label
 _LONGEST_NOTE = 90  # characters; more would leave the window
 
 
-def headline(layout: Layout, episode: int, scored: int, scores: Mapping[str, float]) -> Shape:
-    """`scores` are those of the episode `scored`; unknown ones are NaN."""
+def headline(layout: Layout, progress: str, scored: str, scores: Mapping[str, float]) -> Shape:
+    """`scored` names the episode of the `scores`, if `progress` does not. Unknown ones are NaN."""
     known = [f"{name} {value:.3g}" for name, value in scores.items() if math.isfinite(value)]
-    text = f"episode {episode}"
+    text = progress
     if known:
-        text += ": " if scored == episode else f"   |   episode {scored}: "
+        text += f"   |   {scored}: " if scored else ": "
     place = _above(layout, 2.6)
     return label("episode", shapes.TEXT, layout.text_height, place, text + ", ".join(known))
 
@@ -27,33 +29,48 @@ def notice(layout: Layout, note: str, alerts: Alerts) -> list[Shape]:
     if alerts and not note:
         past = shapes.PAST_LIMIT in alerts.values()
         color = shapes.PAST_LIMIT if past else shapes.NEAR_LIMIT
-        names = ["wall" if n == WALL_LIMIT else n for n, c in alerts.items() if c == color]
-        note = f"{'past' if past else 'near'} the limit: {', '.join(names)}"
+        names = [_plain(name) for name, shade in alerts.items() if shade == color]
+        note = f"{'past' if past else 'near'} the limit: {', '.join(dict.fromkeys(names))}"
     if len(note) > _LONGEST_NOTE:
         note = note[: _LONGEST_NOTE - 3] + "..."
     size = 0.75 * layout.text_height
     return [label("notice", color, size, _above(layout, 1.0), note)] if note.strip() else []
 
 
-def legend(layout: Layout, has_trailer: bool, has_truth: bool) -> list[Shape]:
+def remark(layout: Layout, text: str) -> list[Shape]:
+    """Shown for a moment, over the yard's far edge."""
+    size = 0.75 * layout.text_height
+    lines = textwrap.wrap(text, _LONGEST_NOTE, max_lines=3, placeholder=" ...")
+    return [
+        label("remark", shapes.NEAR_LIMIT, size, _above(layout, -0.2 - row), words)
+        for row, words in enumerate(lines)
+    ]
+
+
+def legend(layout: Layout, vehicle: Vehicle, goal: str) -> list[Shape]:
+    """`goal` says what the green pin is, if there is one."""
     entries = [
-        (shapes.DRAWN, f"this episode's guess: goal{' and trailer' * has_trailer}"),
+        (shapes.DRAWN, f"this episode's guess: goal{' and trailer' * vehicle.has_trailer}"),
         (shapes.PLAN, "planned path and final pose"),
         (shapes.BELIEF, "where the goal may be (90 %)"),
         (shapes.TRAIL, "earlier episodes"),
-        *[(shapes.TRUTH, "true goal, hidden from the learner")] * has_truth,
+        *[(shapes.TRUTH, f"{goal} goal, hidden from the learner")] * bool(goal),
     ]
     size = 0.7 * layout.text_height
-    task = "From a noisy score after each episode, it learns where to park its rear axle."
-    found = [label("legend", shapes.TEXT, size, (layout.x, _below(layout, 0), 0.0), task)]
+    part = "trailer's tail" if vehicle.body else "rear axle"
+    task = f"From a noisy score after each episode, it learns where to park its {part}."
+    found = [label("legend", shapes.TEXT, size, (layout.x, below(layout, 0), 0.0), task)]
     for i, (color, text) in enumerate(entries):
-        row, column = divmod(i, 2)
-        x = layout.x + (column - 0.5) * 0.4 * layout.span
-        found.append(label("legend", color, size, (x, _below(layout, row + 1.2), 0.0), text))
+        place = layout.x - 0.2 * layout.span, below(layout, 1.2 + 0.85 * i), 0.0
+        found.append(label("legend", color, size, place, text))
     return found
 
 
-def _below(layout: Layout, lines: float) -> float:
+def _plain(limit: str) -> str:
+    return "rear axle" if limit == WALL_LIMIT else limit.partition(" of ")[0]
+
+
+def below(layout: Layout, lines: float) -> float:
     return layout.y - layout.width / 2 - (2.2 + lines) * layout.text_height
 
 

@@ -1,10 +1,13 @@
-"""What lies on the ground: the wall, the start region, the goals and the trails."""
+"""What lies on the ground: the limit or the obstacles, the start region, goals and trails."""
 
+import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
+from bayes_mpc.arrays import Array
 from bayes_mpc.car.geometry.outline import Pose
 from bayes_mpc.car.geometry.vehicle import Vehicle
+from bayes_mpc.car.geometry.yard import Yard
 from bayes_mpc.scene import shapes
 from bayes_mpc.scene.bodies import LINE_WIDTH
 from bayes_mpc.scene.goal_region import Ellipse
@@ -15,24 +18,28 @@ TRAILS_KEPT = 10
 _RIM_SEGMENTS = 32
 
 
-def wall_and_start(vehicle: Vehicle, layout: Layout) -> list[Shape]:
-    """The wall is low and clear because it limits only the rear axle: the trailer crosses it."""
-    a, color = vehicle.wheelbase, shapes.WALL
-    thickness, height, small = 0.04 * a, 0.1 * a, 0.7 * layout.text_height
-    wall = vehicle.wall_x - thickness / 2, layout.y, height / 2
+def floor_plan(vehicle: Vehicle, layout: Layout) -> list[Shape]:
+    """A limit on the rear axle is only a line on the floor: the trailer may cross it."""
+    a, color, small = vehicle.wheelbase, shapes.WALL, 0.7 * layout.text_height
     (left, right), (near, far) = vehicle.start_x, vehicle.start_y
     start = rectangle((left + right) / 2, (near + far) / 2, 0.0, right - left, far - near)
-    label_y = layout.y - layout.width / 2 - small
-    return [
-        Shape("wall", "box", color._replace(a=0.7), (thickness, layout.width, height), wall),
-        label("wall", color, small, (wall[0], label_y, 0.0), "wall (rear axle)"),
+    edge = layout.y - layout.width / 2
+    label_y = (near - a / 2 if vehicle.yard else edge) - small
+    found = [
         line("start", color, LINE_WIDTH * a / 2, start),
         label("start", color, small, ((left + right) / 2, label_y, 0.0), "start"),
     ]
+    if vehicle.yard:
+        return found + _bay_and_obstacles(vehicle.yard, layout)
+    x = vehicle.wall_x
+    return found + [
+        line("wall", color, LINE_WIDTH * a, [(x, edge, 0.0), (x, edge + layout.width, 0.0)]),
+        label("wall", color, small, (x, label_y, 0.0), "limit of the rear axle"),
+    ]
 
 
-def true_goal(truth: Mapping[str, float], a: float) -> list[Shape]:
-    return pin("true goal", shapes.TRUTH, truth["goal_x"], truth["goal_y"], 0.75 * a, 0.13 * a)
+def true_goal(x: float, y: float, a: float) -> list[Shape]:
+    return pin("true goal", shapes.TRUTH, x, y, 0.75 * a, 0.13 * a)
 
 
 def drawn_goal(draw: Mapping[str, float], a: float) -> list[Shape]:
@@ -59,3 +66,33 @@ def trails(paths: Sequence[tuple[Triple, ...]], a: float) -> list[Shape]:
         line("trails", shapes.TRAIL._replace(a=0.7 * 0.75**age), LINE_WIDTH * a / 2, path)
         for age, path in enumerate(paths)
     ]
+
+
+def _bay_and_obstacles(yard: Yard, layout: Layout) -> list[Shape]:
+    """The obstacles are low, so that they hide nothing. A map has thousands, so they are one."""
+    width, height = LINE_WIDTH * layout.wheelbase, 0.2 * layout.wheelbase
+    x_min, x_max, y_min, y_max = yard.area
+    area = rectangle((x_min + x_max) / 2, (y_min + y_max) / 2, 0.0, x_max - x_min, y_max - y_min)
+    bay = [(x, y, 0.0) for x, y in yard.bay_outline[[0, 1, 2, 3, 0]].tolist()]
+    tops = [quad for polygon in yard.obstacles for quad in _trapezoids(polygon, height)]
+    sides = [[(*p, 0.0), (*q, 0.0), (*q, height), (*p, height)] for p, q in yard.edges.tolist()]
+    found = [line("bay", shapes.TEXT, width, bay), line("area", shapes.WALL, width / 2, area)]
+    for quads, color in (tops, shapes.WALL), (sides, shapes.OBSTACLE):
+        if corners := tuple(quad[i] for quad in quads for i in (0, 1, 2, 0, 2, 3)):
+            found.append(Shape("obstacles", "triangles", color, (1.0, 1.0, 1.0), points=corners))
+    return found
+
+
+def _trapezoids(polygon: Array, z: float) -> Iterator[list[Triple]]:
+    """They fill any simple polygon: between two corners' x, its sides pair up from below."""
+    corners = polygon.tolist()
+    sides = [sorted(side) for side in itertools.pairwise([*corners, corners[0]])]
+    for left, right in itertools.pairwise(sorted({x for x, _ in corners})):
+        crossings = [
+            [y0 + (y1 - y0) * (x - x0) / (x1 - x0) for x in (left, right)]
+            for (x0, y0), (x1, y1) in sides
+            if x0 <= left and right <= x1
+        ]
+        crossings.sort(key=sum)
+        for low, high in zip(crossings[::2], crossings[1::2], strict=True):
+            yield [(left, low[0], z), (right, low[1], z), (right, high[1], z), (left, high[0], z)]

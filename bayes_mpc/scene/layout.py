@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from bayes_mpc.car.geometry.vehicle import vehicle_of
+from bayes_mpc.car.geometry.yard import Yard
 from bayes_mpc.model.scenario import Scenario
 
 
@@ -32,9 +33,19 @@ def layout_of(scenario: Scenario) -> Layout:
     xs, ys = list(vehicle.start_x), list(vehicle.start_y)
     for values, goal in (xs, priors["goal_x"]), (ys, priors["goal_y"]):
         values += [goal.mean - 2 * goal.std, goal.mean + 2 * goal.std]
+    if vehicle.yard and vehicle.body:
+        return _around_bay(vehicle.yard, xs, ys, vehicle.hitch_offset + vehicle.body.tail, a)
     towed = vehicle.hitch_offset + priors["trailer_length"].mean if vehicle.has_trailer else 0.0
     left, right = min(xs) - towed - 0.3 * a, max(xs) + 1.2 * a
     if left - vehicle.wall_x < (right - left) / 3:  # a far wall would dwarf the rest
         left = min(left, vehicle.wall_x - (right - vehicle.wall_x) / 10)  # room for its label
     near, far = min(ys) - 0.7 * a, max(ys) + 0.7 * a
+    return Layout((left + right) / 2, (near + far) / 2, right - left, far - near, a)
+
+
+def _around_bay(yard: Yard, xs: list[float], ys: list[float], towed: float, a: float) -> Layout:
+    """With room to swing the trailer, but nothing outside the area."""
+    x_min, x_max, y_min, y_max = yard.area
+    left, right = max(min(xs) - towed, x_min), min(max(xs) + towed, x_max)
+    near, far = max(min(ys) - towed, y_min), min(max(ys) + towed, y_max)
     return Layout((left + right) / 2, (near + far) / 2, right - left, far - near, a)

@@ -10,12 +10,14 @@ from bayes_mpc.scene.layout import Layout
 from bayes_mpc.share import config_folder
 
 
-def rviz_config(layout: Layout | None) -> dict[str, Any]:
+def rviz_config(layout: Layout | None, scan_topic: str = "") -> dict[str, Any]:
     """With no `layout` it is as shipped, which fits the default scenario."""
     config = yaml.safe_load((config_folder() / "bayes_mpc.rviz").read_text(encoding="utf-8"))
+    manager = config["Visualization Manager"]
+    displays = {display["Name"]: display for display in manager["Displays"]}
+    if scan_topic:
+        displays["Scan"]["Enabled"], displays["Scan"]["Topic"]["Value"] = True, scan_topic
     if layout is not None:
-        manager = config["Visualization Manager"]
-        displays = {display["Name"]: display for display in manager["Displays"]}
         path, view = displays["Planned path"], manager["Views"]["Current"]
         path["Line Width"] = path["Offset"]["Z"] = round(1.2 * LINE_WIDTH * layout.wheelbase, 4)
         displays["Grid"]["Cell Size"] = _round_length(layout.span / 10)

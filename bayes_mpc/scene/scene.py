@@ -1,5 +1,6 @@
 """What is known of a run, and the picture of it. News of different kinds may come in any order."""
 
+import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeVar
@@ -10,6 +11,7 @@ from bayes_mpc.car.geometry.vehicle import vehicle_of
 from bayes_mpc.learning.inbox import EPISODES_AHEAD
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.scene import bodies, captions, ground
+from bayes_mpc.scene.costs import cost_curve
 from bayes_mpc.scene.goal_region import goal_region
 from bayes_mpc.scene.layout import layout_of
 from bayes_mpc.scene.limits import Alerts, LimitWatch
@@ -18,6 +20,7 @@ from bayes_mpc.scene.shapes import Shape, Triple
 T = TypeVar("T")
 
 _MAX_POINTS = 40  # of a path or a trail, whatever the horizon
+_MAX_COSTS = 100
 _SHORTEST_TRAILER = 0.1  # wheelbases; a Gaussian draw can be of any length
 
 
@@ -34,7 +37,9 @@ class Scene:
     def __init__(self, scenario: Scenario) -> None:
         self.vehicle, self._scenario = vehicle_of(scenario), scenario
         self._layout, self._watch = layout_of(scenario), LimitWatch(scenario)
-        self.note = ""
+        self.note = self.remark = ""  # why the run waits, and what is shown only for a moment
+        self._episodes, self._done, self._begun = 0, False, False
+        self._costs, self._curve = dict[int, float](), list[Shape]()
         self.state: dict[str, float] = {}
         self.margin = 0.0
         self._alerts: Alerts = {}
@@ -45,6 +50,7 @@ class Scene:
         self._draws: dict[int, dict[str, float]] = {}
         self._truth: dict[str, float] = {}
         self._mean = self._by_name(scenario.parameters())
+        self._floor = ground.floor_plan(self.vehicle, self._layout) if self.vehicle else []
         self._yard, self._region = self._draw_yard(), list[Shape]()
         self._driven: list[Triple] = []
         self._trails: deque[tuple[Triple, ...]] = deque(maxlen=ground.TRAILS_KEPT)
@@ -55,10 +61,15 @@ class Scene:
                 self._trails.appendleft(tuple(_thinned(self._driven)))
             self._driven = []
         self._episode, self._attempt, self._step = episode, attempt, step
-        self.state = dict(zip(self._scenario.state_names, x.tolist(), strict=True))
-        self.margin, self._alerts = self._watch(x)
+        self._begun = True
+        self._place_vehicle(x)
         if self.vehicle and len(self._driven) <= step:
             self._driven.append((self.state["x"], self.state["y"], 0.0))
+
+    def see_car(self, x: Array) -> None:
+        """Where a real car is while no episode runs."""
+        self._ended = self._episode, self._attempt
+        self._place_vehicle(x)
 
     def see_plan(self, episode: int, states: Array) -> None:
         self._plan_episode, self._plan = episode, states[_thinned(range(len(states)))].tolist()
@@ -76,7 +87,11 @@ class Scene:
 
     def see_truth(self, theta: Array) -> None:
         self._truth = self._by_name(theta)
-        self._yard = self._draw_yard()
+        if self.vehicle:
+            self._yard = self._draw_yard("true", self._truth["goal_x"], self._truth["goal_y"])
+
+    def see_measured_goal(self, x: float, y: float) -> None:
+        self._yard = self._draw_yard("measured", x, y)
 
     def see_end(self, episode: int, attempt: int) -> None:
         self._ended = episode, attempt
@@ -85,9 +100,16 @@ class Scene:
         earlier = self._scores if episode == self._scored else {}
         self._scored, self._scores = episode, {**earlier, **scores}
 
-    def await_episode(self, episode: int) -> None:
-        """Until a state says which episode it is."""
-        if not self.state:
+    def see_costs(self, name: str, costs: Mapping[int, float]) -> None:
+        """For the curve, by episode."""
+        self._costs.update((e, cost) for e, cost in costs.items() if math.isfinite(cost))
+        shown = dict(_thinned(sorted(self._costs.items()), _MAX_COSTS))
+        self._curve = cost_curve(self._layout, name, shown)
+
+    def see_progress(self, episode: int, episodes: int = 0, done: bool = False) -> None:
+        """`episode` counts until a state says which it is."""
+        self._episodes, self._done = episodes, done
+        if not self._begun:
             self._episode = episode
 
     @property
@@ -119,8 +141,10 @@ class Scene:
     def layers(self) -> Layers:
         layout, vehicle, a = self._layout, self.vehicle, self._layout.wheelbase
         text = [
-            captions.headline(layout, self._episode, self._scored, self._scores),
+            self._headline(),
             *captions.notice(layout, self.note, self._alerts),
+            *captions.remark(layout, self.remark),
+            *self._curve,
         ]
         if vehicle is None:
             return Layers(text=text)
@@ -138,14 +162,25 @@ class Scene:
             text,
         )
 
-    def _draw_yard(self) -> list[Shape]:
+    def _headline(self) -> Shape:
+        progress = f"episode {self._episode}" + f" of {self._episodes}" * bool(self._episodes)
+        if self._done:
+            progress = f"{self._episodes} episodes done"
+        scored = f"episode {self._scored}" * (self._done or self._scored != self._episode)
+        return captions.headline(self._layout, progress, scored, self._scores)
+
+    def _draw_yard(self, goal: str = "", x: float = 0.0, y: float = 0.0) -> list[Shape]:
         if self.vehicle is None:
             return []
         return [
-            *ground.wall_and_start(self.vehicle, self._layout),
-            *captions.legend(self._layout, self.vehicle.has_trailer, bool(self._truth)),
-            *(ground.true_goal(self._truth, self.vehicle.wheelbase) if self._truth else []),
+            *self._floor,
+            *captions.legend(self._layout, self.vehicle, goal),
+            *(ground.true_goal(x, y, self.vehicle.wheelbase) if goal else []),
         ]
+
+    def _place_vehicle(self, x: Array) -> None:
+        self.state = dict(zip(self._scenario.state_names, x.tolist(), strict=True))
+        self.margin, self._alerts = self._watch(x)
 
     def _by_name(self, theta: Array) -> dict[str, float]:
         return dict(zip(self._scenario.parameter_names, theta.tolist(), strict=True))
@@ -154,8 +189,8 @@ class Scene:
         return max(theta.get("trailer_length", 0.0), _SHORTEST_TRAILER * self._layout.wheelbase)
 
 
-def _thinned(items: Sequence[T]) -> list[T]:
-    """At most _MAX_POINTS of them, evenly, the first and the last among them."""
-    if len(items) <= _MAX_POINTS:
+def _thinned(items: Sequence[T], most: int = _MAX_POINTS) -> list[T]:
+    """Evenly, with the first and the last among them."""
+    if len(items) <= most:
         return list(items)
-    return [items[i * (len(items) - 1) // (_MAX_POINTS - 1)] for i in range(_MAX_POINTS)]
+    return [items[i * (len(items) - 1) // (most - 1)] for i in range(most)]

@@ -21,6 +21,7 @@ CABIN = Color(0.35, 0.42, 0.52)
 TRAILER_BODY = Color(0.66, 0.7, 0.76)
 WHEEL = Color(0.6, 0.6, 0.63)
 WALL = Color(0.78, 0.68, 0.58)
+OBSTACLE = Color(0.42, 0.38, 0.34)
 TEXT = Color(1.0, 1.0, 1.0)
 TRAIL = Color(0.75, 0.75, 0.78)
 PLAN = Color(0.25, 0.8, 1.0)
@@ -35,7 +36,7 @@ class Shape(NamedTuple):
     """A solid fills the box `size`. A wheel is a cylinder whose own z axis lies along y."""
 
     group: str
-    kind: Literal["box", "cylinder", "wheel", "sphere", "line", "text"]
+    kind: Literal["box", "cylinder", "wheel", "sphere", "line", "triangles", "text"]
     color: Color
     size: Triple
     position: Triple = (0.0, 0.0, 0.0)

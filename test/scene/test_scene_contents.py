@@ -78,8 +78,8 @@ def test_the_last_ten_trails_fade_with_age(scene):
         ({}, 0.7, None, set(), ""),
         ({"kappa": 2.66, "phi": 2}, 0.04, shapes.NEAR_LIMIT, {"trailer"}, "near the limit: hitch"),
         ({"kappa": -0.8}, -0.1, shapes.PAST_LIMIT, {"trailer"}, "past the limit: hitch"),
-        ({"x": 1.1}, 0.1, shapes.NEAR_LIMIT, {"car"}, "near the limit: wall"),
-        ({"x": 0.9, "delta": 0.69}, -0.1, shapes.PAST_LIMIT, {"car"}, "past the limit: wall"),
+        ({"x": 1.1}, 0.1, shapes.NEAR_LIMIT, {"car"}, "near the limit: rear axle"),
+        ({"x": 0.9, "delta": 0.69}, -0.1, shapes.PAST_LIMIT, {"car"}, "past the limit: rear axle"),
         (
             {"delta": -0.71},
             -0.01,
@@ -98,16 +98,53 @@ def test_the_part_at_a_limit_takes_its_colour(scene, values, margin, color, fram
 
 
 def test_the_text_gives_only_the_figures_that_are_known(scene):
-    scene.await_episode(4)
+    scene.see_progress(4)
     assert words(scene) == ["episode 4"]
     scene.see_scores(4, {"cost": 0.1234, "regret": 0.00123})
     assert words(scene) == ["episode 4: cost 0.123, regret 0.00123"]
+    scene.see_progress(5, 30)
     scene.see_state(6, 7, 0, state())
     scene.see_scores(5, {"feedback": 2.0})
     scene.see_scores(5, {"cost": math.nan, "regret": math.nan})
     scene.note = "arr\u00eat\n" + "x" * 500
-    assert words(scene)[0] == "episode 6   |   episode 5: feedback 2"
+    assert words(scene)[0] == "episode 6 of 30   |   episode 5: feedback 2"
     assert words(scene)[1].startswith("arr?t?x") and len(words(scene)[1]) < 100
+    scene.see_progress(30, 30, done=True)
+    assert words(scene)[0] == "30 episodes done   |   episode 5: feedback 2"
+
+
+@pytest.mark.parametrize(
+    ("costs", "middle"), [([100, 10, math.nan, 1], 0.5), ([3, 0, math.nan, -1], 0.25)]
+)
+def test_the_curve_is_logarithmic_where_it_can_be_and_skips_unknown_costs(scene, costs, middle):
+    scene.see_costs("cost", dict(enumerate(costs)))
+    axes, curve = (np.array(s.points) for s in scene.layers().text if s.kind == "line")
+    inside = (curve - axes[1])[:, :2] / np.ptp(axes, axis=0)[:2]
+    assert inside == pytest.approx(np.array([[0, 1], [1 / 3, middle], [1, 0]]))
+
+
+def test_a_car_between_episodes_moves_without_a_trail_or_a_stale_plan(scene):
+    scene.see_progress(3, 30)
+    scene.see_car(state(x=7))
+    assert scene.layers().vehicle and words(scene) == ["episode 3 of 30"]
+    for step in range(2):
+        scene.see_state(3, 7, step, state(x=7 - step))
+    scene.see_plan(3, np.array([state(), state(x=2)]))
+    scene.see_car(state(x=9))
+    assert scene.state["x"] == 9 and not scene.planned_path()
+    scene.see_state(4, 7, 0, state())
+    assert [point[0] for point in scene.layers().trails[0].points] == [7, 6]
+
+
+def test_the_tops_of_obstacles_cover_them_exactly():
+    shapely = pytest.importorskip("shapely")
+    hook = [[2, 9], [2, 13], [6, 14], [6, 12], [3, 12], [3, 10], [5, 11], [6, 9]]
+    yard = Scene(load_scenario("dock", {"model.obstacles": [hook]})).layers().yard
+    tops = next(shape for shape in yard if shape.kind == "triangles")
+    triangles = shapely.polygons(np.reshape(tops.points, (-1, 3, 3))[..., :2])
+    assert shapely.area(triangles).sum() == pytest.approx(shapely.Polygon(hook).area)
+    assert (shapely.union_all(triangles) ^ shapely.Polygon(hook)).area < 1e-9
+    assert not any(shape.group == "wall" for shape in yard)
 
 
 def test_with_no_truth_the_trailer_is_the_believed_one_and_never_inside_out(scene):
@@ -138,16 +175,20 @@ def test_the_shipped_view_is_the_default_scenarios():
     assert rviz_config(layout_of(scenario_of("car_trailer"))) == rviz_config(None)
 
 
-@pytest.mark.parametrize("name", ["car_trailer", "car", "f1tenth", "f1tenth_trailer"])
+@pytest.mark.parametrize("name", ["car_trailer", "car", "f1tenth", "f1tenth_trailer", "dock"])
 def test_the_camera_holds_the_yard_and_its_words_at_a_size_to_read(name):
     scene = Scene(scenario_of(name))
     scene.see_truth(scenario_of(name).parameters())
+    scene.see_costs("cost", {0: 5.0, 1: 0.01})
+    scene.remark = "a long finding " * 30
     config = rviz_config(layout_of(scenario_of(name)))
     view = config["Visualization Manager"]["Views"]["Current"]
     up = np.array([0, math.sin(view["Pitch"]), math.cos(view["Pitch"])])
     back = np.cross([1, 0, 0], up)
     eye = np.array([view["Focal Point"][axis] for axis in "XYZ"]) + view["Distance"] * back
     for shape in *scene.layers().yard, *scene.layers().text:
+        if shape.group in ("obstacles", "area"):  # which may go on and on
+            continue
         for point in np.add(shape.points or [(0, 0, 0)], shape.position) - eye:
             half_height = -(point @ back) * math.tan(math.pi / 8)  # RViz sees 45 degrees
             half_text = 0.25 * shape.size[2] * len(shape.text)

@@ -1,6 +1,7 @@
 """`bayes-mpc rehearse`: the nodes of a real car, each in its own process, against the stand-in."""
 
 import argparse
+import contextlib
 import logging
 import os
 from collections.abc import Mapping
@@ -18,8 +19,6 @@ from bayes_mpc.stopping import StopRequest
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.run import Run
 
-add_arguments = add_run_flags
-
 PARKING_FILE = "parking.csv"  # it also marks a run as a rehearsal
 _NODES = ("standin_car", "car_bridge", "mpc_controller", "posterior_estimator", "episode_manager")
 _CONFIGS = {"car_trailer": "f1tenth_trailer", "car": "f1tenth"}  # by scenario, if none is given
@@ -28,13 +27,18 @@ _FEEDBACK_WAIT = 2.0  # s
 _NETWORK_VARIABLES = ("BAYES_MPC_NETWORK", "ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER")
 
 
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_run_flags(parser)
+    parser.add_argument("--rviz", action="store_true", help="watch the rehearsal in RViz")
+
+
 def run(arguments: argparse.Namespace) -> int:
     with StopRequest() as stop:
         if not (arguments.config or arguments.resume):
             arguments.config = _CONFIGS.get(arguments.scenario or "car_trailer")
         scenario = rehearsal_scenario(given_keys(arguments))
         import_mujoco()
-        _rehearse(scenario, arguments.namespace, stop)
+        _rehearse(scenario, arguments.namespace, arguments.rviz, stop)
     return stop.exit_code
 
 
@@ -57,12 +61,15 @@ def rehearsal_scenario(given: Mapping[str, object]) -> Scenario:
     return scenario
 
 
-def _rehearse(scenario: Scenario, car_namespace: str, stop: StopRequest) -> None:
+def _rehearse(scenario: Scenario, car_namespace: str, rviz: bool, stop: StopRequest) -> None:
     from bayes_mpc.ros.car.rehearsal_operator import RehearsalOperator
+    from bayes_mpc.ros.scene.rviz_window import require_rviz, rviz_window
     from bayes_mpc.ros.startup.discovery import free_namespace, loopback_only
     from bayes_mpc.ros.startup.processes import NodeProcesses
     from bayes_mpc.ros.startup.spinning import ros_context, spin
 
+    if rviz:
+        require_rviz()
     for name in _NETWORK_VARIABLES:
         os.environ.pop(name, None)
     os.environ.update(loopback_only())
@@ -72,7 +79,8 @@ def _rehearse(scenario: Scenario, car_namespace: str, stop: StopRequest) -> None
     log = logging.getLogger("bayes_mpc")
     log.info(f"Rehearsing in real time, in the namespace /{namespace}.")
     nodes = [*_NODES, "visualizer", *["recorder"] * scenario.settings["record"]]
-    with ros_context([]), NodeProcesses(nodes, stored.folder, namespace) as processes:
+    window = rviz_window(scenario, namespace, stop) if rviz else contextlib.nullcontext()
+    with ros_context([]), NodeProcesses(nodes, stored.folder, namespace) as processes, window:
         operator = RehearsalOperator(scenario, namespace, table.add)
 
         def watch() -> None:

@@ -22,6 +22,7 @@ _TYPES = {
     "wheel": Marker.CYLINDER,
     "sphere": Marker.SPHERE,
     "line": Marker.LINE_STRIP,
+    "triangles": Marker.TRIANGLE_LIST,
     "text": Marker.TEXT_VIEW_FACING,
 }
 _HEADER = Header(stamp=BLANK_STAMP, frame_id=YARD)
@@ -56,7 +57,8 @@ def _marker_array(shapes: tuple[Shape, ...]) -> MessageTemplate:
 @lru_cache(maxsize=256)
 def _marker(number: int, shape: Shape) -> Marker:
     """Locked to its frame, with no stamp: it follows the latest transform, on any clock."""
-    marker = Marker(ns=shape.group, id=number, type=_TYPES[shape.kind], frame_locked=True)
+    marker = Marker(ns=shape.group, id=number, type=_TYPES[shape.kind])
+    marker.frame_locked = shape.kind != "triangles"  # RViz would rebuild a whole map each frame
     marker.header.frame_id, marker.text = shape.frame, shape.text
     marker.points = _points(shape.points)
     color, scale = marker.color, marker.scale

@@ -1,5 +1,6 @@
 """Publishes a scene: only what has changed, and only to topics that someone listens to."""
 
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +15,7 @@ from bayes_mpc.scene.frames import Frames, planned_links
 from bayes_mpc.scene.scene import Scene
 
 _LAYERS = (names.YARD, names.VEHICLE, names.GHOST, names.BELIEF, names.TRAILS, names.TEXT)
+_REPEAT_PERIOD, _REPEAT_RATE = 1.0, 20e3  # s, and bytes a second: a large map comes less often
 
 
 class ScenePublisher:
@@ -23,6 +25,7 @@ class ScenePublisher:
         self._scene = scene
         self._publishers = {topic.name: advertise(topic) for topic in names.SCENE_TOPICS}
         self._sent: dict[str, object] = {}  # by topic: what its last message showed
+        self._repeat_at: dict[str, float] = {}
 
     def count_subscribers(self) -> list[int]:
         return [publisher.get_subscription_count() for publisher in self._publishers.values()]
@@ -31,6 +34,13 @@ class ScenePublisher:
         """Whether or not it has changed; the frames first, since the markers ride on them."""
         self._sent.clear()
         self.publish_frames()
+        self.publish_layers()
+
+    def repeat_layers(self) -> None:
+        """RViz's Reset button drops every marker, and RViz never asks for them again."""
+        for topic in _LAYERS:
+            if time.monotonic() > self._repeat_at.get(topic.name, 0.0):
+                self._sent.pop(topic.name, None)
         self.publish_layers()
 
     def publish_frames(self) -> None:
@@ -70,7 +80,10 @@ class ScenePublisher:
 
     def _publish_changed(self, topic: Topic, content: Any, build: Callable[..., Any]) -> None:
         if content != self._sent.get(topic.name) and self._heard(topic):
-            self._publish(topic, build(self.stamp, content))
+            message = build(self.stamp, content)
+            self._publish(topic, message)
+            period = max(_REPEAT_PERIOD, len(message) / _REPEAT_RATE)
+            self._repeat_at[topic.name] = time.monotonic() + period
             self._sent[topic.name] = content
 
     def _heard(self, topic: Topic) -> bool:

@@ -43,6 +43,17 @@ def test_the_run_outlives_rviz_and_the_visualizer(graph, launch):
     assert "the run carries on" in output and "the run holds 2 episodes" in output
 
 
+def test_a_kept_window_outlasts_the_run_and_closing_it_ends_the_launch(graph, launch):
+    process = launch("episodes:=1", "speed:=0", "keep_rviz:=true", "log_level:=warn")
+    graph.until(lambda: "Close RViz" in process.output)
+    assert "report.html" in process.output and "the run holds" not in process.output
+    for name in "visualizer", "rviz2":
+        os.kill(pid := pid_of(graph, process, name), 0)
+    os.kill(pid, signal.SIGKILL)
+    process.finish()
+    assert process.group_is_gone()
+
+
 @pytest.mark.skipif(not shutil.which("setpriv"), reason="needs util-linux's setpriv")
 def test_rviz_gets_the_namespace_and_a_fitted_view_and_dies_with_the_launch(graph, launch):
     process = launch("namespace:=car2", "model.start_x:=[70,80]")

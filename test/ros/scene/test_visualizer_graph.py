@@ -12,10 +12,14 @@ from bayes_mpc.scene.rviz_config import rviz_config
 
 msg = pytest.importorskip("bayes_mpc_msgs.msg", reason="ROS 2 is not sourced; use ./run test")
 
+from geometry_msgs.msg import Point, PointStamped, PoseStamped  # noqa: E402
 from rclpy.action import ActionClient  # noqa: E402
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy  # noqa: E402
+from std_msgs.msg import Header  # noqa: E402
+from std_srvs.srv import Empty  # noqa: E402
 
 from bayes_mpc.ros import topics  # noqa: E402
+from bayes_mpc.ros.car.messages import CAR_GOAL, CAR_STATE  # noqa: E402
 from bayes_mpc.ros.conversions import header_at  # noqa: E402
 from bayes_mpc.ros.graph.heartbeat import config_digest  # noqa: E402
 from bayes_mpc.ros.scene import topics as scene_topics  # noqa: E402
@@ -56,7 +60,7 @@ def test_the_rviz_config_fits_the_graph_and_a_late_viewer_gets_the_whole_scene(g
     client.destroy()
 
     viewer = Viewer(graph)  # no step is taken from here on
-    graph.until(lambda: viewer.says("episode 1: cost") and viewer.says("regret"))
+    graph.until(lambda: viewer.says("episode 1 of 2: cost") and viewer.says("regret"))
     graph.until(lambda: all(v for k, v in viewer.heard.items() if not k.startswith("signals/")))
     assert not viewer.markers("ghost") and len(viewer.markers("trails")) == 1
     assert {m.ns for m in viewer.markers("belief")} == {
@@ -74,6 +78,7 @@ def test_the_rviz_config_fits_the_graph_and_a_late_viewer_gets_the_whole_scene(g
     manager = rviz_config(None)["Visualization Manager"]
     assert tree.in_map(manager["Global Options"]["Fixed Frame"]) == pytest.approx(np.eye(4))
     displays = {d["Topic"]["Value"]: d for d in manager["Displays"] if "Topic" in d}
+    assert not displays.pop("scan")["Enabled"]
     assert displays.keys() == {n for n in viewer.heard if not n.startswith(("tf", "signals/"))}
     for name, display in displays.items():
         (offer,) = graph.probe.get_publishers_info_by_topic(name)
@@ -87,6 +92,20 @@ def test_the_rviz_config_fits_the_graph_and_a_late_viewer_gets_the_whole_scene(g
     for name, durability in {"tf": "VOLATILE", "tf_static": "TRANSIENT_LOCAL"}.items():  # as tf2's
         (offer,) = graph.probe.get_publishers_info_by_topic(name)
         assert offer.qos_profile.durability == DurabilityPolicy[durability]
+
+    resets = []  # RViz's own service, by which it forgets an earlier run's later times
+    graph.probe.create_service(Empty, "~/reset_time", lambda _, done: resets.append(1) or done)
+    graph.until(lambda: resets)
+    repeats = len(viewer.heard["scene/yard"])  # for RViz's Reset button
+    graph.until(lambda: len(viewer.heard["scene/yard"]) > repeats + 1)
+    (tool,) = (tool for tool in manager["Tools"] if tool["Class"].endswith("SetGoal"))
+    clicks = graph.probe.create_publisher(PoseStamped, tool["Topic"]["Value"], 1)
+    click = PoseStamped(header=Header(frame_id="bayes_mpc/yard"))
+    click.pose.position.x = 2.25
+    graph.until(clicks.get_subscription_count)
+    clicks.publish(click)
+    graph.until(lambda: viewer.says("truth.goal_x=2.25"))
+    assert len(resets) == 1 and viewer.says("episodes 0 to 1")
     assert "rejected" not in sim.output and "cannot draw" not in sim.output
 
 
@@ -136,6 +155,17 @@ def test_on_a_car_it_shows_no_truth_leaves_the_cars_frames_alone_and_outlives_ba
     assert not viewer.markers("yard", "true goal")
     angles = graph.until(lambda: viewer.heard["signals/hitch_angle"])
     assert angles[0].data == pytest.approx(0.1)
+
+    graph.publisher(CAR_GOAL).publish(PointStamped(point=Point(x=0.5, y=-0.25)))
+    pin = graph.until(lambda: viewer.markers("yard", "true goal"))[0]
+    assert viewer.tree.place(pin) == pytest.approx([0.5, -0.25])
+    graph.publisher(topics.MODEL_CHECK).publish(msg.ModelCheck(episode=4, findings=["It slips."]))
+    graph.until(lambda: viewer.says("episode 4: It slips."))
+    later = Header(stamp=header_at(1_800_000_005 * 10**9).stamp, frame_id="world")
+    graph.publisher(CAR_STATE).publish(msg.State(header=later, values=x))
+    graph.until(lambda: viewer.heard["tf_static"][-1].transforms[0].header.frame_id == "world")
+    graph.until(lambda: viewer.heard["tf"][-1].transforms[0].header.stamp == later.stamp)
+    graph.until(lambda: not viewer.markers("ghost"))
     assert {beat.node for beat in beats} == {"car_bridge"}  # so no manager can blame it
     node.terminate()
     assert "cannot draw" not in node.finish()
