@@ -71,8 +71,8 @@ class Formulation:
         self.hard_rows = len(rate_sizes)
 
         task = scenario.stage_cost(k, plant, u, p) + scenario.shaping_cost(k, plant, u, p)
-        cost, hinges = split_hinges(task, ca.vertcat(plant, u))
-        end, end_hinges = split_hinges(scenario.terminal_cost(plant, p), plant)
+        cost, hinges = split_hinges(task, ca.vertcat(plant, u), self._size)
+        end, end_hinges = split_hinges(scenario.terminal_cost(plant, p), plant, self._size)
         cost += self._effort(cost) + ca.dot(ca.DM(scenario.rate_weight[self.held]), moves**2)
         # A limit that involves an input has the stage's slack; any other has the state's.
         input_limits = [] if limits.on_last.all() else [self._limit_slack(~limits.on_last)]
@@ -136,6 +136,9 @@ class Formulation:
         excess = ca.if_else(is_on, hinge.rows, idle_row * ones)
         linear = ca.if_else(is_on, hinge.price, idle_price)
         return Slack(excess, ca.SX(ones), linear, 0, size * ones, size, price)
+
+    def _size(self, expression: ca.SX) -> ca.SX:
+        return self._derive(self.scales.size(expression, self._stated))
 
     def _derive(self, values: Array | list[float]) -> ca.SX:
         self._derived.append((ca.SX.sym("derived", len(values)), np.array(values)))

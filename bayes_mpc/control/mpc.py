@@ -1,7 +1,5 @@
 """The soft-constrained MPC."""
 
-import functools
-import logging
 import math
 import threading
 from collections.abc import Collection
@@ -19,6 +17,7 @@ from bayes_mpc.control.plan import Plan, Rollout, Tightened
 from bayes_mpc.control.riccati.solver import RiccatiSolver
 from bayes_mpc.control.simulation import Simulation
 from bayes_mpc.errors import DataError, DivergedError
+from bayes_mpc.model.checks import warn_once
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.native.toolchain import BuildError
 from bayes_mpc.stopping import raise_if_stopped
@@ -218,10 +217,5 @@ def _fast_solver(simulation: Simulation, choice: str) -> RiccatiSolver | None:
     except BuildError as error:
         if choice == "riccati":
             raise BuildError(f"solver: riccati cannot be built: {error}") from None
-        _warn_once(f"Using Fatrop, which is far slower than the riccati solver, because {error}")
+        warn_once(f"Using Fatrop, which is far slower than the riccati solver, because {error}")
         return None
-
-
-@functools.cache
-def _warn_once(message: str) -> None:
-    logging.getLogger("bayes_mpc").warning(message)

@@ -1,15 +1,23 @@
 """Refuses problems that are malformed, too large or impossible, by name."""
 
+import functools
+import logging
 from collections.abc import Mapping
+from typing import Any
 
+import casadi as ca
 import numpy as np
 
 from bayes_mpc.errors import ModelError
+from bayes_mpc.model.numerics.kinks import with_flat_norms
 from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.problem import Problem
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.model.symbols import arguments_of
+from bayes_mpc.model.tracing import expressions_by_line
 
 MAX_SIZES = {"states": 64, "inputs": 32, "parameters": 128, "signals": 64, "angles": 128}
+_FUNCTIONS = "dynamics ode stage_cost terminal_cost shaping_cost limits terminal_limits brake guess"
 
 
 def check_statement(problem: Problem) -> None:
@@ -35,9 +43,19 @@ def check_statement(problem: Problem) -> None:
         raise ModelError("give a stage_cost, a terminal_cost or both")
     if not (isinstance(problem.substeps, int) and 1 <= problem.substeps <= 100):
         raise ModelError(f"substeps must be a whole number from 1 to 100, not {problem.substeps}")
+    if problem.integrator not in ("rk4", "implicit"):
+        raise ModelError(f"integrator must be 'rk4' or 'implicit', not {problem.integrator!r}")
+    for field in _FUNCTIONS.split():
+        if not (getattr(problem, field) is None or callable(getattr(problem, field))):
+            raise ModelError(f"{field} must be a function, not {getattr(problem, field)!r}")
 
 
-def check_first_step(scenario: Scenario) -> None:
+@functools.cache
+def warn_once(message: str) -> None:
+    logging.getLogger("bayes_mpc").warning(message)
+
+
+def check_first_step(problem: Problem, scenario: Scenario) -> None:
     """A model that is not finite where every episode begins could never be solved."""
     rng = np.random.default_rng(0)
     x = scenario.draw_start(rng)
@@ -56,6 +74,28 @@ def check_first_step(scenario: Scenario) -> None:
             raise ModelError(
                 f"{name} is not finite at the start state {np.round(x, 3).tolist()} with the "
                 "priors' means: look for a division by 0, or a root or logarithm of a negative"
+            )
+    _check_slopes(problem, [0, x, u, theta])
+
+
+def _check_slopes(problem: Problem, start: list[Any]) -> None:
+    """Names the line that has no derivative at the start, where every solve would then fail."""
+    k, x, u, p = arguments = arguments_of(problem)
+    variables = ca.vertcat(ca.SX(x), ca.SX(u))
+
+    def is_steep(value: ca.SX) -> bool:
+        value = with_flat_norms(ca.Function("f", [*map(ca.SX, arguments)], [value]))(*arguments)
+        slope = ca.jtimes(ca.vec(value), variables, ca.DM.ones(variables.shape))
+        return not ca.Function("f", [*map(ca.SX, arguments)], [slope])(*start).is_regular()
+
+    stated = [(problem.ode or problem.dynamics, [x, u, p]), (problem.stage_cost, [k, x, u, p])]
+    for function, given in stated:
+        steps = expressions_by_line(function, *given) if function else []
+        if steps and is_steep(ca.veccat(*(value for _, value in steps))):
+            where = next(line for line, value in steps if is_steep(value))
+            warn_once(
+                f"{where} has no slope at the start state, so solves will fail there. Add a small "
+                "number under its root or power, as in sqrt(level + 1e-4)."
             )
 
 

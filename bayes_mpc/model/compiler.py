@@ -10,9 +10,11 @@ import numpy as np
 
 from bayes_mpc.arrays import Array, as_vector
 from bayes_mpc.errors import BayesMpcError, ConfigError, ModelError, nearest
-from bayes_mpc.model.checks import check_first_step
+from bayes_mpc.model.checks import check_first_step, warn_once
 from bayes_mpc.model.correlation import prior_correlation
 from bayes_mpc.model.limits import input_bounds, soft_limits, state_limit_rows
+from bayes_mpc.model.numerics.integration import Integrator
+from bayes_mpc.model.numerics.step_check import adequate_integrator
 from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.problem import Problem
 from bayes_mpc.model.scenario import Scenario
@@ -29,7 +31,11 @@ def compile_problem(problem: Problem, settings: Settings) -> Scenario:
     rate_lower, rate_upper = input_bounds(problem, "rate_limits")
     if (rate_lower > 0).any() or (rate_upper < 0).any():
         raise ModelError("rate_limits must allow a rate of 0")
-    dynamics = _dynamics(problem, x, u, p, settings["dt"])
+    dynamics, integrator = _model(problem, x, u, p), None
+    if problem.ode:
+        implicit = problem.integrator == "implicit"
+        integrator = Integrator(dynamics, settings["dt"], problem.substeps, implicit)
+        dynamics = integrator.step()
     limits = state_limit_rows(problem, x, settings["safety_margin"])
     brake = ca.SX.zeros(len(u))
     if problem.brake:
@@ -50,6 +56,7 @@ def compile_problem(problem: Problem, settings: Settings) -> Scenario:
         prior_correlation=prior_correlation(problem),
         signals=Signals(problem.signals, episode_length),
         dynamics=dynamics,
+        integrator=integrator,
         stage_cost=_cost("stage_cost(k, x, u, p)", problem.stage_cost, k, x, u, p),
         terminal_cost=_cost("terminal_cost(x, p)", problem.terminal_cost, x, p),
         shaping_cost=_cost("shaping_cost(k, x, u, p)", problem.shaping_cost, k, x, u, p),
@@ -73,25 +80,34 @@ def compile_problem(problem: Problem, settings: Settings) -> Scenario:
         has_exact_states=problem.measure is None and not any(settings["measurement_noise"]),
         vehicle=problem.vehicle,
     )
-    check_first_step(scenario)
+    if integrator and settings["refine_step"]:
+        scenario = _refined(problem, scenario)
+    check_first_step(problem, scenario)
     return scenario
 
 
-def _dynamics(problem: Problem, x: Symbols, u: Symbols, p: Symbols, dt: float) -> ca.Function:
+def _refined(problem: Problem, scenario: Scenario) -> Scenario:
+    stated, chosen = scenario.integrator, adequate_integrator(scenario)
+    assert stated is not None
+    if chosen is None:
+        warn_once(
+            "The ode is too fast for every integrator that was tried, so results may be wrong. "
+            "Raise substeps, shorten dt, or replace its fastest state by its settled value."
+        )
+    if chosen is None or (chosen.substeps, chosen.implicit) == (stated.substeps, stated.implicit):
+        return scenario
+    remedy = f"substeps={chosen.substeps}" + ", integrator='implicit'" * chosen.implicit
+    warn_once(f"The ode is too fast for substeps={stated.substeps}, so it runs with {remedy}.")
+    dynamics = chosen.step()
+    sensors = own_sensors(problem, scenario.settings, dynamics, scenario.draw_start)
+    return dataclasses.replace(scenario, dynamics=dynamics, integrator=chosen, sensors=sensors)
+
+
+def _model(problem: Problem, x: Symbols, u: Symbols, p: Symbols) -> ca.Function:
     name, given = ("ode", problem.ode) if problem.ode else ("dynamics", problem.dynamics)
     assert given is not None
     result = column(name, call(f"{name}(x, u, p)", given, x, u, p), problem.states)
-    f = as_function(name, [x, u, p], result)
-    if problem.dynamics:
-        return f
-    state, inputs, theta, h = x[:], u[:], p[:], dt / problem.substeps
-    for _ in range(problem.substeps):
-        k1 = f(state, inputs, theta)
-        k2 = f(state + h / 2 * k1, inputs, theta)
-        k3 = f(state + h / 2 * k2, inputs, theta)
-        k4 = f(state + h * k3, inputs, theta)
-        state = state + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
-    return ca.Function("dynamics", [x[:], inputs, theta], [state])
+    return as_function(name, [x, u, p], result)
 
 
 def _cost(signature: str, cost: Callable[..., object] | None, *symbols: ca.SX) -> ca.Function:

@@ -33,7 +33,8 @@ class Problem:
     # Exactly one of these two, each a function of (x, u, p).
     dynamics: Callable[..., Any] | None = None  # the next state
     ode: Callable[..., Any] | None = None  # the state's rate of change
-    substeps: int = 1  # Runge-Kutta steps of `ode` in one dt
+    substeps: int = 1  # steps of `ode` in one dt; more are taken if it is too fast for these
+    integrator: Literal["rk4", "implicit"] = "rk4"  # the second is for a stiff `ode`
 
     stage_cost: Callable[..., Any] | None = None  # of (k, x, u, p), at every state but the last
     terminal_cost: Callable[..., Any] | None = None  # of (x, p), at the last state

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from bayes_mpc.arrays import UNUSABLE, Array, Mask, as_floats, as_vector, checked_mask, is_usable
 from bayes_mpc.errors import DataError, nearest
 from bayes_mpc.model.limits import Limits
+from bayes_mpc.model.numerics.integration import Integrator
 from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.sensor_model import SensorModel
 from bayes_mpc.model.signals import Signals
@@ -32,6 +33,7 @@ class Scenario:
     signals: Signals
 
     dynamics: ca.Function  # (x, u, p) -> next x
+    integrator: Integrator | None  # which made `dynamics`, if they were stated as an ODE
     stage_cost: ca.Function  # (k, x, u, p) -> task cost
     terminal_cost: ca.Function  # (x, p) -> task cost
     shaping_cost: ca.Function  # (k, x, u, p) -> a cost that only the MPC pays

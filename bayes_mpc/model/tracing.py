@@ -1,16 +1,19 @@
 """Calls a problem's Python functions on symbols, and explains what goes wrong in them."""
 
 import math
+import sys
 import traceback
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from types import FrameType
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 from bayes_mpc.errors import ModelError
+from bayes_mpc.model.numerics.kinks import with_flat_norms
 from bayes_mpc.model.symbols import Symbols
 
 _USE_CASADI = (
@@ -29,6 +32,7 @@ _HINTS = {
     "real number": _USE_CASADI,
     "float": _USE_CASADI,
 }
+_MAY_BE_STEEP = {"sqrt", "power", "__pow__", "norm_2", "asin", "acos", "atan2", "arctan2"}
 _SIGNS_OF_A_SYMBOL = ("SX", "Symbols", "CasADi", "casadi", "array element", "dtype('O')")
 _LIBRARY_FOLDERS = tuple(str(Path(file).parent) for file in (__file__, ca.__file__, np.__file__))
 
@@ -42,6 +46,27 @@ def call(name: str, function: Callable[..., Any], *arguments: object) -> Any:
             return function(*arguments)
     except Exception as error:
         raise ModelError(f"{name} {failure(error)}") from None
+
+
+def expressions_by_line(
+    function: Callable[..., Any], *arguments: object
+) -> list[tuple[str, ca.SX]]:
+    """What each root and power in `function` gave, with the place in the user's file."""
+    found = []
+
+    def note(frame: FrameType, event: str, value: object) -> None:
+        caller = frame.f_back
+        is_wanted = event == "return" and frame.f_code.co_name in _MAY_BE_STEEP
+        if is_wanted and caller and isinstance(value, ca.SX):
+            found.append((f"{caller.f_code.co_filename}, line {caller.f_lineno}", value))
+
+    if sys.getprofile() is None:  # or one that is at work would be ended
+        sys.setprofile(note)
+        try:
+            call("the problem", function, *arguments)
+        finally:
+            sys.setprofile(None)
+    return [(where, value) for where, value in found if not where.startswith(_LIBRARY_FOLDERS)]
 
 
 def failure(error: BaseException) -> str:
@@ -92,4 +117,4 @@ def as_function(name: str, arguments: Sequence[ca.SX | Symbols], result: ca.SX) 
         for i in range(function.n_instructions())
     ):
         raise ModelError(f"{name} gives NaN. {_USE_CASADI}")
-    return function
+    return with_flat_norms(function)

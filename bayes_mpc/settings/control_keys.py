@@ -18,6 +18,13 @@ CONTROL_KEYS = (
         lower=0,
         defines_run=True,
     ),
+    Key(
+        "refine_step",
+        "bool",
+        True,
+        "Take more substeps, or implicit ones, if the problem's `ode` is too fast for its own.",
+        defines_run=True,
+    ),
     Key("max_iterations", "int", 200, "Iterations allowed in one solve.", lower=1, upper=100_000),
     Key(
         "solve_time_limit",
