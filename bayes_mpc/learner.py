@@ -91,7 +91,7 @@ class Learner:
         theta = self._decision.theta if self._decision else self._agent.posterior.mean()
         trajectory = told_trajectory(scenario, theta, states, inputs, measured, signals)
         costs = None if feedback is None else scenario.checked_feedback(trajectory, feedback)
-        check = self._agent.learn(trajectory, costs)
+        check = self._agent.review(self._episode, theta, trajectory, costs)
         self._records.append(Observation(trajectory, costs, self._episode))
         self._episode, self._decision = self._episode + 1, None
         return check

@@ -5,8 +5,11 @@ from bayes_mpc.inference.checking.check import Check
 from bayes_mpc.inference.posterior import Posterior, make_posterior
 from bayes_mpc.learning.episode import Episode, Outcome
 from bayes_mpc.learning.strategies.strategy import Decision, Strategy
+from bayes_mpc.model.numerics.step_check import step_warning
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
+
+_STEP_CHECK_PERIOD = 10  # episodes; a check costs more than an episode's solves
 
 
 class Agent:
@@ -16,6 +19,7 @@ class Agent:
         self._chooser = Strategy(
             scenario, scenario.settings["system"] if system is None else system
         )
+        self._scenario = scenario
         self.strategy: str = scenario.settings["strategy"]
         self.posterior: Posterior = make_posterior(scenario)
 
@@ -28,9 +32,19 @@ class Agent:
     def learn(self, trajectory: Trajectory, feedback: Array | None) -> Check:
         return self.posterior.learn(trajectory, feedback)
 
+    def review(self, index: int, theta: Array, seen: Trajectory, feedback: Array | None) -> Check:
+        """Learns, and now and then also checks the ODE's step where the plant really went."""
+        check = self.learn(seen, feedback)
+        if index % _STEP_CHECK_PERIOD:
+            return check
+        p = seen.with_signals(theta)[: seen.steps]
+        warning = step_warning(self._scenario, seen.states, seen.inputs, p)
+        return Check((*check.findings, warning)) if warning else check
+
     def conclude(
         self, index: int, theta: Array, seen: Trajectory, feedback: Array | None, outcome: Outcome
     ) -> Episode:
         """Learns from an episode, and gives what is to be kept of it."""
-        findings, belief = self.learn(seen, feedback).findings, self.posterior.belief()
+        findings = self.review(index, theta, seen, feedback).findings
+        belief = self.posterior.belief()
         return Episode(index, self.strategy, theta, seen, feedback, outcome, belief, findings)

@@ -11,6 +11,9 @@ from bayes_mpc.settings.keys import RUN_KEYS
 from bayes_mpc.settings.resolved import Settings
 from bayes_mpc.storage.journal import Journal
 
+# What runs did before each of these keys existed, where that is not its default.
+_BEFORE_THE_KEY = {"refine_step": False}
+
 
 def folder_to_resume(given: Mapping[str, object]) -> Path | None:
     run = Settings(RUN_KEYS, {name: given[name] for name in ("out", "resume") if name in given})
@@ -29,6 +32,7 @@ def scenario_to_run(given: Mapping[str, object]) -> Scenario:
 
 def resumed_scenario(stored: Mapping[str, Any], given: Mapping[str, object]) -> Scenario:
     """Refuses keys that would make the rest of the run differ from its beginning."""
+    stored = {**_BEFORE_THE_KEY, **stored}
     scenario = scenario_from({**stored, **given})
     for name, value in scenario.settings.defining().items():
         was = stored.get(name, scenario.settings.declared[name].default)
