@@ -15,15 +15,17 @@ from scipy.special import ndtr, ndtri
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.errors import ConfigError, DivergedError
+from bayes_mpc.inference.linear_algebra import Indices
 from bayes_mpc.inference.posterior import Posterior
 from bayes_mpc.learning.plant import Trial
 from bayes_mpc.learning.strategies.preview import Preview
 
 FEW = 36
+POOL = 240  # draws, of which the oddest are tried
 # Stress can break what life would not, so before a refusal come more trials with less of it.
 MORE = (240, 1200)
 SHARES = 8  # the risk is split between the limits, of which no more than these bind as a rule
-REPAIRS = 6  # of one trial
+REPAIRS = 7  # of one trial
 HEADROOM = 1.25  # a margin grows by a little more than is needed, which saves repairs
 PASSES = 4
 _TOLERANCE = 1e-6  # to which the solvers meet a limit
@@ -73,8 +75,7 @@ def _margins(
     shares = min(len(names), SHARES)
     count = min(count, max(count // 4, math.ceil(shares / risk)))
     excused = int(risk * count / 2)  # up to half of the risk may go to what no margin can prevent
-    stress = stress_for(count - excused, (risk - excused / count) / shares)
-    trials = _stressed_trials(preview, posterior, stress, count, rng)
+    trials = _stressed_trials(preview, posterior, (risk - excused / count) / shares, count, rng)
 
     margins, lost = np.zeros(len(names)), []
     pending, hard = list(range(count)), []
@@ -99,28 +100,35 @@ def _margins(
 
 
 def _stressed_trials(
-    preview: Preview, posterior: Posterior, stress: float, count: int, rng: np.random.Generator
+    preview: Preview, posterior: Posterior, risk: float, count: int, rng: np.random.Generator
 ) -> list[Trial]:
-    scenario, draws = preview.scenario, posterior.samples(rng, count)
-    deviations = draws - posterior.mean()
-    # The oddest plants go first, since their margins will mostly do for the others.
-    oddness = np.square(deviations / (deviations.std(axis=0) + 1e-300)).sum(axis=1)
-    truths = preview.moved(draws, (stress - 1) * deviations)[np.argsort(-oddness, kind="stable")]
+    """The oddest plants come first, since their margins will mostly do for the others."""
+    scenario, stress, pool = preview.scenario, stress_for(count, risk), max(count, POOL)
+    draws = posterior.samples(rng, pool)
+    kept, odder = _oddest(draws[:, preview.physical], count)
+    # Among many parameters, the oddest draws are hardly odder than the rest.
+    stretch = max(stress_for(pool, risk), stress / odder)
+    truths = preview.moved(draws, (stretch - 1) * (draws - posterior.mean()))[kept]
+    starts = np.array([scenario.draw_start(rng) for _ in range(pool)])
+    starts = starts[rng.permutation(_oddest(starts, count)[0])]
     levels = scenario.process_noise
     if scenario.settings["learn_noise"]:
         levels = posterior.belief().process_noise
     trials = []
-    for truth in truths:
+    for truth, start in zip(truths, starts, strict=True):
         trial = preview.plant.draw_trial(rng, truth)
-        errors = trial.measurement_noise
-        trials.append(
-            replace(
-                trial,
-                process_noise=stress * levels * rng.standard_normal(trial.process_noise.shape),
-                measurement_noise=None if errors is None else stress * errors,
-            )
-        )
+        noise = stress * levels * rng.standard_normal(trial.process_noise.shape)
+        errors = None if trial.measurement_noise is None else stress * trial.measurement_noise
+        trials.append(replace(trial, start=start, process_noise=noise, measurement_noise=errors))
     return trials
+
+
+def _oddest(points: Array, count: int) -> tuple[Indices, float]:
+    """The points furthest from the middle, and how many times further they are than all."""
+    deviations = points - points.mean(axis=0)
+    oddness = np.square(deviations / (deviations.std(axis=0) + 1e-300)).sum(axis=1)
+    kept = np.argsort(-oddness, kind="stable")[:count]
+    return kept, math.sqrt(oddness[kept].mean() / oddness.mean()) if oddness.any() else 1.0
 
 
 def _repair(preview: Preview, trial: Trial, theta: Array, margins: Array) -> tuple[Array, Array]:
@@ -130,7 +138,7 @@ def _repair(preview: Preview, trial: Trial, theta: Array, margins: Array) -> tup
         worst = excess.max(axis=0)
         if not worst.any() or not np.isfinite(worst).all():
             break
-        margins = margins + HEADROOM * 2**attempt * (worst + _TOLERANCE * (worst > 0))
+        margins = margins + HEADROOM * 1.5**attempt * (worst + _TOLERANCE * (worst > 0))
         excess = _excess(preview, trial, theta, margins)
     return margins, first if excess.any() else excess
 

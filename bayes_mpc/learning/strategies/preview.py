@@ -1,5 +1,7 @@
 """Episodes that are only imagined, on plants that the posterior holds possible."""
 
+import contextlib
+import dataclasses
 import functools
 import threading
 
@@ -9,22 +11,27 @@ import numpy as np
 from bayes_mpc.arrays import Array
 from bayes_mpc.control.mpc import Mpc
 from bayes_mpc.control.plan import Rollout
+from bayes_mpc.native.toolchain import BuildError
 from bayes_mpc.learning.plant import SimulatedPlant, Trial, play
 from bayes_mpc.model.evaluator import Evaluator
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.settings.resolved import Settings
 
 
 class Preview:
     """An MPC of its own, and the model along a whole episode. Threads take turns by `with`."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.mpc, self._turn = scenario, Mpc(scenario), threading.Lock()
+        self.scenario, self.mpc, self._turn = scenario, _mpc_for(scenario), threading.Lock()
         self.plant = SimulatedPlant(scenario, self.mpc)  # only for trials, with their own truth
         supports = [prior.support() for prior in scenario.priors.values()]
         self._lowest, self._highest = np.reshape(supports, (-1, 2)).T
         functions = _along_an_episode(scenario)
         self._evaluator = functools.cache(lambda name, rows: Evaluator(functions[name], rows))
         limits = scenario.limits
+        physics = scenario.dynamics, scenario.sensors.measure, limits.excess
+        reads = [f.which_depends(f.name_in()[-1], f.name_out())[: len(supports)] for f in physics]
+        self.physical = np.any(reads, axis=0)  # the parameters that are not only in the cost
         self._holds = np.vstack([*[limits.on_stages] * scenario.steps, limits.on_last])
 
     def __enter__(self) -> "Preview":
@@ -71,6 +78,20 @@ class Preview:
 def preview_of(scenario: Scenario) -> Preview:
     """Shared, since a study makes a new learner for each system."""
     return Preview(scenario)
+
+
+def _mpc_for(scenario: Scenario) -> Mpc:
+    """With no time limit, so that answers repeat, and no fallback, which can take seconds."""
+
+    def with_solver(solver: str) -> Mpc:
+        keys = {**scenario.settings.plain(), "solver": solver, "solve_time_limit": 0}
+        settings = Settings(scenario.settings.declared.values(), keys)
+        return Mpc(dataclasses.replace(scenario, settings=settings))
+
+    chosen = scenario.settings["solver"]
+    with contextlib.suppress(BuildError):
+        return with_solver(chosen.replace("auto", "riccati"))
+    return with_solver(chosen)
 
 
 def _along_an_episode(scenario: Scenario) -> dict[str, ca.Function]:
