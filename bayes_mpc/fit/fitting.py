@@ -11,12 +11,14 @@ import numpy as np
 from bayes_mpc.arrays import Mask
 from bayes_mpc.errors import DataError
 from bayes_mpc.fit.account import Account, counted
+from bayes_mpc.fit.car.understeer import speed_findings
 from bayes_mpc.fit.recording import read_recordings
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.learning.episode import Observation
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.storage.files import OUTPUTS
 from bayes_mpc.storage.journal import Journal
+from bayes_mpc.storage.records import StartingBelief, encode
 from bayes_mpc.storage.run import Run
 
 _UNMOVED = 0.05  # of the prior's spread, in both mean and spread
@@ -32,6 +34,8 @@ def fit(
         _count(observations, scenario, account)
         with Run(scenario, observations) as run:
             belief = run.agent.posterior.belief()
+            if more := speed_findings(observations, scenario, belief):
+                Journal(run.folder).append(encode(StartingBelief(belief, more)))
         _require_something_learned(run.folder, belief)
     except DataError as error:
         raise DataError("\n".join([str(error), *account.lines(finished=False)])) from None

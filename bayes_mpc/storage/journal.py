@@ -3,17 +3,19 @@
 A record counts once its newline is on disk, so a commit is atomic and readers need no lock.
 """
 
+import contextlib
 import itertools
 import json
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from bayes_mpc.errors import StorageError
 from bayes_mpc.storage.files import require_known_format, write_atomically
 from bayes_mpc.storage.records import (
     FORMAT_VERSION,
+    KINDS,
     ConfigChange,
     Header,
     Record,
@@ -21,7 +23,9 @@ from bayes_mpc.storage.records import (
     encode,
     line_start,
 )
+from bayes_mpc.storage.soundness import is_sound
 
+_MALFORMED = ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError
 RecordT = TypeVar("RecordT", bound=Record)
 
 
@@ -36,10 +40,10 @@ class Journal:
         _, first_line = next(self._lines(), (1, b""))
         try:
             version = int(json.loads(first_line)["format"])
-        except (ValueError, KeyError, TypeError):
+        except _MALFORMED:
             raise StorageError(f"{self.path} does not begin with a run's header") from None
         require_known_format(self.path, version, FORMAT_VERSION)
-        return next(self.records_of(Header))
+        return cast(Header, self._decode(1, first_line, None))
 
     def config(self) -> dict[str, Any]:
         """The configuration that the run last had."""
@@ -49,12 +53,16 @@ class Journal:
         return config
 
     def records(self) -> Iterator[Record]:
-        return (self._decode(number, line) for number, line in self._lines())
+        return self.records_of(*KINDS)
 
     def records_of(self, *types: type[RecordT]) -> Iterator[RecordT]:
-        starts = tuple(map(line_start, types))
+        """Lines that plainly begin as another kind's are passed over, which is much quicker."""
+        others = tuple(line_start(kind) for kind in KINDS if kind not in types)
+        header = self.header()
         for number, line in self._lines():
-            if line.startswith(starts) and isinstance(r := self._decode(number, line), types):
+            if not line.startswith(others) and isinstance(
+                r := self._decode(number, line, header), types
+            ):
                 yield r
 
     def append(self, text: str) -> None:
@@ -81,11 +89,12 @@ class Journal:
         except OSError as error:
             raise StorageError(f"cannot read {self.path}: {error.strerror}") from None
 
-    def _decode(self, number: int, line: bytes) -> Record:
-        try:
-            return decode(line)
-        except (ValueError, KeyError, TypeError, AttributeError):
-            raise StorageError(
-                f"line {number} of {self.path} is damaged. The lines before it are whole: "
-                "keep a copy, then delete from that line on."
-            ) from None
+    def _decode(self, number: int, line: bytes, header: Header | None) -> Record:
+        with contextlib.suppress(*_MALFORMED):
+            record = decode(line)
+            if isinstance(run := header or record, Header) and is_sound(record, run):
+                return record
+        raise StorageError(
+            f"line {number} of {self.path} is damaged. The lines before it are whole: "
+            "keep a copy, then delete from that line on."
+        )

@@ -26,7 +26,7 @@ def read_episodes(journal: Journal) -> Iterator[Episode]:
         elif isinstance(amendment, Forgotten):
             feedback[amendment.episode], late_findings[amendment.episode] = None, ()
     latest = None
-    for record in journal.records():
+    for record in journal.records_of(Episode, LateFeedback, Forgotten):
         if isinstance(record, Episode):
             if latest:
                 yield latest

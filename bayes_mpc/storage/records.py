@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from bayes_mpc.arrays import Array
+from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.learning.episode import Episode, Observation, Outcome
 from bayes_mpc.learning.prediction import Prediction
@@ -139,13 +139,17 @@ def _build(record_type: type, fields: dict[str, Any]) -> Any:
 
 
 def _typed(name: str, field_type: Any, value: Any) -> Any:
-    for nested in (Belief, Outcome, Prediction, Samples, Trajectory):
-        if field_type in (nested, nested | None) and value is not None:
-            return _build(nested, value)
-    if field_type is float and value is None:
-        return math.nan
+    """Raises TypeError or ValueError for a value that is not of its field's type."""
+    if type(None) in (choices := typing.get_args(field_type)):
+        return None if value is None else _typed(name, choices[0], value)
+    if field_type in (Belief, Outcome, Prediction, Samples, Trajectory):
+        return _build(field_type, value)
+    if field_type is float:
+        return math.nan if value is None else value + 0.0
     if field_type == tuple[str, ...]:
-        return tuple(value)
-    if isinstance(value, list):
-        return np.array(value, dtype=np.bool_ if name == "measured" else np.float64)
+        return tuple(_typed(name, str, entry) for entry in _typed(name, list, value))
+    if field_type in (Array, Mask):
+        return np.array(_typed(name, list, value), np.bool_ if field_type == Mask else np.float64)
+    if not isinstance(value, typing.get_origin(field_type) or field_type):
+        raise TypeError(name)
     return value

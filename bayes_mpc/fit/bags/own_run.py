@@ -21,6 +21,7 @@ from bayes_mpc.storage.bag.journal import RunSummary, is_journal, with_journal
 from bayes_mpc.storage.bag.message import FEEDBACK, SAMPLES, SIGNALS, TRANSITION
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.records import FORMAT_VERSION, Forgotten, decode
+from bayes_mpc.storage.soundness import has_columns
 
 
 def run_namespace(bag: BagContents, wanted: str) -> str | None:
@@ -92,7 +93,12 @@ class OwnBag:
         if self._from_journal:
             account.used.append(f"the journal for {counted(len(self._from_journal), 'episode')}")
         account.used.append(f"{counted(len(whole), 'episode')} of a bayes_mpc run")
-        return self._earlier + [replace(whole[index], episode=index) for index in sorted(whole)]
+        found = self._earlier + [replace(whole[index], episode=index) for index in sorted(whole)]
+        names = scenario.state_names, scenario.input_names, scenario.signals.names
+        sensed = scenario.sensors.output_names, scenario.sensors.known_names
+        if not all(has_columns(observation, *names, *sensed) for observation in found):
+            raise DataError("the bag's data does not have this scenario's states and outputs")
+        return found
 
     def _read_journal_line(self, line: str) -> None:
         fields = json.loads(line)

@@ -22,6 +22,7 @@ _BLOCK = 2048  # rows
 _MOST_UNREADABLE = 0.2  # of the rows; more means that the format is misunderstood
 
 Row = tuple[int, list[str]]  # with its line
+Parsers = Mapping[int, Callable[[str, str], float]]  # by position
 
 
 def read_columns(path: Path, names: Sequence[str]) -> dict[str, Array]:
@@ -75,22 +76,41 @@ class CsvFile:
         labels: Collection[int] = (),
     ) -> dict[int, Array]:
         """By position. `times` may be dates, and each text in `labels` is given a number."""
-        wanted, rows, codes = sorted({*positions}), self._body(), {"": math.nan}
+        wanted, codes = sorted({*positions}), {"": math.nan}
         cells = ((line, row[i]) for line, row in self._body() for i in wanted if i < len(row))
         mark = mark or decimal_mark(cells, self._delimiter)
-        parsers: dict[int, Callable[[str, str], float]] = {
+        parsers: Parsers = {
             **dict.fromkeys(wanted, number),
             **dict.fromkeys(times, seconds),
             **dict.fromkeys(labels, lambda cell, _: codes.setdefault(cell.strip(), len(codes))),
         }
-        blocks = []
-        while block := list(itertools.islice(rows, _BLOCK)):
-            blocks.append(self._numbers(block, parsers, mark))
+        blocks = list(self._blocks(parsers, mark, plain=mark == "." and not labels))
         if not (count := sum(block.shape[1] for block in blocks)):
             raise DataError(f"{self.path} has no rows of data")
         if len(self.faults) > max(_MOST_UNREADABLE * count, 1):
             raise DataError(f"{len(self.faults)} of {count} rows are not numbers: {self.faults[0]}")
         return {i: np.concatenate([b[k] for b in blocks]) for k, i in enumerate(parsers)}
+
+    def _blocks(self, parsers: Parsers, mark: str, plain: bool) -> Iterator[Array]:
+        """NumPy reads bare numbers several times faster, so it does, up to anything else."""
+        done, lines = self._header_line, self._whole_lines()
+        texts = list(itertools.islice(lines, done, done + _BLOCK))
+        while plain and (values := self._bare_numbers(texts, [*parsers])) is not None:
+            yield values
+            done, texts = done + len(texts), list(itertools.islice(lines, _BLOCK))
+        rows = _rows(itertools.chain(["\n"] * done, texts, lines), self._delimiter, done)
+        while block := list(itertools.islice(rows, _BLOCK)):
+            yield self._numbers(block, parsers, mark)
+
+    def _bare_numbers(self, lines: list[str], positions: list[int]) -> Array | None:
+        text, cuts = "".join(lines), len(lines) * (len(self.header) - 1)
+        if '"' in text or "#" in text or text.count(self._delimiter) != cuts or not text.strip():
+            return None
+        try:
+            values = np.loadtxt(lines, delimiter=self._delimiter, usecols=positions, ndmin=2).T
+        except ValueError:
+            return None
+        return np.where(np.isinf(values), np.nan, values)
 
     def _body(self) -> Iterator[Row]:
         return _rows(self._whole_lines(), self._delimiter, self._header_line)
@@ -105,9 +125,7 @@ class CsvFile:
             ):
                 self.faults.append(fault)
 
-    def _numbers(
-        self, block: list[Row], parsers: Mapping[int, Callable[[str, str], float]], mark: str
-    ) -> Array:
+    def _numbers(self, block: list[Row], parsers: Parsers, mark: str) -> Array:
         width = len(self.header)
         for line, cells in block:
             if len(cells) < width:
