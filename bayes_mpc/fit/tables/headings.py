@@ -109,11 +109,12 @@ class Headings:
         for name, wanted in self._wanted.items():
             found = {} if name in chosen else self._found(name, wanted, free)
             for topic, position in found.items():
-                # /pf/pose/pose/position may be of /pf or of /pf/pose. Its stamp tells which.
-                longer = f"{topic}/pose"
-                is_longer = longer in places and header[position].startswith(f"{longer}/pose/")
-                places[longer if is_longer else topic][name] = position
+                places[topic][name] = position
                 del free[position]
+        # /pf/pose/pose/position may be of /pf or of /pf/pose. Its stamp tells which.
+        for topic in [t for t in places if "x" in places[t] and f"{t}/pose" in places]:
+            if header[places[topic]["x"]].startswith(f"{topic}/pose/pose/"):
+                places[f"{topic}/pose"] |= places.pop(topic)
         for name, position in chosen.items():
             topics = [topic for topic in places if header[position].startswith(f"{topic}/")]
             places[max(topics, key=len, default="") if name != "time" else ""][name] = position
