@@ -8,7 +8,7 @@
     solve_time_limit: 0.05
     posterior: exact
     learn_noise: true
-    process_noise: [0.003, 0.005, 0.0, 0.003, 0.02]  # first guesses: y, phi, delta, x, v
+    process_noise: [0.003, 0.005, 0.0, 0.003, 0.02]  # in simulation: y, phi, delta, x, v
     feedback_noise: 0.014  # the paper's 0.5 m^2, scaled with the square of the wheelbase
     feedback_wait: 2.0
     model:
@@ -24,6 +24,7 @@
     prior:
       steering_gain: {mean: 1.0, std: 0.2, lower: 0.5}
       steering_offset: {mean: 0.0, std: 0.03}
+      pose_ahead: {std: 0.02}  # TF gives the mounting
       goal_x: {mean: 1.2, std: 0.2}
       goal_y: {mean: 0.0, std: 0.2}
     car:

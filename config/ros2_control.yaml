@@ -8,7 +8,7 @@
     solve_time_limit: 0.05
     posterior: exact
     learn_noise: true
-    process_noise: [0.003, 0.005, 0.0, 0.003, 0.02]  # first guesses: y, phi, delta, x, v
+    process_noise: [0.003, 0.005, 0.0, 0.003, 0.02]  # in simulation: y, phi, delta, x, v
     feedback_noise: 0.014  # the paper's 0.5 m^2, scaled with the square of the wheelbase
     feedback_wait: 2.0
     model:

@@ -16,7 +16,6 @@ class Lookout:
 
     def __init__(self, scenario: Scenario, commands: CommandLog) -> None:
         self._commands = commands
-        self._lag = scenario.settings["car.delay"] + scenario.settings["car.response_time"]
         self.sensors, self._places = SensorWatch(scenario), Places(scenario)
         self.obstacles = Obstacles(scenario)
         # Odometry shows a stall at once, but only a localiser shows where the wheels really point.
@@ -64,8 +63,7 @@ class Lookout:
 
     def fault(self, now: float, believed: Mapping[str, float]) -> str:
         """A reason to stop that lies in how the car moves."""
-        commands = self._commands.between(now - self._lag, now)
-        blocked = self.obstacles.fault(now, commands, believed)
+        blocked = self.obstacles.fault(now, self._commands, believed)
         return blocked or self._motion.fault() or self._localised.fault()
 
     def off_start(self) -> str:

@@ -11,7 +11,7 @@ from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.car.geometry.vehicle import Body
 from bayes_mpc.car.geometry.yard import Points
 from bayes_mpc.car.keys.drivable import required_vehicle
-from bayes_mpc.car.sensing.samples import Command, ScanSample
+from bayes_mpc.car.sensing.samples import CommandLog, ScanSample
 from bayes_mpc.model.scenario import Scenario
 
 _SWEEP_TIME = 0.1  # s; a scan's first beam may be this much older than its arrival
@@ -44,18 +44,18 @@ class Obstacles:
     def add(self, scan: ScanSample, hitch: float) -> None:
         self._scan, self._seen = (scan, hitch), None
 
-    def fault(self, now: float, commands: list[Command], model: Mapping[str, float]) -> str:
-        """`commands` are those that the car may be obeying, and `model` is how it obeys them."""
-        speeds, angles = zip(*commands, strict=True)
-        if self._scan is None or not any(speeds):
+    def fault(self, now: float, commands: CommandLog, model: Mapping[str, float]) -> str:
+        """If told to stop now, the car still goes as far as it lags behind its commands."""
+        if self._scan is None:
             return ""
         scan, hitch = self._scan
-        if self._seen is None:
-            self._seen = self._foreign_points(scan, hitch)
         delay = max(self._delay, model["delay"])  # what is learned may only add to the caution
-        stopping_time = now - scan.time + _SWEEP_TIME + delay + self._response_time
-        for speed in {min(*speeds, 0.0), max(*speeds, 0.0)} - {0.0}:
-            way = speed * max(model["speed_gain"], 1.0) * stopping_time
+        begin = scan.time - _SWEEP_TIME - delay - self._response_time
+        times, speeds, angles = np.transpose(commands.since(begin))
+        owed = max(model["speed_gain"], 1.0) * speeds * np.diff([*times.clip(min=begin), now])
+        for way in {owed[owed < 0].sum(), owed[owed > 0].sum()} - {0.0}:
+            if self._seen is None:
+                self._seen = self._foreign_points(scan, hitch)
             near = self._seen[abs(self._seen) < self._radius + abs(way) + self._margin]
             if not near.size:
                 continue
@@ -64,7 +64,7 @@ class Obstacles:
             paths = [self._path(way, angle, hitch, model) for angle in {min(angles), max(angles)}]
             hit = self._gaps(near, sum(paths, [])) < np.minimum(self._margin, gaps - 1e-3)
             if hit.any():
-                side = "ahead of" if speed > 0 else "behind"
+                side = "ahead of" if way > 0 else "behind"
                 return f"an obstacle is in the way, {gaps[hit].min():.2f} m {side} the vehicle"
         return ""
 
