@@ -20,7 +20,7 @@ from bayes_mpc.inference.posterior import Posterior
 from bayes_mpc.learning.plant import Trial
 from bayes_mpc.learning.strategies.preview import Preview
 
-FEW = 36
+FEW = 22  # trials once the plant is known; twice as many while it is not
 POOL = 240  # draws, of which the oddest are tried
 # Stress can break what life would not, so before a refusal come more trials with less of it.
 MORE = (240, 1200)
@@ -41,9 +41,11 @@ def safe_choice(
     """`theta` and its margins; or else the `cautious` parameters and theirs."""
     if not preview.scenario.limits.names:
         return theta, _at_every_step(preview, np.zeros(0))
-    attempts = [(cautious, count) for count in (FEW, *MORE)]
+    doubt = posterior.samples(rng, POOL).std(axis=0) / preview.prior_spread
+    few = round(FEW * (1 + min(1, doubt[preview.physical].max(initial=0))))
+    attempts = [(cautious, count) for count in (few, *MORE)]
     if not np.array_equal(theta, cautious):
-        attempts.insert(0, (theta, FEW))
+        attempts.insert(0, (theta, few))
     for chosen, count in attempts:
         try:
             return chosen, _margins(preview, posterior, chosen, count, copy.deepcopy(rng))
@@ -109,8 +111,8 @@ def _stressed_trials(
     # Among many parameters, the oddest draws are hardly odder than the rest.
     stretch = max(stress_for(pool, risk), stress / odder)
     truths = preview.moved(draws, (stretch - 1) * (draws - posterior.mean()))[kept]
-    starts = np.array([scenario.draw_start(rng) for _ in range(pool)])
-    starts = starts[rng.permutation(_oddest(starts, count)[0])]
+    odd_starts, _ = _oddest(preview.starts, len(preview.starts) * count // pool)
+    starts = preview.starts[rng.choice(odd_starts, count, replace=False)]
     levels = scenario.process_noise
     if scenario.settings["learn_noise"]:
         levels = posterior.belief().process_noise

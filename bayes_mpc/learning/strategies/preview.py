@@ -26,6 +26,7 @@ class Preview:
         self.plant = SimulatedPlant(scenario, self.mpc)  # only for trials, with their own truth
         supports = [prior.support() for prior in scenario.priors.values()]
         self._lowest, self._highest = np.reshape(supports, (-1, 2)).T
+        self.prior_spread = np.array([prior.std or 1.0 for prior in scenario.priors.values()])
         functions = _along_an_episode(scenario)
         self._evaluator = functools.cache(lambda name, rows: Evaluator(functions[name], rows))
         limits = scenario.limits
@@ -40,6 +41,12 @@ class Preview:
 
     def __exit__(self, *_: object) -> None:
         self._turn.release()
+
+    @functools.cached_property
+    def starts(self) -> Array:
+        """Enough draws of the start to stand for all."""
+        rng = np.random.default_rng(self.scenario.settings["seed"])
+        return np.array([self.scenario.draw_start(rng) for _ in range(1200)])
 
     def play(self, trial: Trial, theta: Array) -> Rollout:
         if self.scenario.has_exact_states:  # scoring it as well would take a quarter longer
