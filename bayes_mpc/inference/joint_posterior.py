@@ -108,7 +108,8 @@ class JointPosterior:
                         z = prior.normal(self._distribution(block).sample(rng))
                     else:
                         z = laplace_mixture(likelihood, 32, 4, tolerance=0.05).centre
-                    step, spread = newton_step(z, likelihood.linearize(z[None]))
+                    step, whitener = newton_step(z, likelihood.linearize(z[None]))
+                spread = np.linalg.matrix_power(np.linalg.inv(whitener), 2)
             slopes, (point, mode) = prior.jacobian(z), prior.theta(np.array([z, z + step]))
             covariance[np.ix_(own, own)] = slopes @ spread @ slopes.T
             mixed = prior.mixing @ spread

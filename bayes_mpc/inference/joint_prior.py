@@ -24,6 +24,7 @@ class JointPrior:
         self.size = len(priors)
         self.lower, self.upper = np.array([prior.support() for prior in priors]).reshape(-1, 2).T
         self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
+        self._each = _Quantiles(priors)
         self.is_independent = correlation is None or np.count_nonzero(correlation) == self.size
         # From z to the correlated standard normal numbers that are behind each prior.
         self.mixing = np.eye(self.size) if correlation is None else np.linalg.cholesky(correlation)
@@ -37,12 +38,6 @@ class JointPrior:
         each = [np.interp(value, *table) for value, table in zip(theta, self._tables, strict=True)]
         inside = np.where(theta <= self.lower, -3.0, np.where(theta >= self.upper, 3.0, each))
         return inside if self.is_independent else np.linalg.solve(self.mixing, inside)
-
-    def _each(self, z: Array) -> Array:
-        theta = np.empty(z.shape)
-        for i, prior in enumerate(self.priors):
-            theta[..., i] = from_normal(prior, z[..., i])
-        return theta
 
     def jacobian(self, z: Array) -> Array:
         """Of the parameters by z: a matrix for each z."""
@@ -97,24 +92,40 @@ class JointPrior:
         return np.array([_mean_and_std(prior) for prior in self.priors]).reshape(-1, 2).T
 
 
+class _Quantiles:
+    """For each prior, the value with as much of it below as z has of the standard normal."""
+
+    def __init__(self, priors: Sequence[Prior]) -> None:
+        numbers = np.array([(*p.support(), *_cut_normal(p)) for p in priors]).reshape(-1, 6).T
+        self._low, self._high, self._centre, self._scale, self._below, self._above = numbers
+        families = np.array([prior.family for prior in priors], dtype=str)
+        is_cut = (self._below + self._above > 0) & (families != "uniform")
+        kinds = is_cut, families == "lognormal", families == "uniform"
+        self._cut, self._log, self._flat = (kind if kind.any() else None for kind in kinds)
+        self._inside = 1 - self._below - self._above
+
+    def __call__(self, z: Array) -> Array:
+        normal = z
+        if self._cut is not None:
+            near = np.minimum(np.maximum(z, -FAR), FAR)
+            # Each half is worked from its own tail, where probabilities keep their digits.
+            tail = np.where(near < 0, self._below, self._above) + self._inside * ndtr(-np.abs(near))
+            normal = np.where(
+                self._cut, np.where(near < 0, 1.0, -1.0) * ndtri(tail) + (z - near), z
+            )
+        value = self._centre + self._scale * normal
+        if self._log is not None:
+            value = np.where(self._log, np.exp(np.minimum(np.maximum(value, -300.0), 300.0)), value)
+        if self._flat is not None:
+            low, high = (np.where(self._flat, end, 0.0) for end in (self._low, self._high))
+            value = np.where(self._flat, low + (high - low) * ndtr(z), value)
+        return np.asarray(np.minimum(np.maximum(value, self._low), self._high))
+
+
 def from_normal(prior: Prior, z: Array) -> Array:
-    """The value that has as much of the prior below it as z has of the standard normal."""
-    low, high = prior.support()
-    if prior.family == "uniform":
-        return np.asarray(np.minimum(low + (high - low) * ndtr(z), high))
-    centre, scale, below, above = _cut_normal(prior)
-    if below or above:
-        near = np.minimum(np.maximum(z, -FAR), FAR)
-        # Each half is worked from its own tail, where probabilities keep their digits.
-        tail = np.where(near < 0, below, above) + (1 - below - above) * ndtr(-np.abs(near))
-        z = np.where(near < 0, 1.0, -1.0) * ndtri(tail) + (z - near)
-    value = centre + scale * z
-    if prior.family == "lognormal":
-        value = np.exp(np.minimum(np.maximum(value, -300.0), 300.0))
-    return np.asarray(np.minimum(np.maximum(value, low), high))
+    return _Quantiles([prior])(z)
 
 
-@functools.lru_cache(maxsize=1024)
 def _cut_normal(prior: Prior) -> tuple[float, float, float, float]:
     """Centre and scale of the underlying normal, and its mass below and above the support."""
     centre, scale, (low, high) = prior.mean, prior.std, prior.support()

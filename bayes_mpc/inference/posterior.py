@@ -20,6 +20,9 @@ from bayes_mpc.inference.structure.analysis import structure_of
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
 
+# The first scores say most of the goal, and their states were estimated when least was known.
+EARLY_SCORES, REDONE_AT = 16, (2, 3, 4, 6, 8, 12, 16, 32, 64)  # scores, and episodes
+
 
 class Posterior:
     """Every answer depends on the data added so far, and on no earlier question.
@@ -34,6 +37,7 @@ class Posterior:
         self._monitor = Monitor(self._joint)
         self._stated = scenario.parameters()
         self._episodes, self._awaits_score = 0, False
+        self._early_scores: list[tuple[Trajectory, Batch]] = []  # of estimated states
 
     def learn(
         self, trajectory: Trajectory, feedback: ArrayLike | None = None, inherited: bool = False
@@ -59,7 +63,7 @@ class Posterior:
         if plant and any(trajectory.samples for trajectory, _ in scored):
             # The samples come first, since they improve the states that were scored.
             findings, plant = self._monitor.add(plant, []), []
-        findings += self._monitor.add(plant, self._as_scored(scored))
+        findings += self._add(plant, scored, last + 1 in REDONE_AT)
         self._episodes, self._awaits_score = last + 1, feedback is None
         return Check(tuple(findings + self._monitor.check(first, last, inherited, False)))
 
@@ -70,8 +74,8 @@ class Posterior:
     def add_feedback(self, trajectory: Trajectory, feedback: ArrayLike) -> Check:
         """Learns from the trajectory's whole cost, or from each stage's and then the terminal's."""
         episode = self._episodes - self._awaits_score
-        scores = self._as_scored([(trajectory, self._score(trajectory, feedback, episode))])
-        findings = self._monitor.add([], scores)
+        scored = [(trajectory, self._score(trajectory, feedback, episode))]
+        findings = self._add([], scored, episode + 1 in REDONE_AT)
         self._episodes, self._awaits_score = episode + 1, False
         return Check(tuple(findings + self._monitor.check(episode, episode, False, True)))
 
@@ -139,15 +143,26 @@ class Posterior:
             structure.scores.rows(batch)  # refuses it before the samples are learned from
         return batch
 
-    def _as_scored(self, scored: list[tuple[Trajectory, Batch]]) -> list[Batch]:
+    def _add(
+        self, plant: list[Batch], scored: list[tuple[Trajectory, Batch]], redo: bool
+    ) -> list[str]:
         sensors = self._joint.layout.sensors
         if not (sensors and scored):
-            return [batch for _, batch in scored]
+            return self._monitor.add(plant, [batch for _, batch in scored])
         draws = self._joint.rough_draws(PATHS)
-        return [
-            allowing_for_estimates(batch, t, self._scenario, sensors, draws) if t.samples else batch
-            for t, batch in scored
-        ]
+
+        def estimated(t: Trajectory, batch: Batch) -> Batch:
+            return (
+                allowing_for_estimates(batch, t, self._scenario, sensors, draws)
+                if t.samples
+                else batch
+            )
+
+        early = [pair for pair in self._early_scores if pair[1].episode >= self._monitor.since]
+        if redo and early:
+            self._monitor.revise_scores([estimated(*pair) for pair in early])
+        self._early_scores = (early + scored)[:EARLY_SCORES]
+        return self._monitor.add(plant, [estimated(*pair) for pair in scored])
 
     def _drawn(self, shape: tuple[int, ...], draw: Callable[[Distribution], Array]) -> Array:
         theta, size = np.empty((*shape, len(self._joint.layout.priors))), len(self._stated)

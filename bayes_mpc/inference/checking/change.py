@@ -1,6 +1,6 @@
 """Whether some parameters have had other values since some episode."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +32,7 @@ def find_change(
     local: Local,
     candidates: Sequence[int],
     inherited_until: int | None,
-    usual_scatter: Array,
+    scatter_before: Callable[[int], Array],
 ) -> Change | None:
     """A score test for each unknown, and for each of the `candidates` as the first episode."""
     size, C = len(local.point), local.covariance
@@ -67,7 +67,7 @@ def find_change(
         left.append(misses._replace(values=misses.values + moved + misses.slopes @ common))
     ratio = scatter(left, local, 0.01)[0]
     if candidates[k] != inherited_until:
-        ratio = np.maximum(ratio, usual_scatter)
+        ratio = np.maximum(ratio, scatter_before(candidates[k]))
     if squares[k].max() < thresholds[k] * ratio[clearest[0]]:
         return None
     return Change(candidates[k], clearest, suspected, local.mode + common)

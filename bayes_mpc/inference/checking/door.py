@@ -42,13 +42,15 @@ class Door:
         pulls, weights = self._sums[0, 1:], self._sums.diagonal()[1:]
         return self._is_usual and not (pulls * pulls > PULL**2 / (1 + KEPT) * weights).any()
 
+    def samples(self, batch: Batch) -> None:
+        """The filter does its own doubting, so this only looks. Calibration needs a full check."""
+        if len(self._structure.sampled.unknown) > len(self._theta) or not self._is_mild(batch):
+            self._is_usual = False
+
     def steps(self, batch: Batch) -> tuple[Batch, list[Outlier]]:
-        source = self._structure.steps
-        squares, products = self._look(batch)
-        if squares.max() < DOUBTED**2:
-            self._sums = KEPT * self._sums + products
-            self._is_usual &= squares.sum(axis=0).max() < batch.size + 6 * batch.size**0.5 + 6
+        if self._is_mild(batch):
             return batch, []
+        source = self._structure.steps
         source.rows(batch)  # refuses what is absurd
         noise = self._noise.get(source, np.ones(len(source.names)))
         batch, outliers, self._theta = screened_steps(batch, self._prior, self._theta, noise)
@@ -57,7 +59,9 @@ class Door:
 
     def take_scores(self, batches: list[Batch]) -> tuple[list[Batch], bool, list[str]]:
         """Those to learn from, whether they replace all earlier scores, and any findings."""
-        is_surprising, source = False, self._structure.scores
+        # While a recent score is doubted, each new one may clear it.
+        is_surprising = bool(batches) and any(d is not None for d in self._doubts[-IN_A_ROW:])
+        source = self._structure.scores
         for batch in batches:
             squares, products = self._look(batch)
             if not squares.max() < SURPRISE**2:
@@ -115,6 +119,15 @@ class Door:
                 )
         return self._believed(0 if is_revised else old), is_revised, findings[:5]
 
+    def _is_mild(self, batch: Batch) -> bool:
+        """Whether it is free of outliers. If so, it is added to the running sums."""
+        squares, products = self._look(batch)
+        if not squares.max() < DOUBTED**2:
+            return False
+        self._sums = KEPT * self._sums + products
+        self._is_usual &= squares.sum(axis=0).max() < batch.size + 6 * batch.size**0.5 + 6
+        return True
+
     def _look(self, batch: Batch) -> tuple[Array, Array]:
         """The squared misses, and the sums of products of [miss, gradient]."""
         values = self._misses(batch)
@@ -124,5 +137,5 @@ class Door:
         return np.square(values[..., 0]), rows.T.dot(rows)
 
     def _misses(self, batch: Batch) -> Array:
-        values = batch.source.misses(batch, self._theta)
-        return values / self._noise[batch.source][:, None] if self._noise else values
+        values, noise = batch.source.misses(batch, self._theta), self._noise.get(batch.source)
+        return values if noise is None else values / noise[:, None]

@@ -9,7 +9,8 @@ from bayes_mpc.arrays import Array
 from bayes_mpc.inference.checking.misses import Misses
 from bayes_mpc.inference.joint_posterior import Local
 
-FALSE_ALARMS = 5e-4  # for each kind of test, in one check of a right model
+FALSE_ALARMS = 3e-4  # for each kind of test, in one check of a right model
+FALSE_PATTERNS = 4e-3  # the test that most faults are found by
 # Long data makes any trifle certain, so a fault must also be this large:
 LEAST_SIZE = 1.2  # times the noise
 LEAST_SHARE = 0.02  # of a signal's squared errors, for a pattern
@@ -80,7 +81,9 @@ def _patterns(misses: Misses, local: Local, names: Sequence[str]) -> tuple[list[
     whole = X.T**2 @ weights + 1e-300
     variance = np.maximum(whole - centres**2 * weights.sum(axis=0), whole / 100)
     varying = (X.T @ pulls - centres * pulls.sum(axis=0)) ** 2 / variance
-    threshold = ndtri(FALSE_ALARMS / (2 * (squares.size + varying.size))) ** 2
+    used = np.count_nonzero(X.any(axis=0))
+    plain = ndtri(FALSE_PATTERNS / (2 * used * channels)) ** 2
+    product = ndtri(FALSE_ALARMS / (2 * used * max(len(names), 1))) ** 2
 
     before = e[:-1] * present[1:] * (np.diff(misses.steps) == 1)[:, None]
     lagged, spread = (before * e[1:]).sum(axis=0), (before**2).sum(axis=0) + 1e-300
@@ -88,19 +91,19 @@ def _patterns(misses: Misses, local: Local, names: Sequence[str]) -> tuple[list[
     is_sure = lagged**2 / spread > ndtri(FALSE_ALARMS / (2 * channels)) ** 2
     persistence *= is_sure & (np.abs(persistence) > LEAST_PERSISTENCE)
 
-    def stands_out(square: float, j: int) -> bool:
+    def stands_out(square: float, threshold: float, j: int) -> bool:
         """Errors that last go with anything slow by chance, so more is asked of them."""
         left = min(max(persistence[j] - square / counts[j], 0), 0.95)
         return bool(square > max(threshold * (1 + left) / (1 - left), LEAST_SHARE * counts[j]))
 
     patterns = [""] * channels
     for j, k in enumerate(squares.argmax(axis=0)):
-        if stands_out(squares[k, j], j):
+        if stands_out(squares[k, j], plain, j):
             patterns[j] = f"its errors {f'go with {labels[k]}' if k else 'lean to one side'}"
     if varying.size:
         k, i = divmod(int(varying.argmax()), len(names))
         j = int(np.abs((X[:, k] - centres[k, i]) @ (e * own[..., i])).argmax())
-        if stands_out(varying[k, i], j) and (
+        if stands_out(varying[k, i], product, j) and (
             not patterns[j] or varying[k, i] > 1.5 * squares[:, j].max()
         ):
             halves = X[:, k] <= centres[k, i], X[:, k] > centres[k, i]

@@ -1,5 +1,6 @@
 """Passes data on to the posterior, checks the model on it, and acts on what the check finds."""
 
+import collections
 from collections.abc import Sequence
 
 import numpy as np
@@ -25,11 +26,12 @@ class Monitor:
     def __init__(self, joint: JointPosterior) -> None:
         self._joint, self._door = joint, Door(joint.structure, joint.noise_allowances(None))
         self._recent: list[Batch] = []  # steps and samples; the door has the scores
-        self._since = 0  # the first episode that checks look at
+        self.since = 0  # the first episode that checks look at
         self._inherited_until: int | None = None  # the first episode after inherited data
         self._long_check_at = 2 * WINDOW  # episodes since then
         self._was_inherited = self._is_troubled = False
         self._scatter = np.ones(0)  # as `scatter` gives it, but for all the data
+        self._scatters = collections.deque[tuple[int, Array]](maxlen=4 * WINDOW)  # by episode
         self._conflicts: set[str] = set()  # those that have been named
         self.widths: Array | None = None  # for each unknown, if any is above 1
 
@@ -40,6 +42,8 @@ class Monitor:
             if batch.source is joint.structure.steps:
                 batch, own = self._door.steps(batch)
                 outliers += own
+            else:
+                self._door.samples(batch)
             kept.append(batch)
         believed, replaces, findings = self._door.take_scores(scores)
         joint.add(kept if replaces else kept + believed)
@@ -52,18 +56,24 @@ class Monitor:
             else findings
         )
 
+    def revise_scores(self, batches: list[Batch]) -> None:
+        """These take the place of their episodes' scores."""
+        revised = {batch.episode: batch for batch in batches}
+        self._door.scores = [revised.get(batch.episode, batch) for batch in self._door.scores]
+        self._joint.replace_scores(self._door.believed_scores())
+
     def check(self, first: int, last: int, inherited: bool, only_scores: bool) -> list[str]:
         """After the episodes from `first` to `last` have been added."""
         if not only_scores:
             if self._was_inherited and not inherited:
-                self._since = self._inherited_until = first
+                self.since = self._inherited_until = first
             self._was_inherited = inherited
-        age = last + 1 - self._since
+        age = last + 1 - self.since
         if self._inherited_until is None:
             self._recent = [b for b in self._recent if b.episode >= min(first, last + 1 - WINDOW)]
         is_due = age in CHECKED_AT or age % CHECKED_EVERY == 0 or first < last
-        is_due |= self._is_troubled or self._joint.layout.sensors is not None
-        if not is_due and self._inherited_until is None and self._door.is_usual():
+        is_due |= self._is_troubled or not self._door.is_usual()
+        if not is_due and self._inherited_until is None:
             return []
         with np.errstate(all="ignore"):
             return self._full_check(first, last, inherited, only_scores)
@@ -74,14 +84,16 @@ class Monitor:
         begin = last if drifts else min(first, last + 1 - WINDOW)
         if self._inherited_until and last - self._inherited_until >= self._long_check_at:
             self._long_check_at *= 2  # a small disagreement shows only in all that came since
-            begin = begin if drifts else self._since
-        local, parts = self._misses(max(begin, self._since))
+            begin = begin if drifts else self.since
+        local, parts = self._misses(max(begin, self.since))
         self._scatter = np.append(self._scatter, np.ones(len(local.point) - len(self._scatter)))
         for _ in range(MOST_CHANGES):
             # Pieces of one log are of one plant, but an earlier run may have seen several.
             latest = last if inherited else first
-            candidates = range(max(begin, self._since, 1), latest + 1)
-            change = find_change(parts, local, candidates, self._inherited_until, self._scatter)
+            candidates = range(max(begin, self.since, 1), latest + 1)
+            change = find_change(
+                parts, local, candidates, self._inherited_until, self._scatter_before
+            )
             if change is None:
                 break
             self._act_on(change)
@@ -90,7 +102,8 @@ class Monitor:
         own = self._names()[: joint.structure.prior.size]
         faults = {misses.source: misfits(misses, local, own, first) for misses in parts}
         if parts and len(local.point):
-            self._widen(parts, local, any(faults.values()), max(begin, self._since) <= 0)
+            self._widen(parts, local, any(faults.values()), max(begin, self.since) <= 0)
+            self._scatters.append((last, self._scatter.copy()))
         if only_scores:
             findings += faults.get(joint.structure.scores, [])
         else:
@@ -108,7 +121,12 @@ class Monitor:
         share = 1.0 if is_all else share / np.where(ratio > self._scatter, 1, WINDOW)
         self._scatter += share * (ratio - self._scatter)
         factors = widths(self._scatter, local)
-        self.widths = factors if (factors > 1.02).any() else None
+        self.widths = factors if (factors > 1.05).any() else None
+
+    def _scatter_before(self, episode: int) -> Array:
+        """What came later may be the very change that is in question."""
+        earlier = [s for at, s in self._scatters if at < episode and len(s) == len(self._scatter)]
+        return np.minimum(earlier[-1], self._scatter) if earlier else np.ones(len(self._scatter))
 
     def _misses(self, begin: int) -> tuple[Local, list[Misses]]:
         local = self._joint.local()
@@ -125,7 +143,7 @@ class Monitor:
         self._joint.change(change.episode, change.suspected, self._batches(change.episode))
         if change.suspected[list(cost.parameters)].any():
             self._door.forget_scores_before(change.episode)
-        self._since, self._scatter[change.suspected] = change.episode, 1.0
+        self.since, self._scatter[change.suspected] = change.episode, 1.0
 
     def _described(self, change: Change, local: Local, last: int) -> str:
         names, ago = self._names(), last - change.episode

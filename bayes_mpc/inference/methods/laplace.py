@@ -44,10 +44,6 @@ class Mixture:
         root = np.linalg.inv(self.whiteners[self.shares.argmax()])
         return root @ root.T
 
-    def defensive(self) -> "Mixture":
-        """With the wider tails that importance sampling needs."""
-        return self.widened(1 + 3 / np.sqrt(self.centres.shape[1]), 0.2)
-
     def widened(self, factor: float, share: float) -> "Mixture":
         """With this share of the mass moved to copies that are wider by `factor`."""
         return Mixture(
@@ -73,23 +69,26 @@ class Mixture:
 
 
 class Resampled:
-    """Draws by picking among proposals from a mixture that is near the posterior.
+    """Draws by picking among proposals about the mode, spread as the mixture is there.
 
-    Summaries, and a draw when the mixture proves too far off, come from the `slow` distribution.
+    Summaries, and a draw when the proposals prove too far off, come from the `slow` distribution.
     """
 
     def __init__(
         self, likelihood: Likelihood, mixture: Mixture, slow: Callable[[], Distribution]
     ) -> None:
-        self._likelihood, self._mixture = likelihood, mixture.defensive()
-        self._slow = functools.cache(slow)
+        self._likelihood, self._slow = likelihood, functools.cache(slow)
+        self._centre, self._whitener = mixture.centre, mixture.whiteners[mixture.shares.argmax()]
 
     def sample(self, rng: np.random.Generator) -> Array:
         prior = self._likelihood.prior
-        z = self._mixture.place(rng.standard_normal((PROPOSALS, prior.size)))
+        freedom = 2 * prior.size + 6  # of Student's distribution, whose tails cover a skew
+        t = rng.standard_normal((PROPOSALS, prior.size))
+        t *= np.sqrt(freedom / rng.chisquare(freedom, (PROPOSALS, 1)))
+        z = self._centre + t @ np.linalg.inv(self._whitener).T
+        proposed = (freedom + prior.size) / 2 * np.log1p((t**2).sum(axis=1) / freedom)
         with np.errstate(all="ignore"):
-            energy = self._likelihood.energy(z) + (z**2).sum(axis=1) / 2
-            probability = normalized(energy - self._mixture.energy(z))
+            probability = normalized(self._likelihood.energy(z) + (z**2).sum(axis=1) / 2 - proposed)
         if not probability @ probability < 4 / PROPOSALS:
             return self._slow().sample(rng)
         return prior.theta(z[systematic_picks(probability, 1, rng.random())[0]])

@@ -69,9 +69,9 @@ def minimize(
 
 
 def newton_step(z: Array, data: Linearized) -> tuple[Array, Array]:
-    """From one point: the step to the mode, and the covariance, if the model were linear."""
+    """From one point: the step to the mode, and the Hessian's symmetric root, as if it were linear."""
     _, (axes,), (stiffness,), (pull,) = _local_model(z[None], data)
-    return -(pull / stiffness) @ axes, (axes.T / stiffness**2) @ axes
+    return -(pull / stiffness) @ axes, (axes.T * stiffness) @ axes
 
 
 def _local_model(z: Array, data: Linearized) -> tuple[Array, Array, Array, Array]:

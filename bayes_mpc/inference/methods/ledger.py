@@ -20,11 +20,12 @@ from bayes_mpc.inference.likelihood.sources import Batch, Source
 from bayes_mpc.inference.likelihood.summary import Summary
 from bayes_mpc.inference.methods.distribution import Distribution, normal_points
 from bayes_mpc.inference.methods.laplace import Mixture, Resampled, laplace_mixture, mixture_of
-from bayes_mpc.inference.methods.least_squares import Minima, minimize
+from bayes_mpc.inference.methods.least_squares import Minima, minimize, newton_step
 from bayes_mpc.inference.methods.particles import PILOT, Particles
 
 YOUNG = 8  # all is fitted afresh while an update brings at least one part in this many
 CATCH_UP = 3  # old batches summarised again for each new one
+AT_ONCE = 12  # of those, since a call costs more than a short batch does
 DRIFT_WINDOW = 8  # episodes; under drift, older ones stay summarised about the anchor of their day
 FAITHFUL = 0.15  # the spread of a summary's error in energy, over the posterior
 AFFORDABLE = 100_000  # operations for a particle; 30 times as many where there are several modes
@@ -46,7 +47,7 @@ class Ledger:
         self._past = Summary(prior.theta(np.zeros(prior.size)), is_log, root, none, none)
         self._since = 0  # the first episode that is not in `_past`
         self.batches: list[Batch] = []  # those since
-        self._rows = self._rows_fitted = 0
+        self._rows = self._rows_fitted = self._credit = 0
         self.summary = self._past  # of all the data
         self._successor, self._caught_up = self._past, 0
         self.laplace = Mixture.standard(prior.size)
@@ -104,9 +105,11 @@ class Ledger:
             return
         self.batches, self._rows = batches, self._rows + rows
         self.summary = self._folded(self.summary, own)
-        behind = batches[self._caught_up :][: CATCH_UP * len(own)]
-        self._successor = self._folded(self._successor, behind)
-        self._caught_up += len(behind)
+        self._credit += CATCH_UP * len(own)
+        if self._credit >= AT_ONCE:
+            behind, self._credit = batches[self._caught_up :][: self._credit], 0
+            self._successor = self._folded(self._successor, behind)
+            self._caught_up += len(behind)
         if has_caught_up := self._caught_up == len(batches):
             self.summary = self._successor
         theta = self._find_mode(evidence)
@@ -162,7 +165,12 @@ class Ledger:
 
     def _find_mode(self, evidence: Evidence) -> Array:
         now = Likelihood(self._model, self._prior, evidence, self.summary)
-        self.laplace = mixture_of(minimize(now.linearize, self.laplace.centre[None], 1e-3))
+        z = self.laplace.centre
+        step, whitener = newton_step(z, now.linearize(z[None]))
+        if np.linalg.norm(whitener @ step) < 1 and np.abs(step).max() < 0.2:  # as it mostly is
+            self.laplace = Mixture((z + step)[None], whitener[None], np.ones(1))
+        else:
+            self.laplace = mixture_of(minimize(now.linearize, z[None], 1e-3))
         return self._prior.theta(self.laplace.centre)
 
     def _exact(self, batches: Sequence[Batch], evidence: Evidence) -> Likelihood:

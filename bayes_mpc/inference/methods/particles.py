@@ -69,7 +69,7 @@ class Particles:
         if len(laplace.shares) == 1 and pilot.gap().std() < NEARLY_GAUSSIAN:
             return _equally(laplace.place(normal_points(GAUSSIAN_POINTS, size)))
 
-        self._path = Path(likelihood, laplace.defensive())
+        self._path = Path(likelihood, laplace.widened(1 + 3 / np.sqrt(size), 0.2))
         swarm = self._path.swarm(
             self._path.start.place(rng.permutation(normal_points(count, size)))
         )
