@@ -12,6 +12,7 @@ from bayes_mpc.arrays import Mask
 from bayes_mpc.errors import DataError
 from bayes_mpc.fit.account import Account, counted
 from bayes_mpc.fit.car.understeer import speed_findings
+from bayes_mpc.fit.halves import halves_findings
 from bayes_mpc.fit.recording import read_recordings
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.learning.episode import Observation
@@ -34,7 +35,8 @@ def fit(
         _count(observations, scenario, account)
         with Run(scenario, observations) as run:
             belief = run.agent.posterior.belief()
-            if more := speed_findings(observations, scenario, belief):
+            more = speed_findings(observations, scenario, belief)
+            if more := more + (() if run.check.ok else halves_findings(observations, scenario)):
                 Journal(run.folder).append(encode(StartingBelief(belief, more)))
         _require_something_learned(run.folder, belief)
     except DataError as error:

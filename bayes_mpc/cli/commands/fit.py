@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 from bayes_mpc.cli.flags import add_config_flags, given_keys
-from bayes_mpc.fit.account import Account
+from bayes_mpc.fit.account import Account, counted
 from bayes_mpc.fit.fitting import fit, how_to_start_from, verdicts
-from bayes_mpc.report.run.summary import check_lines
+from bayes_mpc.report.run.findings import findings_of
 from bayes_mpc.report.tables import aligned, parameter_rows
 from bayes_mpc.storage.files import write_atomically
 from bayes_mpc.storage.journal import Journal
@@ -31,9 +31,10 @@ def run(arguments: argparse.Namespace) -> int:
     journal = Journal(folder)
     header, belief = journal.header(), next(journal.records_of(StartingBelief)).belief
     table = aligned(parameter_rows(header, belief))
-    text = "\n".join(
-        [*account.lines(), "", *table, "", *verdicts(header.prior, belief), *check_lines(journal)]
-    )
+    findings = [f"  {finding}" for _, finding in findings_of(journal)]
+    check = [f"model check: {counted(len(findings), 'finding') if findings else 'no findings'}"]
+    ending = [*verdicts(header.prior, belief), *check, *findings]
+    text = "\n".join([*account.lines(), "", *table, "", *ending])
     write_atomically(folder / "fit.txt", [text, "\n"])
     print(text, flush=True)
 
