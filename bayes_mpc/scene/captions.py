@@ -38,11 +38,11 @@ def notice(layout: Layout, note: str, alerts: Alerts) -> list[Shape]:
 
 
 def remark(layout: Layout, text: str) -> list[Shape]:
-    """Shown for a moment, over the yard's far edge."""
+    """Shown for a moment, above the headline."""
     size = 0.75 * layout.text_height
     lines = textwrap.wrap(text, _LONGEST_NOTE, max_lines=3, placeholder=" ...")
     return [
-        label("remark", shapes.NEAR_LIMIT, size, _above(layout, -0.2 - row), words)
+        label("remark", shapes.NEAR_LIMIT, size, _above(layout, 3.2 + 1.2 * (len(lines) - row)), words)
         for row, words in enumerate(lines)
     ]
 

@@ -54,7 +54,7 @@ class LaunchedRviz:
             parameters=[{"use_sim_time": use_sim_time}],
             remappings=window.REMAPPINGS,
             additional_env=dict(environment),
-            prefix=window.DYING_WITH_US,
+            prefix=window.RVIZ_PREFIX,
             on_exit=self._on_exit,
         )
         self.actions = [rviz]

@@ -26,6 +26,7 @@ from bayes_mpc.stopping import StopRequest
 REMAPPINGS = [("/tf", "tf"), ("/tf_static", "tf_static"), ("/clock", "clock")]
 # A prefix for another's program, by which the kernel ends it if we are killed.
 DYING_WITH_US = "setpriv --pdeathsig TERM" if shutil.which("setpriv") else None
+RVIZ_PREFIX = f"nice {DYING_WITH_US or ''}"  # drawing must not make a control late
 KEPT_OPEN = "The result stays on screen. Close RViz, or press Ctrl-C, to end."
 
 
@@ -66,7 +67,7 @@ def rviz_window(scenario: Scenario, namespace: str, stop: StopRequest) -> Iterat
     """From a terminal, a block that ends well is left only once the window is closed."""
     config = fitted_config(layout_of(scenario), scenario.settings["car.scan_topic"])
     program = Path(get_package_prefix("rviz2"), "lib", "rviz2", "rviz2")
-    command = [*(DYING_WITH_US or "").split(), str(program), "-d", str(config), "--ros-args"]
+    command = [*RVIZ_PREFIX.split(), str(program), "-d", str(config), "--ros-args"]
     for old, new in ("__ns", f"/{namespace}"), *REMAPPINGS:
         command += ["-r", f"{old}:={new}"]
     process = subprocess.Popen([*command, "--log-level", "warn"])
