@@ -49,9 +49,26 @@ def verdicts(prior: Belief, belief: Belief) -> list[str]:
     return [f"The data says nothing about {', '.join(names)}."] * bool(len(names))
 
 
-def how_to_start_from(folder: Path) -> str:
+def how_to_start_from(folder: Path, given: Mapping[str, object]) -> str:
     config, start = shlex.quote(str(folder / "config.yaml")), shlex.quote(f"start_from={folder}")
-    return f"To start a run from it: --config {config} --set {start}"
+    lines = [f"To start a run from it: --config {config} --set {start}"]
+    keys = Journal(folder).config()
+    small_car = {"car": "f1tenth", "car_trailer": "f1tenth_trailer"}.get(keys["scenario"])
+    if small_car and keys["model.wheelbase"] < 1 and "model.start_x" not in given:
+        # The fit's own configuration has the yard, speeds and goal of a full-sized car.
+        kept = "wheelbase", "hitch_offset", "steering_sensor"
+        sets = [f"--set model.{k}={keys[f'model.{k}']}" for k in kept if f"model.{k}" in keys]
+        if (gain := _gain(folder)) < 0.7:  # that configuration's prior ends at 0.5
+            sets.append(f"--set prior.steering_gain.mean={gain:.2f}")
+            sets.append("--set prior.steering_gain.lower=0.1")
+        words = ["bayes-mpc rehearse --config", small_car, *sets, "--set", start]
+        lines.insert(0, f"To rehearse in a yard for a small car: {' '.join(words)}")
+    return "\n".join(lines)
+
+
+def _gain(folder: Path) -> float:
+    belief = next(Journal(folder).records_of(StartingBelief)).belief
+    return float(belief.mean[belief.names.index("steering_gain")])
 
 
 def _count(observations: Sequence[Observation], scenario: Scenario, account: Account) -> None:

@@ -1,6 +1,6 @@
 """Damaged files end in data or in a clear error, within a cap on memory and time.
 
-Each reader gets a few seeded cases. BAYES_MPC_FUZZ_SECONDS=600 gives each that much processor time.
+Each reader gets a few seeded cases. BAYES_MPC_FUZZ_SECONDS=600 gives each ten minutes.
 """
 
 import contextlib
@@ -165,14 +165,15 @@ READERS = {
 }
 
 
-@pytest.mark.timeout(300 + 100 * SECONDS)
+@pytest.mark.timeout(300 + 3 * SECONDS)
 @pytest.mark.parametrize("reader", READERS)
 def test_damage_ends_in_data_or_a_clear_error(reader, tmp_path, monkeypatch):
     monkeypatch.setattr(recording, "scenario_from", remembered)  # compiling would take all the time
     make_samples, read, least = READERS[reader]
     samples, faults, refused, start = make_samples(tmp_path), {}, 0, time.process_time()
+    end = time.monotonic() + SECONDS
     for case in itertools.count():
-        if case >= least and time.process_time() - start >= SECONDS:
+        if case >= least and time.monotonic() >= end:
             break
         rng = random.Random(f"{SEED} {case}")
         data, keys = rng.choice(samples)
@@ -186,6 +187,6 @@ def test_damage_ends_in_data_or_a_clear_error(reader, tmp_path, monkeypatch):
             frames = traceback.extract_tb(error.__traceback__)
             last = [frame for frame in frames if "/bayes_mpc/" in frame.filename][-1]
             faults.setdefault(f"{last.filename}:{last.lineno}", f"case {case}: {error!r:.200}")
-    print(f"{reader}: {case} cases, {refused} refused, {time.process_time() - start:.0f} s")
+    print(f"{reader}: {case} cases, {refused} refused, {time.process_time() - start:.0f} CPU-s")
     assert not faults, "\n".join(f"{place}, {fault}" for place, fault in faults.items())
     assert 0 < refused < case

@@ -40,5 +40,5 @@ def run(arguments: argparse.Namespace) -> int:
 
     from bayes_mpc.report.writer import write_report  # Matplotlib is slow to import
 
-    print(write_report(folder), how_to_start_from(folder), sep="\n")
+    print(write_report(folder), how_to_start_from(folder, given), sep="\n")
     return 0
