@@ -35,7 +35,7 @@ def fit(
         _count(observations, scenario, account)
         with Run(scenario, observations) as run:
             belief = run.agent.posterior.belief()
-            more = speed_findings(observations, scenario, belief)
+            more = _at_bounds(scenario, belief) + speed_findings(observations, scenario, belief)
             if more := more + (() if run.check.ok else halves_findings(observations, scenario)):
                 Journal(run.folder).append(encode(StartingBelief(belief, more)))
         _require_something_learned(run.folder, belief)
@@ -56,8 +56,9 @@ def how_to_start_from(folder: Path, given: Mapping[str, object]) -> str:
     small_car = {"car": "f1tenth", "car_trailer": "f1tenth_trailer"}.get(keys["scenario"])
     if small_car and keys["model.wheelbase"] < 1 and "model.start_x" not in given:
         # The fit's own configuration has the yard, speeds and goal of a full-sized car.
-        kept = "wheelbase", "hitch_offset", "steering_sensor"
-        sets = [f"--set model.{k}={keys[f'model.{k}']}" for k in kept if f"model.{k}" in keys]
+        kept = [key for key in keys if key.startswith("model.") and key in given]
+        kept += ["model.steering_sensor"] * bool(keys.get("model.steering_sensor"))
+        sets = [f"--set {shlex.quote(f'{key}={keys[key]}')}" for key in dict.fromkeys(kept)]
         if (gain := _gain(folder)) < 0.7:  # that configuration's prior ends at 0.5
             sets.append(f"--set prior.steering_gain.mean={gain:.2f}")
             sets.append("--set prior.steering_gain.lower=0.1")
@@ -85,6 +86,19 @@ def _count(observations: Sequence[Observation], scenario: Scenario, account: Acc
     each = ", ".join(f"{name} {count}" for name, count in measured.items())
     account.used.append(f"{steps} of {scenario.dt:g} s; measured in them: {each}")
     account.used.append(f"cost feedback for {counted(scored, 'episode')}")
+
+
+def _at_bounds(scenario: Scenario, belief: Belief) -> tuple[str, ...]:
+    """A bound makes an interval narrow where the data pushes past it. One at 0 is mostly physics."""
+    return tuple(
+        f"{name} is held at its prior's {side} bound, {bound:g}, so the truth may well lie beyond "
+        f"it. Move the bound with --set prior.{name}.{side}=VALUE, and fit again."
+        for (name, prior), mean, std in zip(
+            scenario.priors.items(), belief.mean, belief.std, strict=True
+        )
+        for side, bound in (("lower", prior.lower), ("upper", prior.upper))
+        if bound and abs(mean - bound) < 1.5 * std < 0.2 * prior.std
+    )
 
 
 def _require_something_learned(folder: Path, belief: Belief) -> None:

@@ -1,5 +1,6 @@
 """One short drive, in the forms in which people export theirs. All must give the same samples."""
 
+import re
 import shlex
 from pathlib import Path
 
@@ -24,7 +25,11 @@ from fit_cases import (
 )
 
 from bayes_mpc.errors import BayesMpcError
+from bayes_mpc.fit.halves import halves_findings
+from bayes_mpc.learning.episode import Observation
+from bayes_mpc.report.run.findings import findings_of
 from bayes_mpc.settings.sources import gather
+from bayes_mpc.storage.journal import Journal
 
 CAR = {"scenario": "car", "model__wheelbase": WHEELBASE}
 CART = Path(__file__).parents[2] / "examples/cart.py"
@@ -233,3 +238,39 @@ def test_under_a_localiser_only_its_corrections_are_learned_from(tmp_path):
     result = fitted(write_bag(tmp_path / "bag", topics), tmp_path / "out", **CAR)
     assert "pose: /tf, 66 samples" in result.text
     assert result.mean["steering_gain"] == pytest.approx(GAIN, rel=0.03)
+
+
+def findings(folder):
+    return "\n".join(finding for _, finding in findings_of(Journal(folder)))
+
+
+def test_a_gain_that_is_held_at_its_priors_bound_is_named(tmp_path):
+    file = write_csv(tmp_path / "log.csv", PLAIN, T, X, Y, YAW, STEER)
+    fitted(file, tmp_path / "out", **CAR, prior__steering_gain__upper=1.1)
+    assert "steering_gain is held at its prior's upper bound, 1.1" in findings(tmp_path / "out")
+
+
+def test_understeer_leaves_the_gain_at_parking_speed_and_is_named(tmp_path):
+    t = np.arange(0, 30, 0.01)
+    v, told = 1 + t / 4, 0.1 * np.sin(1.5 * t)
+    grip = 1 / (1 + 0.02 * np.maximum(v**2 - 10, 0) / WHEELBASE)
+    turns = 0.01 * v * grip * np.tan(GAIN * 0.1 * np.sin(1.5 * (t - 0.1))) / WHEELBASE
+    yaw = np.cumsum(turns)
+    place = np.cumsum(0.01 * v * np.exp(1j * (yaw - turns / 2)))
+    poses = np.random.default_rng(0).normal([place.real, place.imag, yaw], 0.002)
+    file = write_csv(tmp_path / "log.csv", PLAIN, *(column[::4] for column in (t, *poses, told)))
+    result = fitted(file, tmp_path / "out", **CAR)
+    assert result.mean["steering_gain"] == pytest.approx(GAIN, rel=0.02)
+    said = re.search(r"and with ([\d.]+) at ([\d.]+) m/s", findings(tmp_path / "out"))
+    assert float(said[1]) == pytest.approx(GAIN * np.interp(float(said[2]), v, grip), rel=0.04)
+
+
+def test_halves_that_disagree_are_named(tmp_path):
+    files = [
+        write_csv(tmp_path / f"{seed}.csv", PLAIN, *short_drive(gain=gain, seed=seed).T)
+        for seed, gain in enumerate((GAIN, GAIN, 0.9))
+    ]
+    same, other = (read(files[0], file, **CAR) for file in files[1:])
+    assert not halves_findings([*map(Observation, same.pieces)], same.scenario)
+    (finding,) = halves_findings([*map(Observation, other.pieces)], other.scenario)
+    assert re.search(r"steering_gain is 1.[12]\d* to .* and 0.[89]", finding)
