@@ -89,7 +89,7 @@ def _count(observations: Sequence[Observation], scenario: Scenario, account: Acc
 
 
 def _at_bounds(scenario: Scenario, belief: Belief) -> tuple[str, ...]:
-    """A bound makes an interval narrow where the data pushes past it. One at 0 is mostly physics."""
+    """A bound makes an interval narrow where the data pushes past it. One at 0 is physics."""
     return tuple(
         f"{name} is held at its prior's {side} bound, {bound:g}, so the truth may well lie beyond "
         f"it. Move the bound with --set prior.{name}.{side}=VALUE, and fit again."

@@ -121,25 +121,33 @@ def test_a_file_that_is_cut_short(topics, numbers, tmp_path, storage, compressio
     assert "cut short" in result.text
 
 
-@pytest.mark.parametrize("stamped", [False, True])
-def test_twists_and_two_poses_on_a_simulators_clock(fit_topics, stamped):
+def test_twists_and_two_poses_on_a_simulators_clock(tmp_path):
     """The simulator runs at half speed, and the car has no steering sensor."""
     x, y, phi, kappa, _ = drive()
-    times, commands = sensors()[0][:, 0], []
-    for t in COMMAND_TIMES:
-        speed, steering = command(t)
-        message = twist(speed, speed * np.tan(steering) / WHEELBASE)
-        commands.append(
-            (2 * t, make("TwistStamped", header(t + 5), message) if stamped else message)
-        )
+    times, (speed, steering) = sensors()[0][:, 0], command(COMMAND_TIMES)
+    twists = zip(
+        COMMAND_TIMES, map(twist, speed, speed * np.tan(steering) / WHEELBASE), strict=True
+    )
     topics = {
         "/car": [(2 * t, pose(t + 5, x(t), y(t), phi(t))) for t in times],
         "/trailer": [(2 * t, pose(t + 5, 0.0, 0.0, wrapped(kappa(t)))) for t in times[::2]],
-        "/cmd_vel": commands,
+        "/cmd_vel": [(2 * t, message) for t, message in twists],
     }
-    result = fit_topics(topics, fit__trailer_pose_topic="trailer")
-    assert_recovers(result)
-    assert "model.steering_sensor is taken as false" in result.text
+    topics["/stamped"] = [
+        (t, make("TwistStamped", header(t / 2 + 5), m)) for t, m in topics["/cmd_vel"]
+    ]
+    topics["/drive"] = [(2 * t, ackermann(t + 5, *command(t))) for t in COMMAND_TIMES]
+    bag = write_bag(tmp_path / "bag", topics)
+    plain, stamped, expected = (
+        read(bag, fit__trailer_pose_topic="trailer", fit__command_topic=topic)
+        for topic in ("cmd_vel", "stamped", "drive")
+    )
+    np.testing.assert_allclose(stamped.numbers, expected.numbers, atol=1e-4)
+    np.testing.assert_allclose(plain.numbers[:100], expected.numbers[:100], atol=1e-4)
+    assert "model.steering_sensor is taken as false" in plain.text
+    first, kappa_at = plain.pieces[0].states, plain.scenario.state_names.index("kappa")
+    t = times[0] + 0.1 * np.arange(len(first))
+    np.testing.assert_allclose(wrapped(first[:, kappa_at] - kappa(t)), 0, atol=0.01)
 
 
 def test_zero_stamps_bad_poses_and_a_reset(topics, fit_topics):
@@ -153,13 +161,16 @@ def test_zero_stamps_bad_poses_and_a_reset(topics, fit_topics):
         assert phrase in result.text
 
 
-def test_steps_under_a_joystick_are_left_out(topics, fit_topics):
+def test_steps_under_a_joystick_are_left_out(topics, tmp_path):
     ignored = [
         (t, ackermann(EPOCH + t, -1.0, -0.4 * np.sin(5 * t)) if 20 < t < 30 else message)
         for t, message in topics["/rig/drive"]
     ]
-    result = fit_topics({**topics, "/rig/drive": ignored}, car__delay=DELAY)
-    assert_recovers(result)
+    result = read(write_bag(tmp_path / "bag", {**topics, "/rig/drive": ignored}))
+    column = result.scenario.sensors.known_names.index("steering_known")
+    obeyed = np.concatenate([piece.samples.known[:, column] for piece in result.pieces])
+    assert not obeyed[170:260].any()  # 20.5 to 29.5 s, after a gap of 3.5 s
+    assert obeyed.mean() > 0.6
     assert "not at the commanded speed" in result.text
 
 
