@@ -25,8 +25,9 @@ POOL = 240  # draws, of which the oddest are tried
 # Stress can break what life would not, so before a refusal come more trials with less of it.
 MORE = (240, 1200)
 SHARES = 8  # the risk is split between the limits, of which no more than these bind as a rule
-REPAIRS = 7  # of one trial
+REPAIRS = 7  # of one limit, in one trial
 HEADROOM = 1.25  # a margin grows by a little more than is needed, which saves repairs
+WIDEST = 0.4  # of the room between a lower and an upper limit, for each
 PASSES = 4
 _TOLERANCE = 1e-6  # to which the solvers meet a limit
 
@@ -85,7 +86,7 @@ def _margins(
         settled, before = [], margins
         for i in pending:
             repaired, excess = _repair(preview, trials[i], theta, margins)
-            if excess.any():
+            if excess is not None:
                 lost.append(i)
                 if len(lost) > excused:
                     raise RiskError(_refusal(preview, excess))
@@ -127,22 +128,33 @@ def _stressed_trials(
 
 def _oddest(points: Array, count: int) -> tuple[Indices, float]:
     """The points furthest from the middle, and how many times further they are than all."""
-    deviations = points - points.mean(axis=0)
-    oddness = np.square(deviations / (deviations.std(axis=0) + 1e-300)).sum(axis=1)
+    squares = np.square(points - points.mean(axis=0))
+    oddness = (squares / (squares.mean(axis=0) + 1e-300)).sum(axis=1)
     kept = np.argsort(-oddness, kind="stable")[:count]
     return kept, math.sqrt(oddness[kept].mean() / oddness.mean()) if oddness.any() else 1.0
 
 
-def _repair(preview: Preview, trial: Trial, theta: Array, margins: Array) -> tuple[Array, Array]:
-    """Margins that keep the trial within its limits, and the excess that is left if none do."""
+def _repair(
+    preview: Preview, trial: Trial, theta: Array, margins: Array
+) -> tuple[Array, Array | None]:
+    """Margins that keep the trial within its limits. If none do, also its excess over them."""
     excess = first = _excess(preview, trial, theta, margins)
-    for attempt in range(REPAIRS):
-        worst = excess.max(axis=0)
-        if not worst.any() or not np.isfinite(worst).all():
-            break
-        margins = margins + HEADROOM * 1.5**attempt * (worst + _TOLERANCE * (worst > 0))
+    tries = np.zeros(len(margins))
+    while not (excess <= 0).all():
+        if not np.isfinite(excess).all():
+            return margins, first
+        # What breaks after the first limit may be only its consequence.
+        limit = np.argwhere(excess > 0)[0, 1]
+        step = HEADROOM * 1.5 ** tries[limit] * (excess[:, limit].max() + _TOLERANCE)
+        # A plant that runs away ends far past its limit, yet margins must leave room to act.
+        width = preview.width(excess, limit)
+        grown = min(margins[limit] + min(step, width / 5), WIDEST * width)
+        if grown <= margins[limit] or tries[limit] == REPAIRS:
+            return margins, first
+        margins = np.where(np.arange(len(margins)) == limit, grown, margins)
+        tries[limit] += 1
         excess = _excess(preview, trial, theta, margins)
-    return margins, first if excess.any() else excess
+    return margins, None
 
 
 def _excess(preview: Preview, trial: Trial, theta: Array, margins: Array) -> Array:
@@ -160,7 +172,7 @@ def _at_every_step(preview: Preview, margins: Array) -> Array:
 
 def _refusal(preview: Preview, excess: Array) -> str:
     scenario = preview.scenario
-    step, limit = np.argwhere(excess > 0)[0]
+    step, limit = np.argwhere(~(excess <= 0))[0]
     name = scenario.limits.names[limit]
     cause = f"no margin keeps the limit '{name}' in enough of them"
     if not np.isfinite(excess).all():

@@ -1,8 +1,8 @@
 """Episodes that are only imagined, on plants that the posterior holds possible."""
 
-import contextlib
 import dataclasses
 import functools
+import re
 import threading
 
 import casadi as ca
@@ -11,7 +11,6 @@ import numpy as np
 from bayes_mpc.arrays import Array
 from bayes_mpc.control.mpc import Mpc
 from bayes_mpc.control.plan import Rollout
-from bayes_mpc.native.toolchain import BuildError
 from bayes_mpc.learning.plant import SimulatedPlant, Trial, play
 from bayes_mpc.model.evaluator import Evaluator
 from bayes_mpc.model.scenario import Scenario
@@ -22,7 +21,7 @@ class Preview:
     """An MPC of its own, and the model along a whole episode. Threads take turns by `with`."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.mpc, self._turn = scenario, _mpc_for(scenario), threading.Lock()
+        self.scenario, self.mpc, self._turn = scenario, Mpc(_untimed(scenario)), threading.Lock()
         self.plant = SimulatedPlant(scenario, self.mpc)  # only for trials, with their own truth
         supports = [prior.support() for prior in scenario.priors.values()]
         self._lowest, self._highest = np.reshape(supports, (-1, 2)).T
@@ -30,6 +29,7 @@ class Preview:
         functions = _along_an_episode(scenario)
         self._evaluator = functools.cache(lambda name, rows: Evaluator(functions[name], rows))
         limits = scenario.limits
+        self._bounded = np.array([re.sub(r" [<>]= (its bound|\S+)", "", n) for n in limits.names])
         physics = scenario.dynamics, scenario.sensors.measure, limits.excess
         reads = [f.which_depends(f.name_in()[-1], f.name_out())[: len(supports)] for f in physics]
         self.physical = np.any(reads, axis=0)  # the parameters that are not only in the cost
@@ -64,9 +64,17 @@ class Preview:
         return following.reshape(len(thetas), self.scenario.steps, -1)
 
     def excess(self, episode: Rollout, signals: Array | None, theta: Array) -> Array:
-        """How far each state is past each real limit; 0 if it is not."""
+        """How far each step is past each real limit: below 0 inside, and 0 where none holds."""
         excess = self._evaluate("excess", episode, signals, theta[None]).reshape(self._holds.shape)
-        return np.where(self._holds, np.maximum(excess, 0), 0)
+        return np.where(self._holds, excess, 0)
+
+    def width(self, excess: Array, limit: int) -> float:
+        """The least room between this limit and that on its other side, less `safety_margin`."""
+        sides = self._bounded == self._bounded[limit]
+        if sides.sum() != 2:
+            return np.inf
+        room = -excess[self._holds[:, limit]][:, sides].sum(axis=1).max()
+        return float(room - 2 * self.scenario.settings["safety_margin"])
 
     def moved(self, thetas: Array, steps: Array) -> Array:
         """`thetas + steps`, but at most halfway to a prior's bound: that may be singular."""
@@ -87,18 +95,11 @@ def preview_of(scenario: Scenario) -> Preview:
     return Preview(scenario)
 
 
-def _mpc_for(scenario: Scenario) -> Mpc:
-    """With no time limit, so that answers repeat, and no fallback, which can take seconds."""
-
-    def with_solver(solver: str) -> Mpc:
-        keys = {**scenario.settings.plain(), "solver": solver, "solve_time_limit": 0}
-        settings = Settings(scenario.settings.declared.values(), keys)
-        return Mpc(dataclasses.replace(scenario, settings=settings))
-
-    chosen = scenario.settings["solver"]
-    with contextlib.suppress(BuildError):
-        return with_solver(chosen.replace("auto", "riccati"))
-    return with_solver(chosen)
+def _untimed(scenario: Scenario) -> Scenario:
+    """So that answers repeat."""
+    keys = {**scenario.settings.plain(), "solve_time_limit": 0}
+    settings = Settings(scenario.settings.declared.values(), keys)
+    return dataclasses.replace(scenario, settings=settings)
 
 
 def _along_an_episode(scenario: Scenario) -> dict[str, ca.Function]:
