@@ -17,12 +17,14 @@ def send_score(visitor: Visitor, cost: float, episode: int | None, timeout: floa
     node = visitor.node
     posteriors: list[Posterior] = []
     results: list[EpisodeResult] = []
-    refusals: list[str] = []
+    diagnoses: list[str] = []
     estimator = f"{node.get_namespace().rstrip('/')}/{_ESTIMATOR}"
 
     def on_diagnostics(array: DiagnosticArray) -> None:
-        said = [status.message for status in array.status if status.name == estimator]
-        refusals.extend(text for text in said if text.startswith(_REFUSAL))
+        diagnoses.extend(status.message for status in array.status if status.name == estimator)
+
+    def refusals() -> list[str]:
+        return [text for text in diagnoses if text.startswith(_REFUSAL)]
 
     for topic, callback in (
         (topics.POSTERIOR, posteriors.append),
@@ -38,6 +40,7 @@ def send_score(visitor: Visitor, cost: float, episode: int | None, timeout: floa
     if episode is None and visitor.wait(lambda: results, timeout / 2):  # a new bridge has none
         visitor.wait(lambda: posteriors[-1].episodes > results[-1].episode, timeout)
         episode = _whole_episode(results[-1])
+    visitor.wait(lambda: diagnoses, timeout)  # a refusal is said once, so we must be heard of first
     episode = _episode_to_score(posteriors[-1], episode)
 
     def taken() -> bool:
@@ -45,14 +48,14 @@ def send_score(visitor: Visitor, cost: float, episode: int | None, timeout: floa
         pairs = zip(posteriors, posteriors[1:], strict=False)
         return any(old.header == new.header and old != new for old, new in pairs)
 
-    del posteriors[:-1], refusals[:]
+    del posteriors[:-1], diagnoses[:]
     feedback = topics.COST_FEEDBACK
     header = conversions.header_at(node.get_clock().now().nanoseconds)
     publisher = node.create_publisher(feedback.type, feedback.name, feedback.qos(1))
     publisher.publish(conversions.feedback_message(header, episode, np.array([cost])))
-    visitor.wait(lambda: taken() or any(f"episode {episode} " in r for r in refusals), timeout)
+    visitor.wait(lambda: taken() or any(f"episode {episode} " in r for r in refusals()), timeout)
     if not taken():
-        why = refusals[-1].removeprefix(_REFUSAL) if refusals else "it has not answered"
+        why = refusals()[-1].removeprefix(_REFUSAL) if refusals() else "it has not answered"
         raise BayesMpcError(f"{_ESTIMATOR} has not taken the score: {why}")
     return episode
 
