@@ -101,8 +101,9 @@ def _of_a_car(
 ) -> Data:
     scenario, vehicle = car
     settings = scenario.settings
-    choice = Choice(settings, keys, namespace)
-    tracks = [t for bag in bags for t in CarTopics(bag, choice, settings, account).tracks(vehicle)]
+    choice, alone = Choice(settings, keys, namespace), len(bags) + len(tables) == 1
+    topics = [CarTopics(bag, choice, settings, account, alone) for bag in bags]
+    tracks = [track for one in topics for track in one.tracks(vehicle)]
     tracks += [track for table in tables for track in tracks_in(table, vehicle, account)]
     try:
         drives = Drives(choice, settings, "car.pose_is_measured" not in keys, account).of(tracks)

@@ -274,3 +274,9 @@ def test_halves_that_disagree_are_named(tmp_path):
     assert not halves_findings([*map(Observation, same.pieces)], same.scenario)
     (finding,) = halves_findings([*map(Observation, other.pieces)], other.scenario)
     assert re.search(r"steering_gain is 1.[12]\d* to .* and 0.[89]", finding)
+
+
+def test_a_bag_of_poses_with_a_table_of_commands(plain, tmp_path):
+    bag = write_bag(tmp_path / "bag", {"/mocap": messages(pose, X, Y, YAW)})
+    file = write_csv(tmp_path / "steer.csv", "%time,field.data", NS, STEER)
+    assert_same(read(bag, file, **CAR, fit__command_topic="steer.csv"), plain)

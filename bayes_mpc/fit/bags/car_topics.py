@@ -19,9 +19,12 @@ from bayes_mpc.settings.resolved import Settings
 
 
 class CarTopics:
+    """If the bag is not `alone`, a topic that it lacks may be in another file."""
+
     def __init__(
-        self, bag: BagContents, choice: Choice, settings: Settings, account: Account
+        self, bag: BagContents, choice: Choice, settings: Settings, account: Account, alone: bool
     ) -> None:
+        self._alone = alone
         self._bag, self._choice, self._settings, self._account = bag, choice, settings, account
         tf = choice.among("tf_topic", bag.topics_of(TF))
         mounts = [topic for topic in bag.topics_of(TF) if topic.removesuffix("_static") in tf]
@@ -62,7 +65,7 @@ class CarTopics:
     def _topics(self, part: str, types: Sequence[str]) -> list[str]:
         key, asked = self._choice.asked(part)
         topics = self._choice.among(part, self._bag.topics_of(types))
-        if asked and not topics:
+        if asked and not topics and self._alone:
             for topic in self._choice.among(part, self._bag.types):
                 kinds = ", ".join(types)
                 raise ConfigError(f"{key}: {topic} is {self._bag.types[topic]}, not one of {kinds}")

@@ -61,9 +61,10 @@ def overlap(a: Track, b: Track) -> float:
 
 
 def undecided(part: str, tracks: Sequence[Track]) -> ConfigError:
+    fullest = max(tracks, key=lambda track: len(track.logged))
     return ConfigError(
         f"the {part.replace('_', ' ')} could be any of {', '.join(sorted(map(str, tracks)))}. "
-        f"Choose one, as in --set fit.{part}={tracks[0].name}"
+        f"Choose one, as in --set fit.{part}={fullest.name}"
     )
 
 

@@ -65,6 +65,11 @@ def keys_for(
     ):
         account.notes.append(f"the steering angle is not measured, so {sensor} is taken as false")
         keys[sensor] = False
+    if not any(drive.steering_command for drive in drives):
+        account.notes.append(
+            "no steering command is found, and the gain needs one. Name it in fit.command_topic, "
+            "or in fit.columns: steering_command=COLUMN"
+        )
     if car.has_trailer and not any(drive.hitch or drive.trailer for drive in drives):
         account.notes.append("no trailer's angle is found. With no trailer, use --scenario car")
     return keys

@@ -37,6 +37,7 @@ def read_table(path: Path, headings: Headings, mark: str, account: Account) -> T
     )
     unread = [cell for i, cell in enumerate(header) if cell and i not in {i for _, i in named}]
     if not named:
+        account.notes.append(f"no column of {path.name} is read")
         return Table(path, header, unread, {})
     times, labels = ([i for n, i in named if n in ns] for ns in (("time", "stamp"), ("episode",)))
     values = file.read((i for _, i in named), _MARKS.get(mark, ""), times, labels)
