@@ -161,8 +161,8 @@ class JointPosterior:
             {} if theta is None else {b: theta[None, b.unknowns] for b in blocks}
         )
         spare = np.subtract(self.evidence.counts, [len(c.parameters) for c in structure.channels])
-        ratios = np.where(spare < FEW_SCORES, np.maximum(ratios, 1), ratios)
-        ratios *= np.exp(1.5 / np.sqrt(2 * spare.clip(0) + LOG_SPREAD**-2))
+        room = np.exp(1.5 / np.sqrt(2 * spare.clip(0) + LOG_SPREAD**-2))
+        ratios = np.where(spare < 2 * FEW_SCORES, np.maximum(ratios, 1) * room, ratios)
         return {structure.steps: ratios[:-1], structure.scores: ratios[-1:]}
 
     def _distribution(self, block: Block) -> Distribution:

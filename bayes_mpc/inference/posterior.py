@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.belief import Belief
-from bayes_mpc.inference.checking.check import Check
+from bayes_mpc.inference.checking.check import Check, listed
 from bayes_mpc.inference.checking.monitor import Monitor
 from bayes_mpc.inference.checking.widening import widened
 from bayes_mpc.inference.filtering.scores import PATHS, allowing_for_estimates
@@ -127,11 +127,11 @@ class Posterior:
         for block in layout.blocks:
             groups.setdefault(block.method, []).extend(block.names)
         groups["known"] = [name for name, prior in scenario.priors.items() if prior.known]
-        sentences = [f"{_listed(names)}: {how}." for how, names in groups.items() if names]
+        sentences = [f"{listed(names)}: {how}." for how, names in groups.items() if names]
         states = zip(scenario.state_names, self._structure.channels, strict=False)
         floored = [n for n, c in states if c.parameters and scenario.process_noise[c.index] == 0]
         if floored:
-            sentences.append(f"The noise of 0 on {_listed(floored)} is taken as {NOISE_FLOOR:g}.")
+            sentences.append(f"The noise of 0 on {listed(floored)} is taken as {NOISE_FLOOR:g}.")
         if self._joint.learn_noise:
             sentences.append("The noise levels are learned too.")
         return " ".join(sentences) or "There are no parameters to learn."
@@ -189,8 +189,3 @@ def make_posterior(scenario: Scenario) -> Posterior:
 def prior_mean(scenario: Scenario) -> Array:
     """The mean of the priors, after their cut-offs."""
     return structure_of(scenario).prior_mean.copy()
-
-
-def _listed(names: Iterable[str], most: int = 8) -> str:
-    names = list(names)
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -4,15 +4,16 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import chdtri
 
 from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.inference.checking.misses import Misses
 from bayes_mpc.inference.checking.widening import scatter
-from bayes_mpc.inference.joint_posterior import Local
+from bayes_mpc.inference.joint_posterior import JointPosterior, Local
+from bayes_mpc.inference.likelihood.sources import Batch
 
 FALSE_ALARMS = 3e-5  # in one check; rarer than other findings, since this one discards data
-FALSE_ALARMS_ON_INHERITED = 2e-3
+FALSE_DISAGREEMENTS = 3e-3  # with inherited data, which is less of a loss
 ALSO = 3.5  # standard deviations, for a further parameter to have changed too
 AS_GOOD = 8.0  # in the squared statistic: a parameter that explains it this nearly may be the one
 LEAST_KNOWN = (
@@ -31,7 +32,6 @@ def find_change(
     parts: Sequence[Misses],
     local: Local,
     candidates: Sequence[int],
-    inherited_until: int | None,
     scatter_before: Callable[[int], Array],
 ) -> Change | None:
     """A score test for each unknown, and for each of the `candidates` as the first episode."""
@@ -49,11 +49,9 @@ def find_change(
     variance = V.diagonal(axis1=1, axis2=2)
     is_known = variance * C.diagonal() > LEAST_KNOWN * local.narrowing
     squares = is_known * pulls**2 / np.where(is_known, variance, 1.0)
-    rates = np.full(len(candidates), FALSE_ALARMS / len(candidates))
-    rates[np.equal(candidates, inherited_until or -1)] = FALSE_ALARMS_ON_INHERITED
-    thresholds = ndtri(rates / (2 * size)) ** 2
-    k = int((squares.max(axis=1) - thresholds).argmax())
-    if squares[k].max() < thresholds[k]:
+    threshold = chdtri(1, FALSE_ALARMS / squares.size)
+    k = int(squares.max(axis=1).argmax())
+    if squares[k].max() < threshold:
         return None
 
     clearest, suspected = _explanation(pulls[k], V[k], is_known[k])
@@ -65,12 +63,39 @@ def find_change(
     for misses in parts:
         moved = (misses.slopes @ jump) * (misses.episodes >= candidates[k])[:, None]
         left.append(misses._replace(values=misses.values + moved + misses.slopes @ common))
-    ratio = scatter(left, local, 0.01)[0]
-    if candidates[k] != inherited_until:
-        ratio = np.maximum(ratio, scatter_before(candidates[k]))
-    if squares[k].max() < thresholds[k] * ratio[clearest[0]]:
+    ratio = np.maximum(scatter(left, local, 0.01)[0], scatter_before(candidates[k]))
+    if squares[k].max() < threshold * ratio[clearest[0]]:
         return None
     return Change(candidates[k], clearest, suspected, local.mode + common)
+
+
+def find_disagreement(joint: JointPosterior, local: Local, own: Sequence[Batch]) -> Change | None:
+    """Whether this plant's `own` data, taken alone, rules out what inherited data has made of it.
+
+    Alone, since inherited noise levels may hide any difference. A whole block is suspected.
+    """
+    if not (own and len(local.point)):
+        return None
+    alone = JointPosterior(joint.structure, joint.learn_noise)
+    alone.add(own)
+    fit, limit = alone.local(), chdtri(1, FALSE_DISAGREEMENTS / len(local.point))
+    squares = np.zeros(len(local.point))
+    for block in alone.layout.blocks:
+        i = block.unknowns
+        apart = (fit.surprise[i] - local.surprise[i]) ** 2 / fit.narrowing[i]
+        if apart.max() > limit:  # from one mode, at least; the energy knows of the others
+            z = np.linalg.solve(
+                block.prior.mixing, np.array([local.surprise[i], fit.surprise[i]]).T
+            ).T
+            energy = alone.likelihood(block).energy(z) + (z**2).sum(axis=1) / 2
+            squares[i] = apart * (2 * (energy[0] - energy[1]) > limit)
+    if not squares.any():
+        return None
+    suspected = np.zeros(len(squares), np.bool_)
+    for block in joint.layout.blocks:
+        suspected[block.unknowns] = squares[block.unknowns].any()
+    clearest = np.flatnonzero(squares > limit).tolist()
+    return Change(min(batch.episode for batch in own), clearest, suspected, local.mode)
 
 
 def _explanation(pulls: Array, V: Array, is_open: Mask) -> tuple[list[int], Mask]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import chdtrc, ndtri
+from scipy.special import chdtrc, chdtri
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.checking.misses import Misses
@@ -13,8 +13,9 @@ FALSE_ALARMS = 3e-4  # for each kind of test, in one check of a right model
 FALSE_PATTERNS = 4e-3  # the test that most faults are found by
 # Long data makes any trifle certain, so a fault must also be this large:
 LEAST_SIZE = 1.2  # times the noise
-LEAST_SHARE = 0.02  # of a signal's squared errors, for a pattern
+LEAST_SHARE = 0.05  # of a signal's squared errors, for a pattern; a third for a parameter's
 LEAST_PERSISTENCE = 0.2  # the correlation of successive errors
+SIGN_WIDTH = 0.25  # of a covariate's mean size
 FEWEST_ROWS = 16
 MOST_NAMED = 3
 
@@ -69,10 +70,26 @@ def _patterns(misses: Misses, local: Local, names: Sequence[str]) -> tuple[list[
     e, J, present = misses.values, misses.slopes, 1.0 * misses.present
     (rows, channels), counts = e.shape, np.maximum(present.sum(axis=0), 1)
     X, labels = _regressors(misses)
+    used = np.count_nonzero(X.any(axis=0))
+    plain = chdtri(1, FALSE_PATTERNS / (2 * used * channels))
+    product = chdtri(1, FALSE_ALARMS / (used * max(len(names), 1)))
+
+    sums, whole = X.T @ e, (X.T**2 @ present + 1e-100)[..., None] * np.eye(channels)
     fitted = (X.T @ J.reshape(rows, -1)).reshape(len(labels), channels, -1)
-    whole = X.T**2 @ present + 1e-300
-    variance = np.maximum(whole - ((fitted @ local.covariance) * fitted).sum(axis=2), whole / 100)
-    squares = (X.T @ e) ** 2 / variance
+    V = 1.01 * whole - fitted @ local.covariance @ fitted.transpose(0, 2, 1)
+    V = np.where(np.linalg.eigvalsh(V)[:, :1, None] > 0, V, whole)
+    squares = sums**2 / V.diagonal(axis1=1, axis2=2)
+    # One cause may show in several channels. It is put down to the one that needs it most.
+    inverse = np.linalg.inv(V)
+    effects = np.einsum("kij,kj->ki", inverse, sums)
+    most = np.arange(len(labels)), (effects**2 / inverse.diagonal(axis1=1, axis2=2)).argmax(axis=1)
+    handicap = chdtri(channels, FALSE_PATTERNS / (2 * used)) - plain
+    best = squares.copy()
+    best[most] = np.maximum(squares[most], (effects * sums).sum(axis=1) - handicap)
+    best[0] *= 0.8  # a named cause that does nearly as well as a constant is of more use
+    k, j = divmod(int(best.argmax()), channels)
+    squares = squares - squares[k]  # other channels need a cause of their own
+    squares[k, j] = best[k, j] / (1.0 if k else 0.8)
 
     # A parameter that varies with a covariate: the regressor is their product.
     own = J[..., : len(names)]
@@ -81,30 +98,27 @@ def _patterns(misses: Misses, local: Local, names: Sequence[str]) -> tuple[list[
     whole = X.T**2 @ weights + 1e-300
     variance = np.maximum(whole - centres**2 * weights.sum(axis=0), whole / 100)
     varying = (X.T @ pulls - centres * pulls.sum(axis=0)) ** 2 / variance
-    used = np.count_nonzero(X.any(axis=0))
-    plain = ndtri(FALSE_PATTERNS / (2 * used * channels)) ** 2
-    product = ndtri(FALSE_ALARMS / (2 * used * max(len(names), 1))) ** 2
 
     before = e[:-1] * present[1:] * (np.diff(misses.steps) == 1)[:, None]
     lagged, spread = (before * e[1:]).sum(axis=0), (before**2).sum(axis=0) + 1e-300
     persistence = lagged / np.maximum(spread, (e[1:] ** 2 * present[:-1]).sum(axis=0))
-    is_sure = lagged**2 / spread > ndtri(FALSE_ALARMS / (2 * channels)) ** 2
+    is_sure = lagged**2 / spread > chdtri(1, FALSE_ALARMS / channels)
     persistence *= is_sure & (np.abs(persistence) > LEAST_PERSISTENCE)
 
-    def stands_out(square: float, threshold: float, j: int) -> bool:
+    def stands_out(square: float, threshold: float, share: float, j: int) -> bool:
         """Errors that last go with anything slow by chance, so more is asked of them."""
         left = min(max(persistence[j] - square / counts[j], 0), 0.95)
-        return bool(square > max(threshold * (1 + left) / (1 - left), LEAST_SHARE * counts[j]))
+        return bool(square > max(threshold * (1 + left) / (1 - left), share * counts[j]))
 
     patterns = [""] * channels
     for j, k in enumerate(squares.argmax(axis=0)):
-        if stands_out(squares[k, j], plain, j):
+        if stands_out(squares[k, j], plain, LEAST_SHARE, j):
             patterns[j] = f"its errors {f'go with {labels[k]}' if k else 'lean to one side'}"
     if varying.size:
         k, i = divmod(int(varying.argmax()), len(names))
         j = int(np.abs((X[:, k] - centres[k, i]) @ (e * own[..., i])).argmax())
-        if stands_out(varying[k, i], product, j) and (
-            not patterns[j] or varying[k, i] > 1.5 * squares[:, j].max()
+        if stands_out(varying[k, i], product, LEAST_SHARE / 3, j) and (
+            not any(patterns) or varying[k, i] > 1.5 * squares.max()
         ):
             halves = X[:, k] <= centres[k, i], X[:, k] > centres[k, i]
             low, high = (pulls[h, i].sum() / (weights[h, i].sum() + 1e-300) for h in halves)
@@ -121,7 +135,9 @@ def _regressors(misses: Misses) -> tuple[Array, list[str]]:
     clocks = np.column_stack([misses.steps, np.arange(len(x))])
     smooth = np.hstack([x, np.abs(x) * (x.min(axis=0) * x.max(axis=0) < 0), clocks])
     smooth = (smooth - smooth.mean(axis=0)) * (np.ptp(smooth, axis=0) > 0)
-    signs = np.sign(x) * (np.ptp(np.sign(x), axis=0) > 0)
+    # Rounded, since near 0 a sign is mostly noise, and a real switch is seldom sharp.
+    signs = np.tanh(x / (SIGN_WIDTH * np.abs(x).mean(axis=0) + 1e-300))
+    signs *= np.ptp(signs, axis=0) > 0.5
     smooth[:, -2] *= misses.episodes[0] != misses.episodes[-1]
     labels = ["", *names, *(f"the size of {name}" for name in names), "the time in the episode"]
     labels += ["time", *(f"the sign of {name}" for name in names)]

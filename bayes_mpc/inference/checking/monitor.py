@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.inference.checking.change import Change, find_change
+from bayes_mpc.inference.checking.change import Change, find_change, find_disagreement
+from bayes_mpc.inference.checking.check import listed
 from bayes_mpc.inference.checking.door import Door
 from bayes_mpc.inference.checking.misfit import misfits
 from bayes_mpc.inference.checking.misses import Misses, Outlier, misses_of
@@ -28,7 +29,7 @@ class Monitor:
         self._recent: list[Batch] = []  # steps and samples; the door has the scores
         self.since = 0  # the first episode that checks look at
         self._inherited_until: int | None = None  # the first episode after inherited data
-        self._long_check_at = 2 * WINDOW  # episodes since then
+        self._compare_at = 1  # the count of episodes since then, for the next comparison
         self._was_inherited = self._is_troubled = False
         self._scatter = np.ones(0)  # as `scatter` gives it, but for all the data
         self._scatters = collections.deque[tuple[int, Array]](maxlen=4 * WINDOW)  # by episode
@@ -71,29 +72,35 @@ class Monitor:
         age = last + 1 - self.since
         if self._inherited_until is None:
             self._recent = [b for b in self._recent if b.episode >= min(first, last + 1 - WINDOW)]
+        own = 0 if self._inherited_until is None else last + 1 - self._inherited_until
+        if compares := own >= self._compare_at:
+            self._compare_at = 1 + own + own // 3  # so that the mean cost stays constant
         is_due = age in CHECKED_AT or age % CHECKED_EVERY == 0 or first < last
-        is_due |= self._is_troubled or not self._door.is_usual()
-        if not is_due and self._inherited_until is None:
+        if not (is_due or compares or self._is_troubled) and self._door.is_usual():
             return []
+        more = len(self._joint.layout.unknown) - len(self._scatter)
+        self._scatter = np.append(self._scatter, np.ones(more))
         with np.errstate(all="ignore"):
-            return self._full_check(first, last, inherited, only_scores)
+            findings = self._compare(last) if compares else []
+            return findings + self._full_check(first, last, inherited, only_scores)
+
+    def _compare(self, last: int) -> list[str]:
+        change = find_disagreement(self._joint, self._joint.local(), self._batches(self.since))
+        if change is None:
+            return []
+        self._act_on(change)
+        return [self._described(change, self._joint.local(), last)]
 
     def _full_check(self, first: int, last: int, inherited: bool, only_scores: bool) -> list[str]:
         joint, findings = self._joint, []
         drifts = any(prior.drift for prior in joint.layout.priors.values())
         begin = last if drifts else min(first, last + 1 - WINDOW)
-        if self._inherited_until and last - self._inherited_until >= self._long_check_at:
-            self._long_check_at *= 2  # a small disagreement shows only in all that came since
-            begin = begin if drifts else self.since
         local, parts = self._misses(max(begin, self.since))
-        self._scatter = np.append(self._scatter, np.ones(len(local.point) - len(self._scatter)))
         for _ in range(MOST_CHANGES):
             # Pieces of one log are of one plant, but an earlier run may have seen several.
             latest = last if inherited else first
             candidates = range(max(begin, self.since, 1), latest + 1)
-            change = find_change(
-                parts, local, candidates, self._inherited_until, self._scatter_before
-            )
+            change = find_change(parts, local, candidates, self._scatter_before)
             if change is None:
                 break
             self._act_on(change)
@@ -152,9 +159,9 @@ class Monitor:
             for i in change.clearest[:3]
         )
         opening = f"The plant changed {f'{ago + 1} episodes ago' if ago else 'before this episode'}"
-        if change.episode == self._inherited_until:
+        if self._inherited_until is not None and change.episode <= self._inherited_until:
             opening = "The plant disagrees with the data from `start_from`"
-        relearned = ", ".join(np.array(names)[change.suspected])
+        relearned = listed(np.array(names)[change.suspected], most=4)
         return f"{opening}: {what}. Earlier data no longer counts for {relearned}."
 
     def _new_conflicts(self, local: Local) -> list[str]:

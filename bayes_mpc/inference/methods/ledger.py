@@ -27,7 +27,7 @@ YOUNG = 8  # all is fitted afresh while an update brings at least one part in th
 CATCH_UP = 3  # old batches summarised again for each new one
 AT_ONCE = 12  # of those, since a call costs more than a short batch does
 DRIFT_WINDOW = 8  # episodes; under drift, older ones stay summarised about the anchor of their day
-FAITHFUL = 0.15  # the spread of a summary's error in energy, over the posterior
+FAITHFUL = 0.12  # the spread of a summary's error in energy, over the posterior
 AFFORDABLE = 100_000  # operations for a particle; 30 times as many where there are several modes
 PROBES = ((-4.0, -2.0, 2.0, 4.0), (-2.0, -1.0, 1.0, 2.0))  # in z, for each sweep over the axes
 FORGOTTEN = 30.0  # prior standard deviations that a changed parameter may have moved by
@@ -47,11 +47,11 @@ class Ledger:
         self._past = Summary(prior.theta(np.zeros(prior.size)), is_log, root, none, none)
         self._since = 0  # the first episode that is not in `_past`
         self.batches: list[Batch] = []  # those since
-        self._rows = self._rows_fitted = self._credit = 0
+        self._rows = self._rows_fitted = self._rows_searched = self._credit = 0
         self.summary = self._past  # of all the data
         self._successor, self._caught_up = self._past, 0
         self.laplace = Mixture.standard(prior.size)
-        self._is_faithful = True
+        self._is_faithful, self._has_modes = True, False
 
     def plus(self, batches: Sequence[Batch], evidence: Evidence) -> "Ledger":
         """`evidence` has the batches already."""
@@ -74,9 +74,10 @@ class Ledger:
     def after_change(self, episode: int, changed: Mask, evidence: Evidence) -> "Ledger":
         """Data from before `episode` now speaks only of the parameters that have not changed."""
         before = [batch for batch in self.batches if batch.episode < episode]
+        new = Ledger(self._model, self._prior)
+        new._since, new.laplace = episode, self.laplace
         past = copy.copy(self)._refitted(before, evidence).summary
-        new = copy.copy(self)
-        new._past, new._since = past.loosened(FORGOTTEN * changed * self._prior.std()), episode
+        new._past = past.loosened(FORGOTTEN * changed * self._prior.std())
         return new._refitted([b for b in self.batches if b.episode >= episode], evidence)
 
     def likelihood(self, evidence: Evidence) -> Likelihood:
@@ -85,7 +86,10 @@ class Ledger:
 
     def posterior(self, evidence: Evidence, may_have_modes: bool) -> Distribution:
         if not self._is_faithful:
-            return Particles(self._exact(self.batches, evidence))
+            exact = self._exact(self.batches, evidence)
+            if self._has_modes or may_have_modes:
+                return Particles(exact)
+            return Resampled(exact, self.laplace, lambda: Particles(exact))
         likelihood, laplace = self.likelihood(evidence), self.laplace
         if may_have_modes:
             return Particles(likelihood)
@@ -123,19 +127,23 @@ class Ledger:
         """Finds the mode of the exact posterior, and summarises everything about it."""
         self.batches, self._rows = batches, sum(batch.size for batch in batches)
         exact = self._exact(batches, evidence)
-        is_small = exact.work < AFFORDABLE * (1 if self._is_faithful or self._model.sensors else 30)
+        is_small = exact.work < AFFORDABLE * (
+            30 if self._has_modes and not self._model.sensors else 1
+        )
         is_small &= not self._drift.any()
-        has_doubled = self._rows >= 2 * self._rows_fitted
-        if is_small and (has_doubled or not self._is_faithful):
-            self.laplace = laplace_mixture(exact, 64, 3, self.laplace.centres)
+        if has_doubled := self._rows >= 2 * self._rows_searched:
+            self._rows_searched = self._rows
+        if is_small and (has_doubled or self._has_modes):
+            self.laplace = laplace_mixture(exact, 64, 3, self.laplace.centres, 0.01)
         else:
             self.laplace = self._search(evidence, has_doubled)
-        modes, anchor = self.laplace, self._prior.theta(self.laplace.centre)
+        self._has_modes = is_small and len(self.laplace.shares) > 1
+        anchor = self._prior.theta(self.laplace.centre)
         self._successor, self._caught_up = self._begun(anchor, exact), 0
         self.summary, self._rows_fitted = self._folded(self._successor, batches), self._rows
         self._find_mode(evidence)
-        self._is_faithful = not is_small or len(modes.shares) == 1
-        if is_small and self._is_faithful and exact.work < AFFORDABLE:
+        self._is_faithful = not self._has_modes
+        if self._is_faithful and is_small and exact.work < AFFORDABLE:
             z = self.laplace.place(normal_points(PILOT, self._prior.size))
             errors = exact.energy(z) - self.likelihood(evidence).energy(z)
             self._is_faithful = bool(errors.std() < FAITHFUL)
