@@ -9,7 +9,7 @@ from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.inference.likelihood.block_likelihood import Likelihood
 from bayes_mpc.inference.likelihood.evidence import Evidence
 from bayes_mpc.inference.likelihood.noise import LOG_SPREAD, UnknownNoise
-from bayes_mpc.inference.likelihood.sources import Batch, Source
+from bayes_mpc.inference.likelihood.sources import Batch, Exact, Source
 from bayes_mpc.inference.methods.distribution import Distribution, normal_points
 from bayes_mpc.inference.methods.laplace import laplace_mixture
 from bayes_mpc.inference.methods.least_squares import newton_step
@@ -42,8 +42,8 @@ class JointPosterior:
     def add(self, batches: Sequence[Batch]) -> None:
         """Absurd data raises DataError, and changes nothing."""
         evidence, layout = self.evidence.plus(batches), self.layout
-        sources, ledgers = {batch.source for batch in batches}, {}
-        if sources - {self.structure.steps, self.structure.scores}:
+        ledgers = {}
+        if not all(isinstance(batch.source, Exact) for batch in batches):
             layout = self.structure.sampled
         for block in layout.blocks:
             if not block.model.kept:

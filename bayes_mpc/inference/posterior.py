@@ -138,10 +138,7 @@ class Posterior:
 
     def _score(self, trajectory: Trajectory, feedback: ArrayLike, episode: int) -> Batch:
         structure, values = self._structure, self._scenario.checked_feedback(trajectory, feedback)
-        batch = score_batch(structure.scores, trajectory, values, episode, structure.has_stage_cost)
-        if trajectory.samples:
-            structure.scores.rows(batch)  # refuses it before the samples are learned from
-        return batch
+        return score_batch(structure.scores, trajectory, values, episode, structure.has_stage_cost)
 
     def _add(
         self, plant: list[Batch], scored: list[tuple[Trajectory, Batch]], redo: bool

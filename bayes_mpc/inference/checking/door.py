@@ -36,11 +36,16 @@ class Door:
         self._theta, self._covariance, self._noise = theta[:size], covariance[:size, :size], noise
         self._sums = np.zeros((size + 1, size + 1))
         self._is_usual = True
+        sources = self._structure.steps, self._structure.scores
+        self._maps: dict[Source, Array | None] = {s: s.linear_map(self._theta) for s in sources}
 
     def is_usual(self) -> bool:
         """Of all since `expect`."""
-        pulls, weights = self._sums[0, 1:], self._sums.diagonal()[1:]
-        return self._is_usual and not (pulls * pulls > PULL**2 / (1 + KEPT) * weights).any()
+        pulls, weights = self._sums[0].tolist(), self._sums.diagonal().tolist()
+        limit = PULL**2 / (1 + KEPT)
+        return self._is_usual and all(
+            p * p <= limit * w for p, w in zip(pulls[1:], weights[1:], strict=True)
+        )
 
     def samples(self, batch: Batch) -> None:
         """The filter does its own doubting, so this only looks. Calibration needs a full check."""
@@ -50,27 +55,21 @@ class Door:
     def steps(self, batch: Batch) -> tuple[Batch, list[Outlier]]:
         if self._is_mild(batch):
             return batch, []
-        source = self._structure.steps
-        source.rows(batch)  # refuses what is absurd
-        noise = self._noise.get(source, np.ones(len(source.names)))
+        noise = self._noise.get(batch.source, np.ones(len(batch.source.names)))
         batch, outliers, self._theta = screened_steps(batch, self._prior, self._theta, noise)
-        self._is_usual = False
+        self._is_usual, self._maps = False, {}
         return batch, outliers
 
     def take_scores(self, batches: list[Batch]) -> tuple[list[Batch], bool, list[str]]:
         """Those to learn from, whether they replace all earlier scores, and any findings."""
         # While a recent score is doubted, each new one may clear it.
         is_surprising = bool(batches) and any(d is not None for d in self._doubts[-IN_A_ROW:])
-        source = self._structure.scores
         for batch in batches:
-            squares, products = self._look(batch)
-            if not squares.max() < SURPRISE**2:
-                source.rows(batch)
+            if not self._is_mild(batch, SURPRISE, kept=1.0):
                 rows = self._misses(batch)[:, 0]
                 variance = 1 + ((rows[:, 1:] @ self._covariance) * rows[:, 1:]).sum(axis=1)
                 is_surprising |= not (rows[:, 0] ** 2 < SURPRISE**2 * variance).all()
                 self._is_usual = False
-            self._sums = self._sums + products
         old = len(self.scores)
         self.scores += batches
         self._doubts += [None] * len(batches)
@@ -88,9 +87,7 @@ class Door:
 
     def _believed(self, first: int) -> list[Batch]:
         return [
-            batch
-            if doubts is None
-            else batch._replace(weight=batch.weights() * (doubts == 0)[:, None])
+            batch if doubts is None else batch.reweighted(batch.weights() * (doubts == 0)[:, None])
             for batch, doubts in zip(self.scores[first:], self._doubts[first:], strict=True)
         ]
 
@@ -113,29 +110,30 @@ class Door:
             for k in np.flatnonzero(sizes * ~was)[:3]:
                 where = f" at step {k}" if batch.size > 1 else ""
                 findings.append(
-                    f"The {'earlier ' * (i < old)}score {batch.stated[k]:.4g}{where} is doubted "
-                    f"and left out: it is {sizes[k]:.0f} times the noise from what the others and the "
-                    "priors allow."
+                    f"The {'earlier ' * (i < old)}score {batch.stated[k]:.4g}{where} is "
+                    f"doubted and left out: it is {sizes[k]:.0f} times the noise from what the "
+                    "others and the priors allow."
                 )
         return self._believed(0 if is_revised else old), is_revised, findings[:5]
 
-    def _is_mild(self, batch: Batch) -> bool:
+    def _is_mild(self, batch: Batch, largest: float = DOUBTED, kept: float = KEPT) -> bool:
         """Whether it is free of outliers. If so, it is added to the running sums."""
-        squares, products = self._look(batch)
-        if not squares.max() < DOUBTED**2:
-            return False
-        self._sums = KEPT * self._sums + products
-        self._is_usual &= squares.sum(axis=0).max() < batch.size + 6 * batch.size**0.5 + 6
-        return True
-
-    def _look(self, batch: Batch) -> tuple[Array, Array]:
-        """The squared misses, and the sums of products of [miss, gradient]."""
         values = self._misses(batch)
         rows = values.reshape(-1, values.shape[2])
         if not np.vdot(rows, rows) < 1e200:
-            return np.full(1, np.inf), 0 * self._sums
-        return np.square(values[..., 0]), rows.T.dot(rows)
+            return False
+        if np.abs(misses := values[..., 0]).max() > largest:
+            return False
+        self._sums = kept * self._sums + rows.T.dot(rows)
+        if (count := len(values)) > 1:
+            squares = misses.T.dot(misses).diagonal().tolist()
+            self._is_usual &= max(squares) < count + 6 * count**0.5 + 6
+        return True
 
     def _misses(self, batch: Batch) -> Array:
-        values, noise = batch.source.misses(batch, self._theta), self._noise.get(batch.source)
+        linear_map, noise = self._maps.get(batch.source), self._noise.get(batch.source)
+        if linear_map is None or batch.rows is None:
+            values = batch.source.misses(batch, self._theta)
+        else:
+            values = batch.rows.dot(linear_map).reshape(len(batch.rows), -1, len(self._sums))
         return values if noise is None else values / noise[:, None]

@@ -18,7 +18,7 @@ from bayes_mpc.inference.likelihood.sources import Batch
 
 WINDOW = 8  # the episodes that a check looks back over
 # Faint patterns need several episodes to show, and the door does not look for them.
-CHECKED_AT, CHECKED_EVERY = (1, 3, 5), 64
+CHECKED_AT, CHECKED_EVERY = (1, 5), 128
 FALSE_CONFLICTS = 2e-3  # with the priors, for a plant drawn from them
 MOST_CHANGES = 3  # in one check
 
@@ -26,7 +26,7 @@ MOST_CHANGES = 3  # in one check
 class Monitor:
     def __init__(self, joint: JointPosterior) -> None:
         self._joint, self._door = joint, Door(joint.structure, joint.noise_allowances(None))
-        self._recent: list[Batch] = []  # steps and samples; the door has the scores
+        self._recent = collections.deque[Batch]()  # steps and samples; the door has the scores
         self.since = 0  # the first episode that checks look at
         self._inherited_until: int | None = None  # the first episode after inherited data
         self._compare_at = 1  # the count of episodes since then, for the next comparison
@@ -70,8 +70,10 @@ class Monitor:
                 self.since = self._inherited_until = first
             self._was_inherited = inherited
         age = last + 1 - self.since
-        if self._inherited_until is None:
-            self._recent = [b for b in self._recent if b.episode >= min(first, last + 1 - WINDOW)]
+        while self._inherited_until is None and self._recent:
+            if self._recent[0].episode >= min(first, last + 1 - WINDOW):
+                break
+            self._recent.popleft()
         own = 0 if self._inherited_until is None else last + 1 - self._inherited_until
         if compares := own >= self._compare_at:
             self._compare_at = 1 + own + own // 3  # so that the mean cost stays constant

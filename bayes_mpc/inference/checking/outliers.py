@@ -42,7 +42,7 @@ def screened_steps(
         )
         for k in np.flatnonzero(doubted & ~follows).tolist()
     ]
-    return batch._replace(weight=batch.weights() * ~(doubted | follows)[:, None]), outliers, theta
+    return batch.reweighted(batch.weights() * ~(doubted | follows)[:, None]), outliers, theta
 
 
 def doubted_scores(

@@ -32,7 +32,7 @@ def allowing_for_estimates(
     seen = sensors.kalman.over(samples, q[:_FILTER_RUNS])
     z, covariance = seen.states[:, rows], seen.covariances[:, rows].mean(axis=0)
     if not np.isfinite(z).all() or not np.isfinite(covariance).all():
-        return batch._replace(weight=np.zeros((batch.size, 1)))
+        return batch.reweighted(np.zeros((batch.size, 1)))
     sizes, axes = np.linalg.eigh(covariance)
     root = (axes * np.sqrt(np.maximum(sizes, 0))[:, None]) @ axes.transpose(0, 2, 1)
     # A path errs the same way at every step, which is the worst case for a sum.
@@ -57,4 +57,4 @@ def allowing_for_estimates(
     variance = excess.sum(axis=1, keepdims=True).var(axis=0)
     if batch.size > 1:
         variance = _SHARED_BY * excess.var(axis=0)
-    return batch._replace(points=points, weight=1 / np.sqrt(1 + variance)[:, None])
+    return batch._replace(points=points).reweighted(1 / np.sqrt(1 + variance)[:, None])

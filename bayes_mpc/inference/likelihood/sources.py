@@ -1,7 +1,7 @@
 """Where data comes from: steps between exact states, scores, or the samples of sensors."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import casadi as ca
 import numpy as np
@@ -17,6 +17,7 @@ from bayes_mpc.model.trajectory import Trajectory
 # In standard deviations of the noise. A feature is what a typical change of its weight does.
 ABSURD, ABSURD_FEATURE = 1e12, 1e30
 LONGEST = 2048  # rows in a batch
+_LARGEST_MAP = 20_000  # entries
 
 
 class Batch(NamedTuple):
@@ -30,6 +31,10 @@ class Batch(NamedTuple):
     first_step: int = 0
     start: Array | None = None  # as in `Samples`
     stated: tuple[float, ...] = ()  # scores as they were given
+    rows: Array | None = None  # as `Exact.rows` gives them, once they have been worked out
+
+    def reweighted(self, weight: Array) -> "Batch":
+        return self._replace(weight=weight, rows=None)
 
     @property
     def size(self) -> int:
@@ -76,10 +81,24 @@ class Exact:
         self._limits = np.concatenate([[ABSURD_FEATURE] * (n - 1) + [ABSURD] for n in widths])
         self._rows = Batched([channels[0].point], ca.cse(ca.vertcat(*parts)))
         self.model = Differentiable([channels[0].point, theta], ca.vcat([c.miss for c in channels]))
-        self.unknowns = theta.numel()
+        self.unknowns, self._weights = theta.numel(), None
+        weights = [ca.vertcat(c.regression.weights, 1) for c in channels if c.regression]
+        size = len(self._owner) * len(channels) * (self.unknowns + 1)
+        if self.unknowns and len(weights) == len(channels) and size < _LARGEST_MAP:
+            self._weights = Differentiable([theta], ca.vcat(weights))
+
+    def linear_map(self, theta: Array) -> Array | None:
+        """What turns `rows` into `misses`, if all channels are separable and that is quicker."""
+        if self._weights is None:
+            return None
+        values = self._weights.with_gradients(theta[None]).reshape(len(self._owner), 1, -1)
+        is_own = self._owner[:, None] == np.arange(len(self.names))
+        return np.asarray(values * is_own[..., None]).reshape(len(values), -1)
 
     def rows(self, batch: Batch) -> Array:
         """For each measurement, every channel's [features, base]. Refuses absurd data."""
+        if batch.rows is not None:
+            return batch.rows
         rows = self._rows(batch.points)
         if batch.weight is not None:
             rows = weighted(rows, batch.weight[:, self._owner])
@@ -107,7 +126,7 @@ def weighted(values: Array, weight: Array) -> Array:
     return np.asarray(np.where(weight > 0, values, 0.0) * weight)
 
 
-def step_batches(source: Source, trajectory: Trajectory, episode: int) -> list[Batch]:
+def step_batches(source: Exact, trajectory: Trajectory, episode: int) -> list[Batch]:
     x, measured = trajectory.states, trajectory.measured
     if not (count := np.count_nonzero(measured)):
         return []
@@ -116,12 +135,14 @@ def step_batches(source: Source, trajectory: Trajectory, episode: int) -> list[B
     batches = []
     for k in range(0, len(points), LONGEST):
         weight = None if count == measured.size else 1.0 * measured[k : k + LONGEST]
-        batches.append(Batch(source, episode, points[k : k + LONGEST], weight, False, k))
+        batches.append(
+            _checked(source, episode, points[k : k + LONGEST], weight, False, k, None, ())
+        )
     return batches
 
 
 def score_batch(
-    source: Source, trajectory: Trajectory, feedback: Array, episode: int, has_stage_cost: bool
+    source: Exact, trajectory: Trajectory, feedback: Array, episode: int, has_stage_cost: bool
 ) -> Batch:
     steps, (n, m) = trajectory.steps, (trajectory.states.shape[1], trajectory.inputs.shape[1])
     first = 0 if has_stage_cost or len(feedback) > 1 else steps
@@ -135,4 +156,8 @@ def score_batch(
         points[:-1, -3] = np.arange(steps)
     is_summed = len(feedback) < len(points)
     points[:, -1] = feedback / len(points) if is_summed else feedback
-    return Batch(source, episode, points, None, is_summed, stated=tuple(feedback.tolist()))
+    return _checked(source, episode, points, None, is_summed, 0, None, tuple(feedback.tolist()))
+
+
+def _checked(source: Exact, *fields: Any) -> Batch:
+    return Batch._make((source, *fields, source.rows(Batch(source, *fields))))

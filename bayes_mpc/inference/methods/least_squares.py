@@ -69,7 +69,7 @@ def minimize(
 
 
 def newton_step(z: Array, data: Linearized) -> tuple[Array, Array]:
-    """From one point: the step to the mode, and the Hessian's symmetric root, as if it were linear."""
+    """From one point: a linear model's step to the mode, and its Hessian's symmetric root."""
     _, (axes,), (stiffness,), (pull,) = _local_model(z[None], data)
     return -(pull / stiffness) @ axes, (axes.T * stiffness) @ axes
 
