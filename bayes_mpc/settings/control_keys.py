@@ -25,7 +25,7 @@ CONTROL_KEYS = (
         "Take more substeps, or implicit ones, if the problem's `ode` is too fast for its own.",
         defines_run=True,
     ),
-    Key("max_iterations", "int", 200, "Iterations allowed in one solve.", lower=1, upper=100_000),
+    Key("max_iterations", "int", 1000, "Iterations allowed in one solve.", lower=1, upper=100_000),
     Key(
         "solve_time_limit",
         "float",

@@ -39,13 +39,20 @@ class Scales:
             resting = simulate(np.zeros(len(reach)))
             self._points = resting.points
             gain = _gain(resting, reach)
-            needed = _needed_change(resting, gain, _rms(self.sample(excess)))
+            for_cost, for_limits = _needed_changes(resting, gain, _rms(self.sample(excess)))
+            is_remote = for_limits > 1e3 * for_cost  # as a limit that stands for none is
+            if is_remote.any() and _gain(simulate(np.zeros(len(reach)), noisy=False), reach):
+                for_limits[is_remote] = 1e3 * for_cost[is_remote]  # unless only noise gives work
+            needed = np.fmax(for_cost, for_limits)
             self.inputs = _first_positive(
                 np.where(reach > _UNMEANT_RANGE * needed, needed, reach), reach, 1.0
             )
             change = np.fmin(self.inputs, needed)
             moving = simulate(change)
             self._points = moving.points
+            breach = (self.sample(excess) / self.size(excess)).max(axis=1, initial=0)
+            is_tame = ~(breach > np.median(np.nan_to_num(breach, nan=np.inf)))
+            self._points = [each[is_tame] for each in moving.points]
             effects = np.abs(moving.slopes) * change + np.abs(moving.curvatures) * change**2 / 2
             swing = _median(np.abs(moving.costs - resting.costs))  # some runs may be wild
 
@@ -117,7 +124,7 @@ class _Simulator:
         function = ca.Function("series", [k, path, u, p, du, t], [series])
         self._step = Evaluator(function, _RUNS * u.numel())
 
-    def __call__(self, change: Array) -> _Runs:
+    def __call__(self, change: Array, noisy: bool = True) -> _Runs:
         scenario, rng, steps = self._scenario, np.random.default_rng(1), self.steps
         n, m, runs = len(scenario.state_names), len(change), np.arange(_RUNS)
         first = runs * (scenario.steps - steps) // (_RUNS - 1)
@@ -135,7 +142,7 @@ class _Simulator:
             result = self._step(k, path.reshape(-1, 3 * n), u, p, directions, 0)
             results.append(result.reshape(m, _RUNS, 3, -1))
             path = results[-1][..., :n].copy()
-            path[:, :, 0] += scenario.process_noise * rng.normal(size=(_RUNS, n))
+            path[:, :, 0] += noisy * scenario.process_noise * rng.normal(size=(_RUNS, n))
         series = np.array(results)  # by step, input, run, derivative and quantity
         cost = (series[..., n].sum(axis=0) + series[-1, ..., n + 1]).T
         limit_slopes = series[:, :, :, 1, n + 2 :].swapaxes(1, 2).reshape(steps * _RUNS, m, -1)
@@ -156,12 +163,12 @@ def _gain(runs: _Runs, reach: Array) -> float:
     return gain if gain > 1e-12 * _rms(runs.costs) else 0.0  # or it is a rounding error
 
 
-def _needed_change(runs: _Runs, gain: float, distances: Array) -> Array:
-    """In each input, to matter to the cost or to reach a limit. NaN if nothing tells."""
+def _needed_changes(runs: _Runs, gain: float, distances: Array) -> tuple[Array, Array]:
+    """In each input, to matter to the cost and to reach a limit. NaN if nothing tells."""
     g, h = _rms(runs.slopes), _rms(runs.curvatures)
     for_cost = _first_positive(2 * gain / (g + np.sqrt(g**2 + 2 * h * gain)), np.nan)
     for_limits = _first_positive(np.array([*map(_median, distances / runs.limit_slopes)]), np.nan)
-    return np.fmax(for_cost, np.fmin(for_limits, 1e3 * np.where(for_limits > 0, for_cost, np.nan)))
+    return for_cost, for_limits
 
 
 def _first_positive(*choices: Array | float) -> Array:
@@ -172,9 +179,9 @@ def _first_positive(*choices: Array | float) -> Array:
 
 
 def _median(values: Array) -> float:
-    """Of those that are positive and finite, or 0."""
+    """The lower one, of those that are positive and finite, or 0."""
     chosen = values[(values > 0) & (values < np.inf)]
-    return float(np.median(chosen)) if len(chosen) else 0.0
+    return float(np.sort(chosen)[(len(chosen) - 1) // 2]) if len(chosen) else 0.0
 
 
 def _mean(values: Array) -> Array:

@@ -1,15 +1,26 @@
 /* The quick method, for a point that is nearly right: hold the active inequalities as equalities,
-   take a whole Newton step, and switch those that come out with the wrong sign. */
+   take a Newton step, and switch those that come out with the wrong sign. */
 
 INLINE void set_active(const Solver *m, Point *v, int j, mask active) {
   v->z[j] = only(active, larger(v->z[j], ALL(1e-12 * m->z_unit[j])));
   v->s[j] = only(~active, larger(v->s[j], ALL(1e-12 * m->unit.c[j])));
 }
 
+/* The share of the step that breaks no inequality by much. */
+static double modest_length(const Solver *m) {
+  lanes most = ALL(1);
+  FOR(b, m->blocks) UNROLLED(j, NC - NE) {
+    lanes fall = -m->step[b].s[j], room = m->point[b].s[j] + 0.01 * m->unit.c[j];
+    most = larger(most, only(m->point[b].z[j] == 0, fall / room));
+  }
+  return 1 / largest(most);
+}
+
 /* Goes from `from` to an optimum in `m->point`, or returns false.
    The first `lazy_steps` make do with the curvature that a large model had in earlier solves. */
 static int active_set(Solver *m, const Point *from, int iterations, int lazy_steps) {
   double slope;
+  int idle_steps = 0;
   allow_iterations(m, iterations);
   FOR(b, m->blocks) {
     m->point[b] = from[b];
@@ -18,14 +29,15 @@ static int active_set(Solver *m, const Point *from, int iterations, int lazy_ste
   if (!evaluate(m, m->point)) return 0;
   for (int i = 0; newton_step(m, 0, i >= lazy_steps && (i - lazy_steps) % 2 == 0, &slope); i++) {
     mask switched = {0};
+    double length = modest_length(m);
     FOR(b, m->blocks) {
       Point *v = &m->point[b];
       const Point *d = &m->step[b];
-      UNROLLED(j, NVARS + NX) v->entry[j] += d->entry[j];
+      UNROLLED(j, NVARS + NX) v->entry[j] += length * d->entry[j];
       UNROLLED(j, NC) {
         mask was_active = v->z[j] > 0;
-        v->z[j] += d->z[j];
-        v->s[j] += d->s[j];
+        v->z[j] += length * d->z[j];
+        v->s[j] += length * d->s[j];
         /* The thresholds keep rounding errors from switching one back and forth. */
         mask active = (was_active & (v->z[j] > -1e-8 * m->z_unit[j])) |
                       (~was_active & (v->s[j] < -1e-9 * m->unit.c[j]));
@@ -33,8 +45,14 @@ static int active_set(Solver *m, const Point *from, int iterations, int lazy_ste
         set_active(m, v, j, active);
       }
     }
-    if (!evaluate(m, m->point)) return 0;
-    if (!total(only(switched, ALL(1))) && is_optimal(m)) return 1;
+    if (!evaluate(m, m->point) || m->merit.worst_gap > 1) return 0;
+    const Merit *r = &m->merit;
+    int is_whole = length == 1;
+    if (is_whole && !total(only(switched, ALL(1))) && is_optimal(m)) return 1;
+    /* A plan that grazes a limit may switch for a long time between rows that are all alike. */
+    int is_idle = is_whole && !m->damping && r->unsettled_cost < 0.3 * cost_tolerance(m);
+    idle_steps = is_idle ? idle_steps + 1 : 0;
+    if (idle_steps >= 2 && r->worst_gap <= 1e-7 && r->worst_excess <= 1e-6) return 1;
   }
   return 0;
 }

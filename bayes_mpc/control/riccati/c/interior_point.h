@@ -45,6 +45,40 @@ static void make_trial(Solver *m, double mu, double length) {
   }
 }
 
+/* Bends the trial point onto the dynamics, steering by the step's own feedback gains, so that its
+   gaps shrink as the linear model promised. */
+static void follow_dynamics(Solver *m, double length) {
+  double x[NX], u[NU], y[NX], off[NW] = {0}, data[NDATA + 1];
+  memcpy(x, m->io->state, sizeof x);
+  FOR(i, m->steps) {
+    FOR(a, NU) {
+      double du = 0, planned = STAGE(m->trial, u[a], i);
+      FOR(j, NX + a) du += STAGE(m->local, gain[a][j], i) * off[j];
+      off[NX + a] = clipped(du, 0.4 * (INPUT_LOWER[a] - planned), 0.4 * (INPUT_UPPER[a] - planned));
+      STAGE(m->trial, u[a], i) = u[a] = planned + off[NX + a];
+    }
+    data_at(m, m->k + i, data);
+    dynamics(x, m->io->fixed, data, u, y);
+    FOR(j, NX) {
+      x[j] = y[j] - (1 - length) * STAGE(m->local, first_gap[j], i);
+      off[j] = x[j] - STAGE(m->trial, y[j], i);
+      STAGE(m->trial, y[j], i) = x[j];
+    }
+  }
+}
+
+/* A curved inequality that is far from its bound is no reason to shorten a step. */
+static void reset_slacks(Solver *m) {
+  lanes mended = {0};
+  FOR(b, m->blocks) UNROLLED(j, NC) {
+    lanes room = -m->local[b].c[j], *s = &m->trial[b].s[j];
+    mask resets = live(m, b) & (room > 0.5 * *s);
+    mended += only(resets, magnitude(room - *s)) * m->per_c[j];
+    *s = pick(resets, room, *s);
+  }
+  m->merit.infeasibility = fmax(m->merit.infeasibility - total(mended), 0);
+}
+
 static int passes_filter(const Search *search, double infeasibility, double barrier) {
   FOR(i, search->refusals < FILTER_SIZE ? search->refusals : FILTER_SIZE)
     if (infeasibility >= search->refused[i].infeasibility && barrier >= search->refused[i].barrier)
@@ -57,9 +91,13 @@ static int passes_filter(const Search *search, double infeasibility, double barr
 static double line_search(Solver *m, Search *search, double length, double slope) {
   double infeasibility = m->merit.infeasibility, before = m->merit.cost - search->mu * search->logs;
   double rounding = 1e-9 * (fabs(before) + 1e-3 * m->unit.cost);
+  double most_gap = fmax(2, m->merit.worst_gap);
+  FOR(b, m->blocks) memcpy(m->local[b].first_gap, m->local[b].gap, sizeof m->local->gap);
   for (int tries = 0; tries < 25; tries++, length /= 2) {
     make_trial(m, search->mu, length);
-    if (!evaluate(m, m->trial)) continue;
+    if (tries || m->damping) follow_dynamics(m, length);
+    if (!evaluate(m, m->trial) || m->merit.worst_gap > most_gap) continue;
+    reset_slacks(m);
     double logs = search->logs + change_in_logs(m);
     double barrier = m->merit.cost - search->mu * logs - rounding;
     if (!passes_filter(search, m->merit.infeasibility, barrier)) continue;
@@ -92,9 +130,12 @@ static int interior_point(Solver *m, double mu) {
     if (!length) return 0;
     if (is_optimal(m)) return 1;
     double mean_product = m->merit.complementarity / pairs, least = 0.1 * cost_tolerance(m) / pairs;
+    double unsettled = m->merit.unsettled_cost / pairs;
     if (longest < 0.1 && raises-- > 0) /* hemmed in by the bounds: back away from them */
       mu = fmax(mu, 10 * fmin(mu, mean_product));
-    else if (length > 0.3 && m->merit.unsettled_cost <= 0.3 * mu * pairs && mean_product <= 5 * mu)
+    else if (m->is_concave && unsettled > 100 * mu && raises-- > 0) /* on the way to another minimum */
+      mu *= 10;
+    else if (length > 0.3 && !m->is_concave && unsettled <= 0.3 * mu && mean_product <= 5 * mu)
       mu = fmin(mu, fmax(least, fmin(0.1 * mu, mu * sqrt(mu / m->unit.cost))));
     if (mu != search.mu) search.mu = mu, search.refusals = 0;
   }

@@ -27,9 +27,9 @@ static void eliminate_inequalities(Solver *m, double mu) {
   }
 }
 
-/* Damps the inputs' steps until the quadratic model has a minimum. */
+/* Damps the step until the quadratic model has a minimum. */
 static int factorize(Solver *m) {
-  m->damping = 0;
+  m->damping = m->is_concave = 0;
   while (!backward_sweep(m)) {
     m->met_concavity = 1;
     m->damping = m->damping ? 5 * m->damping : fmax(m->last_damping / 3, 1e-9);

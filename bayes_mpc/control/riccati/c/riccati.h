@@ -38,10 +38,11 @@ INLINE void symmetric_panel(const Matrix *P, int J, panel *out) {
 }
 
 /* Turns the cost to go from a stage's y into that from its x. False if it has no minimum. */
-INLINE int backward_stage(const Solver *m, Local *at, int lane, Matrix *H, double *g, Matrix *FP) {
+INLINE int backward_stage(Solver *m, Local *at, int lane, Matrix *H, double *g, Matrix *FP) {
   const double *slopes = &AT(at->slopes[0], lane), *newton = &AT(at->newton[0], lane);
   panel column[PITCH], product[NW], pushed[PANELS(NX)];
   add_limit_terms(newton, H->at[0], g);
+  if (m->damping) UNROLLED(i, NX) H->at[i][i] += m->damping * m->damping_unit[i];
   UNROLLED(i, NX) {
     AT(at->p[i], lane) = g[i];
     UNROLLED(j, i + 1) AT(at->P[TRIANGLE(i, j)], lane) = H->at[i][j];
@@ -65,8 +66,11 @@ INLINE int backward_stage(const Solver *m, Local *at, int lane, Matrix *H, doubl
 
   UNROLLED(b, NU) { /* eliminate the inputs one by one, from the last */
     int a = NW - 1 - b;
-    double unit = m->damping_unit[a - NX], pivot = H->at[a][a] + m->damping * unit;
-    if (!(pivot > SMALLEST_PIVOT * unit)) return 0;
+    double unit = m->damping_unit[a], pivot = H->at[a][a] + m->damping * unit;
+    if (!(pivot > SMALLEST_PIVOT * unit)) {
+      m->is_concave |= pivot < -1e-6 * unit; /* and not just flat */
+      return 0;
+    }
     double inverse = -1 / pivot;
     AT(at->gain[a - NX][NW], lane) = inverse * g[a];
     UNROLLED(i, a) {

@@ -29,7 +29,8 @@ Solver *create(Exchange *io, char *memory) {
   m->local = (Local *)(m->best + most_blocks(io));
   const Units *unit = io->units;
   m->unit = *unit;
-  FOR(j, NU) m->damping_unit[j] = unit->cost / (unit->u[j] * unit->u[j]);
+  FOR(j, NX) m->damping_unit[j] = unit->cost / (unit->y[j] * unit->y[j]);
+  FOR(j, NU) m->damping_unit[NX + j] = unit->cost / (unit->u[j] * unit->u[j]);
   FOR(j, NX) m->per_y[j] = 1 / unit->y[j];
   FOR(j, NC) {
     m->per_c[j] = 1 / unit->c[j];
@@ -69,6 +70,7 @@ static int plan(Solver *m, int k) {
   m->warm_k = io->iterations = 0;
   data_at(m, k + steps, m->end_data);
   if (is_warm) shift(m, last_steps);
+  else m->has_receded = m->has_rivals = 0;
   if (!minimize(m, is_warm, has_jumped)) return 0;
   double step = k, data[NDATA + 1], penalty;
   data_at(m, k, data);

@@ -6,17 +6,15 @@ typedef struct {
   int rolled_out;    /* the states follow the model; otherwise they stay where they are */
   double off_centre; /* the inputs' distance from 0, in half-ranges */
   double barrier;    /* scales the first mu */
+  double half_waves; /* of the inputs, along the window */
 } ColdStart;
 
 /* They differ enough to end in different local minima. */
 static const ColdStart COLD_STARTS[] = {
     {0, 0, 1}, {1, 0.1, 0.01}, {1, -0.1, 30}, {0, 0.5, 1}, {0, -0.1, 0.01},
-    {1, -0.1, 0.01}, {0, 0.1, 1}, {0, -0.5, 1}, {1, 0.1, 1}};
-
-INLINE double clipped(double value, double low, double high) {
-  value = value > low ? value : low; /* fmax and fmin would be calls */
-  return value < high ? value : high;
-}
+    {1, -0.1, 0.01}, {0, 0.1, 1}, {0, -0.5, 1}, {1, 0.1, 1},
+    {1, 0.7, 1, 3}, {1, -0.7, 1, 5}, {1, 0.7, 1, 8}, {1, -0.7, 1, 2}, {1, 0.7, 0.1, 6},
+    {1, -0.7, 0.1, 10}};
 
 INLINE double input_within(const Solver *m, int j, double u, double room) {
   return clipped(u, INPUT_LOWER[j] + room * m->unit.u[j], INPUT_UPPER[j] - room * m->unit.u[j]);
@@ -48,7 +46,7 @@ static int from_motion(Solver *m, double room, double barrier) {
     v->s[j] = larger(-m->local[b].c[j], ALL(0.1 * room * m->unit.c[j]));
     v->z[j] = larger(v->z[j], mu / v->s[j]);
   }
-  allow_iterations(m, m->io->max_iterations < 200 ? 100 : m->io->max_iterations / 2);
+  allow_iterations(m, m->io->max_iterations < 500 ? 100 : m->io->max_iterations / 5);
   return interior_point(m, mu);
 }
 
@@ -56,14 +54,17 @@ static int from_cold(Solver *m, ColdStart start) {
   double u[NU], x[NX], y[NX], data[NDATA + 1];
   memset(m->point, 0, m->blocks * sizeof(Point));
   memcpy(y, m->io->state, sizeof y);
-  FOR(j, NU) u[j] = input_within(m, j, start.off_centre * m->unit.u[j], 0.1);
-  FOR(j, NX - NPLANT) y[NPLANT + j] = u[HELD[j]];
   FOR(i, m->blocks * LANES) {
+    FOR(j, NU) {
+      double wave = start.half_waves ? cos(M_PI * start.half_waves * i / m->steps + j) : 1;
+      u[j] = input_within(m, j, wave * start.off_centre * m->unit.u[j], 0.1);
+    }
     memcpy(x, y, sizeof x);
     if (start.rolled_out && i < m->steps && i < MOST_ROLLED_OUT) {
       data_at(m, m->k + i, data);
       dynamics(x, m->io->fixed, data, u, y);
     }
+    FOR(j, NX - NPLANT) y[NPLANT + j] = u[HELD[j]];
     FOR(j, NU) STAGE(m->point, u[j], i) = u[j];
     FOR(j, NX) STAGE(m->point, y[j], i) = y[j];
   }
@@ -82,7 +83,7 @@ static int from_guess(Solver *m, double barrier) {
 }
 
 static int from_warm(Solver *m) {
-  const double barrier = 1e-3, mu = barrier * m->unit.cost;
+  const double barrier = 0.03, mu = barrier * m->unit.cost;
   memcpy(m->point, m->best, m->blocks * sizeof(Point));
   if (!make_room(m, barrier, 0)) return 0;
   FOR(b, m->blocks) FOR(j, NC) {
@@ -90,7 +91,7 @@ static int from_warm(Solver *m) {
     v->s[j] = larger(-m->local[b].c[j], mu / (v->z[j] + 0.1 * m->z_unit[j]));
     v->z[j] = larger(v->z[j], mu / v->s[j]);
   }
-  allow_iterations(m, 50);
+  allow_iterations(m, m->io->max_iterations < 500 ? 50 : 150);
   return interior_point(m, mu);
 }
 
@@ -100,21 +101,39 @@ static int follows_last_plan(const Solver *m) {
   return 1;
 }
 
-/* Drops the first stage of the last plan, and repeats its last where the window needs more. */
+/* As a window recedes, its early inputs move forward with time, but late ones often stay where
+   they are, since they answer to its end. This is the first stage that stayed the last time. */
+static int first_staying(Solver *m) {
+  int first = m->steps - 1;
+  double sum = 0, most = 0; /* by how much staying foretold the stages from i on better */
+  for (int b = m->blocks; b--;) {
+    const Local *at = &m->local[b];
+    lanes better = {0};
+    UNROLLED(j, NU) {
+      lanes u = m->best[b].u[j], stayed = at->earlier_u[j];
+      lanes moved = FOLLOWING(stayed, at[b + 1 < m->blocks].earlier_u[j]);
+      better += (magnitude(u - moved) - magnitude(u - stayed)) * (1 / m->unit.u[j]);
+    }
+    better = only(stage_numbers(b) < m->steps - 1.0, better - 1e-6);
+    for (int lane = LANES; lane--;)
+      if ((sum += better[lane]) > most) most = sum, first = b * LANES + lane;
+  }
+  return first;
+}
+
+/* Drops the first stage of the last plan, and repeats one where the window needs more. */
 static void shift(Solver *m, int last_steps) {
+  int recedes = m->steps == last_steps;
+  double staying = recedes && m->has_receded ? first_staying(m) : last_steps - 1;
+  m->has_receded = recedes;
   FOR(b, m->blocks) {
     Point *v = &m->best[b];
-    mask has_successor = stage_numbers(b) < last_steps - 1.0;
-    if ((b + 1) * LANES < last_steps)
-      UNROLLED(j, NENTRIES) v->entry[j] = FOLLOWING(v->entry[j], v[1].entry[j]);
-    else
-      UNROLLED(j, NENTRIES) v->entry[j] = pick(has_successor, FOLLOWING(v->entry[j], v->entry[j]),
-                                               ALL(STAGE(m->best, entry[j], last_steps - 1)));
-    FOR(j, NBENDS) {
-      Local *at = &m->local[b];
-      lanes after = (b + 1) * LANES < last_steps ? at[1].bends[j] : at->bends[j];
-      at->bends[j] = pick(has_successor, FOLLOWING(at->bends[j], after), at->bends[j]);
-    }
+    Local *at = &m->local[b];
+    mask moves = stage_numbers(b) < staying;
+    int next = (b + 1) * LANES < last_steps;
+    UNROLLED(j, NU) at->earlier_u[j] = v->u[j];
+    UNROLLED(j, NENTRIES) v->entry[j] = pick(moves, FOLLOWING(v->entry[j], v[next].entry[j]), v->entry[j]);
+    FOR(j, NBENDS) at->bends[j] = pick(moves, FOLLOWING(at->bends[j], at[next].bends[j]), at->bends[j]);
   }
 }
 
@@ -123,25 +142,45 @@ static void keep(Solver *m) {
   m->io->cost = m->merit.cost;
 }
 
+/* Later cold solves are rare, but every episode pays for step 0: it tries fewer starts, and only
+   if the first was hard. The search goes on for as long as most of them end higher than the best. */
+static void search_from_cold(Solver *m) {
+  int fewest = m->k ? 9 : 5, agreeing = 0, spent = m->io->iterations;
+  m->met_concavity = 0;
+  FOR(i, (int)(sizeof COLD_STARTS / sizeof *COLD_STARTS)) {
+    if (from_cold(m, COLD_STARTS[i])) {
+      double higher = (m->merit.cost - m->io->cost) / cost_tolerance(m);
+      m->has_rivals |= isfinite(higher) && fabs(higher) > 100;
+      agreeing = higher < -100 ? 1 : agreeing + (higher <= 100);
+      if (higher < 0) keep(m);
+    }
+    int was_quick = !m->k && (m->io->iterations - spent <= 16 || agreeing >= 2);
+    if (agreeing && !m->met_concavity && (IS_LINEAR || was_quick)) return;
+    if (i + 1 >= fewest && 2 * agreeing > i + 1) return;
+  }
+}
+
+/* Where there are several minima, a receding window may come upon a lower one than it follows. */
+static void look_around(Solver *m) {
+  int period = m->steps / 10 > 4 ? m->steps / 10 : 4;
+  if (!m->has_rivals || !m->has_receded || m->k % period) return;
+  ColdStart start = COLD_STARTS[m->k / period % 4];
+  if (from_cold(m, start) && m->merit.cost < m->io->cost - 100 * cost_tolerance(m)) keep(m);
+  if (active_set(m, m->best, 3, 0)) keep(m);
+}
+
 /* Leaves the lowest minimum that it finds in `m->best`, or returns false. */
 static int minimize(Solver *m, int is_warm, int has_jumped) {
   m->io->cost = INFINITY;
-  if (is_warm && (active_set(m, m->best, 12, 3) || (!has_jumped && from_warm(m)))) keep(m);
-  if (m->io->cost < INFINITY && !has_jumped) return 1;
+  if (is_warm && (active_set(m, m->best, 20, 3) || (!has_jumped && from_warm(m)))) keep(m);
+  int is_settled = m->io->cost < INFINITY && !has_jumped && !m->is_concave; /* or it is a saddle */
+  if (is_settled) return look_around(m), 1;
 
   int answer = m->io->has_guess && !must_end(m) ? m->io->ask(m->k) : GO_ON;
   m->gave_up |= answer == GIVE_UP;
   int is_guessed = answer >= INPUTS_GUESSED && (from_guess(m, 0.01) || from_guess(m, 1));
   if (is_guessed) keep(m);
-  /* Later cold solves are rare, but every episode pays for step 0: it tries fewer starts, and
-     only if the first was hard. */
-  int starts = m->k ? sizeof COLD_STARTS / sizeof *COLD_STARTS : 5;
-  m->met_concavity = 0;
-  FOR(i, is_guessed || answer == STATES_GUESSED ? 0 : starts) {
-    if (from_cold(m, COLD_STARTS[i]) && m->merit.cost < m->io->cost) keep(m);
-    int was_easy = !m->met_concavity && (IS_LINEAR || (!m->k && m->io->iterations <= 16));
-    if (was_easy && m->io->cost < INFINITY) break;
-  }
+  if (!is_guessed && answer != STATES_GUESSED) search_from_cold(m);
   if (m->io->cost == INFINITY || m->gave_up) return 0;
   if (active_set(m, m->best, 3, 0)) keep(m); /* puts active constraints exactly on their bounds */
   return 1;

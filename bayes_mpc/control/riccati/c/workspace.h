@@ -25,6 +25,8 @@ typedef struct { /* the problem around the iterate */
   lanes weight[NC], pull[NC], newton[NNEWTON];
   lanes P[NX * (NX + 1) / 2], p[NX]; /* the cost to go from y */
   lanes gain[NU][NW + 1];            /* each input's step, given those of x and earlier inputs */
+  lanes first_gap[NX];               /* where a line search began */
+  lanes earlier_u[NU];               /* in the plan before the last */
 } Local;
 
 typedef struct { /* how good the iterate is: each figure is a cost, or is relative to `Units` */
@@ -57,11 +59,14 @@ typedef struct {
   Exchange *io;
   int k, steps, blocks;
   int warm_k; /* the step that `best` can be shifted to, or 0 */
-  int last_iteration, met_concavity, gave_up;
+  int has_receded; /* whether `earlier_u` is of a window as long as that of `best` */
+  int has_rivals;  /* whether cold starts have ended in different minima, in this episode */
+  int last_iteration, gave_up;
+  int is_concave, met_concavity; /* in the last step, and in any since the first cold start */
   double deadline, next_question, damping, last_damping;
   lanes fixed[NFIXED];
   Units unit;
-  double per_y[NX], per_c[NC], z_unit[NC], give[NC], damping_unit[NU]; /* derived from `unit` */
+  double per_y[NX], per_c[NC], z_unit[NC], give[NC], damping_unit[NW]; /* derived from `unit` */
   double end_data[NDATA], end_gradient[NX], end_hessian[NX][NX];
   Merit merit;
   Point *point, *trial, *step, *best;
@@ -93,6 +98,11 @@ INLINE void fill_given(const Solver *m, const Point *point, int b, Given *given)
 
 INLINE void data_at(const Solver *m, int k, double *data) {
   FOR(j, NDATA) data[j] = m->io->data[j * m->io->data_stride + k];
+}
+
+INLINE double clipped(double value, double low, double high) {
+  value = value > low ? value : low; /* fmax and fmin would be calls */
+  return value < high ? value : high;
 }
 
 static void swap(Point **a, Point **b) {
