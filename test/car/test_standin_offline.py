@@ -68,16 +68,40 @@ def test_the_priors_are_a_quarter_wrong_unless_the_truth_is_given(seed):
     assert (truth["goal_x"], truth["steering_gain"]) == (1.0, 1.0)
 
 
-@pytest.mark.parametrize("config", ["f1tenth_trailer", "f1tenth"])
-def test_it_learns_to_park(config):
-    rehearsal = OfflineRehearsal(load_scenario(config, {**UNATTENDED, "seed": 1}))
-    episodes = [rehearsal.run_episode(episode) for episode in range(14)]
-    assert not rehearsal.warnings and not rehearsal.times_carried
-    assert np.median([parked.error for parked in episodes[-5:]]) < 0.1
-    belief, truth = rehearsal.agent.posterior.belief(), rehearsal.judge.truth
-    for name, mean in zip(belief.names, belief.mean, strict=True):
-        if not name.startswith("goal"):
-            assert mean == pytest.approx(truth[name], rel=0.05), name
+def test_flaws_show_in_the_sensors_and_a_key_outranks_them():
+    keys = {"standin.flaws": "all", "standin.position_wander": 1e-6, "standin.angle_noise": 1e-6}
+    readings = StandinCar(load_scenario("f1tenth_trailer", keys)).advance_to(10.0)
+    errors = np.array([np.subtract(reading.motion, reading.truth) for reading in readings])
+    ahead, _, turn, *_, zero = errors.mean(axis=0)
+    assert (ahead, zero) == pytest.approx((0.1, 0.05), rel=0.05)
+    assert turn == pytest.approx(0.035, abs=0.015) and errors[:, 2].std() > 0.008
+    assert np.diff(errors[:, 2]).std() < 0.005  # it wanders, and does not jump
+
+
+def test_the_wheels_stand_while_the_servo_crosses_the_play():
+    keys = {"standin.steering_play": 0.1, "truth": {"steering_gain": 1, "steering_offset": 0}}
+    car, angles = StandinCar(load_scenario("f1tenth", keys)), []
+    for second, command in enumerate([0.2, 0.11, 0.0]):
+        car.command(second, Command(0.0, command))
+        angles.append(car.advance_to(second + 0.9)[-1].truth.steering)
+    assert angles == pytest.approx([0.15, 0.15, 0.05], abs=0.005)
+
+
+def test_it_learns_to_park_with_every_flaw_and_notices_another_trailer():
+    keys = {"solve_time_limit": 0, "seed": 2, "standin.flaws": "all", "standin.swap_episode": 9}
+    rehearsal = OfflineRehearsal(load_scenario("f1tenth_trailer", keys))
+    *episodes, first, second = [rehearsal.run_episode(episode) for episode in range(11)]
+    assert not any(parked.outcome.stop_reason or parked.check.findings for parked in episodes)
+    assert np.median([parked.error for parked in episodes[-4:]]) < 0.15 < episodes[0].error
+    assert episodes[-1].belief.mean[:2] == pytest.approx([0.8, 2 / 3], rel=0.05)
+    assert "trailer_length" in " ".join(first.check.findings + second.check.findings)
+    assert second.belief.mean[1] == pytest.approx(0.4, rel=0.1)
+
+
+def driven(rehearsal):
+    """An episode from which nothing is learned, which saves time."""
+    rehearsal.agent.learn = lambda trajectory, feedback: None
+    return rehearsal.run_episode(0)
 
 
 def test_a_steering_sensor_gives_the_gain():
@@ -92,10 +116,10 @@ def test_a_steering_sensor_gives_the_gain():
         "prior.goal_x.std": 0,
         "learn_noise": True,
     }
-    rehearsal = OfflineRehearsal(load_scenario("car_trailer", {**UNATTENDED, **keys}))
-    for episode in range(4):
+    rehearsal = OfflineRehearsal(load_scenario("car_trailer", {"solve_time_limit": 0, **keys}))
+    for episode in range(2):
         rehearsal.run_episode(episode)
-    assert rehearsal.agent.posterior.mean()[:2] == pytest.approx([1.25, 0.4], rel=0.07)
+    assert rehearsal.agent.posterior.mean()[:2] == pytest.approx([1.25, 0.4], rel=0.03)
 
 
 @pytest.mark.parametrize("config", ["f1tenth_trailer", "f1tenth"])
@@ -107,7 +131,7 @@ def test_a_steering_sensor_gives_the_gain():
 def test_it_drives_back_from_awkward_places(config, pose):
     rehearsal = OfflineRehearsal(load_scenario(config, UNATTENDED))
     rehearsal.car.physics.place(*pose)
-    y, phi, *_, x, _ = rehearsal.run_episode(0).trajectory.states[0]
+    y, phi, *_, x, _ = driven(rehearsal).trajectory.states[0]
     assert not rehearsal.warnings and not rehearsal.times_carried
     assert 3.9 < x < 4.6 and abs(y) < 0.35 and abs(phi) < 0.25
 
@@ -130,7 +154,7 @@ def test_a_draw_that_is_far_off_does_not_jackknife_the_weakest_car(side):
     keys = {f"prior.{name}.mean": value for name, value in believed.items()}
     keys |= {"truth": truth, "strategy": "prior", "model.start_y": [0.15 * side] * 2}
     rehearsal = OfflineRehearsal(load_scenario("f1tenth_trailer", {**UNATTENDED, **keys}))
-    parked = rehearsal.run_episode(0)
+    parked = driven(rehearsal)
     assert not parked.outcome.stop_reason and parked.largest_hitch_angle < 0.28
 
 
@@ -139,5 +163,5 @@ def test_driving_back_turns_no_tighter_than_a_long_trailer_allows():
     keys |= {"prior.trailer_length.mean": 0.67, "prior.steering_gain.mean": 1.33}
     rehearsal = OfflineRehearsal(load_scenario("f1tenth_trailer", {**UNATTENDED, **keys}))
     rehearsal.car.physics.place(1.0, 0.5, 0.3, 0.1)
-    assert rehearsal.run_episode(0).largest_hitch_angle < 0.3
+    assert driven(rehearsal).largest_hitch_angle < 0.3
     assert not rehearsal.warnings

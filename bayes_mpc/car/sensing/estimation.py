@@ -131,8 +131,9 @@ class Sensing:
 
     def _log(self, begin: float) -> CarLog:
         sent = np.array(self.commands.since(begin - (TAPS + 1) * STEP - self.delay))
-        angles = [self._since(kind, begin) for kind in ("steering", "hitch", "trailer")]
-        return CarLog(self._since("pose", begin, 4), sent[:, ::2], sent[:, :2], *angles)
+        steering, hitch, trailer = (self._since(k, begin) for k in ("steering", "hitch", "trailer"))
+        pose = self._since("pose", begin, 4)
+        return CarLog(pose, sent[:, ::2], sent[:, :2], steering, hitch, trailer)
 
     def _placing(self, begin: float) -> CarLog:
         """Where a localiser has said too little, its odometry says where the car began."""
@@ -140,7 +141,7 @@ class Sensing:
         found = log.pose[log.pose[:, 0] >= begin]
         if not len(reckoned) or len(found) >= _FEWEST_CORRECTIONS:
             return log
-        first = reckoned[min(np.searchsorted(reckoned[:, 0], begin), len(reckoned) - 1)]
+        first = reckoned[np.abs(reckoned[:, 0] - begin).argmin()]
         return replace(log, pose=np.vstack([first, found[found[:, 0] > first[0]]]))
 
     def _states(self, samples: Samples, rows: Iterable[int]) -> Array:
