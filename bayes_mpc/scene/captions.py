@@ -42,7 +42,9 @@ def remark(layout: Layout, text: str) -> list[Shape]:
     size = 0.75 * layout.text_height
     lines = textwrap.wrap(text, _LONGEST_NOTE, max_lines=3, placeholder=" ...")
     return [
-        label("remark", shapes.NEAR_LIMIT, size, _above(layout, 3.2 + 1.2 * (len(lines) - row)), words)
+        label(
+            "remark", shapes.NEAR_LIMIT, size, _above(layout, 3.2 + 1.2 * (len(lines) - row)), words
+        )
         for row, words in enumerate(lines)
     ]
 
@@ -57,21 +59,20 @@ def legend(layout: Layout, vehicle: Vehicle, goal: str) -> list[Shape]:
         *[(shapes.TRUTH, f"{goal} goal, hidden from the learner")] * bool(goal),
     ]
     size = 0.7 * layout.text_height
+    found = [
+        label("legend", color, size, layout.in_key(0, 0.85 * row), text)
+        for row, (color, text) in enumerate(entries)
+    ]
     part = "trailer's tail" if vehicle.body else "rear axle"
     task = f"From a noisy score after each episode, it learns where to park its {part}."
-    found = [label("legend", shapes.TEXT, size, (layout.x, below(layout, 0), 0.0), task)]
-    for i, (color, text) in enumerate(entries):
-        place = layout.x - 0.2 * layout.span, below(layout, 1.2 + 0.85 * i), 0.0
-        found.append(label("legend", color, size, place, text))
-    return found
+    _, y, z = layout.in_key(0, -1.1)
+    if layout.key_beside:
+        return [*found, label("legend", shapes.TEXT, size, _above(layout, -0.2), task)]
+    return [*found, label("legend", shapes.TEXT, size, (layout.x, y, z), task)]
 
 
 def _plain(limit: str) -> str:
     return "rear axle" if limit == WALL_LIMIT else limit.partition(" of ")[0]
-
-
-def below(layout: Layout, lines: float) -> float:
-    return layout.y - layout.width / 2 - (2.2 + lines) * layout.text_height
 
 
 def _above(layout: Layout, lines: float) -> shapes.Triple:

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from bayes_mpc.scene import shapes
-from bayes_mpc.scene.captions import below
 from bayes_mpc.scene.layout import Layout
 from bayes_mpc.scene.shapes import Shape, label, line
 
@@ -18,23 +17,24 @@ def cost_curve(layout: Layout, name: str, costs: Mapping[int, float]) -> list[Sh
     first, last, low, high = min(costs), max(costs), min(costs.values()), max(costs.values())
     scale = math.log if low > 0 else float
     h, size = layout.text_height, 0.6 * layout.text_height
-    left, bottom, length, height = layout.x + 0.12 * layout.span, below(layout, 4.1), 8 * h, 3 * h
+    middle, bottom, z = layout.in_key(1, 2.9)
+    left, length, height = middle - 4 * h, 8 * h, 3 * h
     rise = height / (scale(high) - scale(low) or 1.0)
     points = [
-        (left + length * (e - first) / (last - first), bottom + rise * (scale(c) - scale(low)), 0.0)
+        (left + length * (e - first) / (last - first), bottom + rise * (scale(c) - scale(low)), z)
         for e, c in sorted(costs.items())
     ]
-    axes = (left, bottom + height, 0.0), (left, bottom, 0.0), (left + length, bottom, 0.0)
+    axes = (left, bottom + height, z), (left, bottom, z), (left + length, bottom, z)
     title = f"{name}{' (log)' * (low > 0)}, episodes {first} to {last}"
     words = [
-        (left + length / 2, bottom - size, title),
+        (middle, bottom - size, title),
         (left - 1.3 * h, bottom + height, f"{high:.2g}"),
         (left - 1.3 * h, bottom, f"{low:.2g}"),
     ]
     return [
         line("costs", shapes.TRAIL, h / 20, axes),
         line("costs", shapes.TEXT, h / 10, points),
-        *(label("costs", shapes.TRAIL, size, (x, y, 0.0), text) for x, y, text in words),
+        *(label("costs", shapes.TRAIL, size, (x, y, z), text) for x, y, text in words),
     ]
 
 

@@ -20,11 +20,11 @@ _RIM_SEGMENTS = 32
 
 def floor_plan(vehicle: Vehicle, layout: Layout) -> list[Shape]:
     """A limit on the rear axle is only a line on the floor: the trailer may cross it."""
-    a, color, small = vehicle.wheelbase, shapes.WALL, 0.7 * layout.text_height
+    a, color, small = layout.unit, shapes.WALL, 0.7 * layout.text_height
     (left, right), (near, far) = vehicle.start_x, vehicle.start_y
     start = rectangle((left + right) / 2, (near + far) / 2, 0.0, right - left, far - near)
     edge = layout.y - layout.width / 2
-    label_y = (near - a / 2 if vehicle.yard else edge) - small
+    label_y = (near - small if vehicle.yard else edge) - small
     found = [
         line("start", color, LINE_WIDTH * a / 2, start),
         label("start", color, small, ((left + right) / 2, label_y, 0.0), "start"),
@@ -70,14 +70,14 @@ def trails(paths: Sequence[tuple[Triple, ...]], a: float) -> list[Shape]:
 
 def _bay_and_obstacles(yard: Yard, layout: Layout) -> list[Shape]:
     """The obstacles are low, so that they hide nothing. A map has thousands, so they are one."""
-    width, height = LINE_WIDTH * layout.wheelbase, 0.2 * layout.wheelbase
+    width, height = LINE_WIDTH * layout.unit, 0.2 * layout.wheelbase
     x_min, x_max, y_min, y_max = yard.area
     area = rectangle((x_min + x_max) / 2, (y_min + y_max) / 2, 0.0, x_max - x_min, y_max - y_min)
     bay = [(x, y, 0.0) for x, y in yard.bay_outline[[0, 1, 2, 3, 0]].tolist()]
     tops = [quad for polygon in yard.obstacles for quad in _trapezoids(polygon, height)]
     sides = [[(*p, 0.0), (*q, 0.0), (*q, height), (*p, height)] for p, q in yard.edges.tolist()]
-    found = [line("bay", shapes.TEXT, width, bay), line("area", shapes.WALL, width / 2, area)]
-    for quads, color in (tops, shapes.WALL), (sides, shapes.OBSTACLE):
+    found = [line("bay", shapes.TEXT, width, bay), line("area", shapes.SIDE, width, area)]
+    for quads, color in (tops, shapes.OBSTACLE), (sides, shapes.SIDE):
         if corners := tuple(quad[i] for quad in quads for i in (0, 1, 2, 0, 2, 3)):
             found.append(Shape("obstacles", "triangles", color, (1.0, 1.0, 1.0), points=corners))
     return found

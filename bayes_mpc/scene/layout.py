@@ -13,15 +13,30 @@ class Layout(NamedTuple):
     length: float
     width: float
     wheelbase: float
+    key_beside: bool = False  # the legend and the curve lie to the left, and not below
 
     @property
     def span(self) -> float:
         """What a wide window must show from left to right."""
-        return max(self.length, 2.2 * self.width)
+        return max(self.length, (1.5 if self.key_beside else 2.2) * self.width)
 
     @property
     def text_height(self) -> float:
         return self.span / 38
+
+    @property
+    def unit(self) -> float:
+        """For lines and pins, which must show in a large yard too."""
+        return max(self.wheelbase, self.span / 8)
+
+    def in_key(self, column: int, row: float) -> tuple[float, float, float]:
+        """The middle of a row of the legend (column 0) or of the curve (1), above any obstacle."""
+        if self.key_beside:
+            x, y = self.x - 0.31 * self.span, self.y + (6 - 7 * column) * self.text_height
+        else:
+            x = self.x + (0.43 * column - 0.2) * self.span
+            y = self.y - self.width / 2 - 3.2 * self.text_height
+        return x, y - row * self.text_height, 0.25 * self.wheelbase * self.key_beside
 
 
 def layout_of(scenario: Scenario) -> Layout:
@@ -48,4 +63,6 @@ def _around_bay(yard: Yard, xs: list[float], ys: list[float], towed: float, a: f
     x_min, x_max, y_min, y_max = yard.area
     left, right = max(min(xs) - towed, x_min), min(max(xs) + towed, x_max)
     near, far = max(min(ys) - towed, y_min), min(max(ys) + towed, y_max)
-    return Layout((left + right) / 2, (near + far) / 2, right - left, far - near, a)
+    key = max(0.55 * (right - left), 0.5 * (far - near))
+    x, length = (left - key + right) / 2, right - left + key
+    return Layout(x, (near + far) / 2, length, far - near, a, key_beside=True)

@@ -19,10 +19,11 @@ def rviz_config(layout: Layout | None, scan_topic: str = "") -> dict[str, Any]:
         displays["Scan"]["Enabled"], displays["Scan"]["Topic"]["Value"] = True, scan_topic
     if layout is not None:
         path, view = displays["Planned path"], manager["Views"]["Current"]
-        path["Line Width"] = path["Offset"]["Z"] = round(1.2 * LINE_WIDTH * layout.wheelbase, 4)
+        path["Line Width"] = path["Offset"]["Z"] = round(1.2 * LINE_WIDTH * layout.unit, 4)
         displays["Grid"]["Cell Size"] = _round_length(layout.span / 10)
         view["Distance"] = round(0.97 * layout.span, 2)
-        view["Focal Point"].update(X=round(layout.x, 2), Y=round(layout.y - layout.span / 25, 2))
+        below = 0.0 if layout.key_beside else layout.span / 20
+        view["Focal Point"].update(X=round(layout.x, 2), Y=round(layout.y - below, 2))
     return config
 
 

@@ -83,7 +83,7 @@ class Scene:
         self._mean = self._by_name(mean)
         if self.vehicle:
             region = goal_region(self._scenario.parameter_names, mean, covariance)
-            self._region = ground.likely_goals(region, self.vehicle.wheelbase)
+            self._region = ground.likely_goals(region, self._layout.unit)
 
     def see_truth(self, theta: Array) -> None:
         self._truth = self._by_name(theta)
@@ -139,7 +139,7 @@ class Scene:
         return self._episode, self._attempt, self._alerts, self.has_plan, bool(self.state)
 
     def layers(self) -> Layers:
-        layout, vehicle, a = self._layout, self.vehicle, self._layout.wheelbase
+        layout, vehicle, a = self._layout, self.vehicle, self._layout.unit
         text = [
             self._headline(),
             *captions.notice(layout, self.note, self._alerts),
@@ -175,7 +175,7 @@ class Scene:
         return [
             *self._floor,
             *captions.legend(self._layout, self.vehicle, goal),
-            *(ground.true_goal(x, y, self.vehicle.wheelbase) if goal else []),
+            *(ground.true_goal(x, y, self._layout.unit) if goal else []),
         ]
 
     def _place_vehicle(self, x: Array) -> None:
