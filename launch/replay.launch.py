@@ -67,7 +67,7 @@ def play_command(bag: Path, names: dict[str, str], rate: float, offset: float) -
         *("ros2", "bag", "play", str(bag), "--disable-keyboard-controls"),
         *("--storage", "mcap") * (bag.suffix == ".mcap"),  # Humble does not guess it
         *("--rate", str(rate), "--start-offset", str(offset), "--delay", HEAD_START),
-        *("--wait-for-all-acked", "1000"),  # ms, so that the last picture arrives
+        *("--wait-for-all-acked", "4000"),  # ms, so that the last picture arrives
         *("--topics", *names),
         *("--remap", *(f"{recorded}:={played}" for recorded, played in names.items())),
     ]

@@ -10,7 +10,7 @@ from bayes_mpc.scene.layout import Layout
 from bayes_mpc.share import config_folder
 
 
-def rviz_config(layout: Layout | None, scan_topic: str = "") -> dict[str, Any]:
+def rviz_config(layout: Layout | None, scan_topic: str | None = None) -> dict[str, Any]:
     """With no `layout` it is as shipped, which fits the default scenario."""
     config = yaml.safe_load((config_folder() / "bayes_mpc.rviz").read_text(encoding="utf-8"))
     manager = config["Visualization Manager"]

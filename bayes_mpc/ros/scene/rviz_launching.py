@@ -26,8 +26,9 @@ class LaunchedRviz:
         namespace: str,
         environment: Mapping[str, str],
         use_sim_time: bool,
-        scan_topic: str = "",
+        scan_topic: str | None = None,
     ) -> None:
+        """`scan_topic` is None unless a real plant is controlled."""
         choice, keep = (context.launch_configurations[name] for name in ("rviz", _KEEP.name))
         self.actions: list[Any] = []
         self.closing_ends_launch = False
@@ -54,7 +55,7 @@ class LaunchedRviz:
             parameters=[{"use_sim_time": use_sim_time}],
             remappings=window.REMAPPINGS,
             additional_env=dict(environment),
-            prefix=window.RVIZ_PREFIX,
+            prefix=window.DYING_WITH_US if scan_topic is None else window.YIELDING,
             on_exit=self._on_exit,
         )
         self.actions = [rviz]

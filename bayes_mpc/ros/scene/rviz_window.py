@@ -26,7 +26,7 @@ from bayes_mpc.stopping import StopRequest
 REMAPPINGS = [("/tf", "tf"), ("/tf_static", "tf_static"), ("/clock", "clock")]
 # A prefix for another's program, by which the kernel ends it if we are killed.
 DYING_WITH_US = "setpriv --pdeathsig TERM" if shutil.which("setpriv") else None
-RVIZ_PREFIX = f"nice {DYING_WITH_US or ''}"  # drawing must not make a control late
+YIELDING = f"nice {DYING_WITH_US or ''}"  # beside a car, drawing must not make a control late
 KEPT_OPEN = "The result stays on screen. Close RViz, or press Ctrl-C, to end."
 
 
@@ -48,7 +48,7 @@ def typed_at_terminal() -> bool:
         return False
 
 
-def fitted_config(layout: Layout | None, scan_topic: str = "") -> Path:
+def fitted_config(layout: Layout | None, scan_topic: str | None) -> Path:
     folder = tempfile.mkdtemp(prefix="bayes_mpc_rviz_")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     path = Path(folder, "bayes_mpc.rviz")
@@ -67,7 +67,7 @@ def rviz_window(scenario: Scenario, namespace: str, stop: StopRequest) -> Iterat
     """From a terminal, a block that ends well is left only once the window is closed."""
     config = fitted_config(layout_of(scenario), scenario.settings["car.scan_topic"])
     program = Path(get_package_prefix("rviz2"), "lib", "rviz2", "rviz2")
-    command = [*RVIZ_PREFIX.split(), str(program), "-d", str(config), "--ros-args"]
+    command = [*YIELDING.split(), str(program), "-d", str(config), "--ros-args"]
     for old, new in ("__ns", f"/{namespace}"), *REMAPPINGS:
         command += ["-r", f"{old}:={new}"]
     process = subprocess.Popen([*command, "--log-level", "warn"])
