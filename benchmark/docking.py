@@ -5,6 +5,7 @@ Contact is judged by Shapely, on the exact outline and obstacles, and in MuJoCo 
 
 import argparse
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -13,50 +14,48 @@ from bayes_mpc import Mpc, load_scenario
 from bayes_mpc.car.standin.offline import OfflineRehearsal
 from bayes_mpc.cli.guard import guarded
 from bayes_mpc.learning.agent import Agent
-from bayes_mpc.learning.loop import run_episodes
-from bayes_mpc.learning.plant import SimulatedPlant
+from bayes_mpc.learning.plant import Course, SimulatedPlant
 from bayes_mpc.settings.parameter_file import read_assignments
 
 sys.path.append(str(Path(__file__).parents[1] / "test" / "support"))
 from exact_outline import least_gap, parking_error
 
 
-class TimedMpc(Mpc):
-    def __init__(self, scenario):
-        super().__init__(scenario)
-        self.first, self.later, self.fallbacks, self.failures = [], [], 0, 0
-
-    def solve(self, k, *arguments, **more):
-        plan = super().solve(k, *arguments, **more)
-        (self.later if k else self.first).append(plan.solve_time)
-        self.fallbacks, self.failures = (
-            self.fallbacks + plan.fallback,
-            self.failures + (not plan.ok),
-        )
-        return plan
-
-
 def simulate(config, keys, systems, episodes):
+    """The loop of `learn`, less the second episode that measures regret."""
     scenario = load_scenario(config, keys)
-    mpc, v, rows = TimedMpc(scenario), scenario.state_names.index("v"), []
+    mpc, v, rows, solves = Mpc(scenario), scenario.state_names.index("v"), [], []
     for system in range(systems):
-        plant = SimulatedPlant(scenario, mpc, system)
-        for episode in run_episodes(Agent(scenario, system), mpc, plant, range(episodes)):
-            x = episode.trajectory.states
-            forwards = scenario.dt * x[:, v].clip(0).sum() > scenario.vehicle.wheelbase / 2
+        plant, agent = SimulatedPlant(scenario, mpc, system), Agent(scenario, system)
+        for episode in range(episodes):
+            (theta, margins), trial = agent.decide(episode), plant.trial(episode)
+            mpc.set_margins(margins)
+            course = Course(plant, trial, theta)
+            for k in range(trial.steps):
+                began = time.thread_time()
+                plan = mpc.solve(k, course.state, theta)
+                solves.append((time.thread_time() - began, plan.fallback, not plan.ok))
+                course.apply(plan.inputs[0])
+            true = course.true_trajectory()
+            x, score = true.states, plant.score(true)
+            agent.learn(course.seen.trajectory(), plant.feedback(trial, score))
+            travelled = scenario.dt * x[:, v].cumsum()
+            forwards = travelled.max() > scenario.vehicle.wheelbase / 2
             errors = parking_error(scenario, x[-1], plant.truth)
-            rows.append([least_gap(scenario, x), forwards, episode.outcome.violation > 0, *errors])
+            rows.append([least_gap(scenario, x), forwards, score.violation > 0, *errors])
     gap, forwards, broke, metres, degrees = np.array(rows).T.reshape(5, systems, episodes)
+    seconds, fallbacks, failures = np.array(solves).T.reshape(3, -1, scenario.steps)
     print(f"contact in {(gap == 0).sum()} of {gap.size} episodes, {(gap[:, 0] == 0).sum()} first")
-    print(f"least gap {gap.min():.3f} m; a limit broken in {broke.sum():.0f} episodes")
-    print(f"the car also drove forwards in {forwards.mean():.0%}")
+    print(f"least gap {gap.min():.3f} m; a limit broken in {broke.sum():.0f} episodes", end=", ")
+    print(f"{broke[:, 0].sum():.0f} first")
+    print(f"the car pulled forward first in {forwards.mean():.0%}")
     for episode in sorted({1, min(5, episodes), min(10, episodes), episodes}):
         cm, off = (np.percentile(e[:, episode - 1], [50, 90, 100]) for e in (100 * metres, degrees))
         print(f"episode {episode}: {cm.round(1)} cm, {off.round(1)} degrees (median, 90 %, worst)")
-    for name, times in ("first plans", mpc.first), ("other plans", mpc.later):
+    for name, times in ("first plans", seconds[:, 0]), ("other plans", seconds[:, 1:]):
         ms = 1e3 * np.percentile(times, [50, 99, 100])
-        print(f"{name}: {ms.round(2)} ms (median, 99 %, worst)")
-    print(f"{mpc.fallbacks} fallbacks and {mpc.failures} failures in {len(mpc.later)} solves")
+        print(f"{name}: {ms.round(2)} ms of CPU time (median, 99 %, worst)")
+    print(f"{fallbacks.sum():.0f} fallbacks and {failures.sum():.0f} failures in {seconds.size} solves")
 
 
 def rehearse(config, keys, systems, episodes):

@@ -1,8 +1,10 @@
-# Dock a trailer in a bay. These are the scenario's defaults, to copy and change: docs/dock.md.
+# Dock a trailer in a bay. The yard is the scenario's default, to copy and change: docs/dock.md.
 /**:
   ros__parameters:
     scenario: dock
-    horizon: 100  # of 0.2 s: the whole manoeuvre
+    horizon: 130  # steps of 0.2 s: the whole manoeuvre
+    exploration: 0.5
+    safety_margin: 0.05
     model:
       bay: [0.0, 0.0, 0.0]  # where the tail is expected, and the heading out of the bay
       bay_spread: 0.2

@@ -4,7 +4,8 @@
   ros__parameters:
     scenario: dock
     dt: 0.1
-    horizon: 170
+    horizon: 210
+    exploration: 0.5
     safety_margin: 0.01
     solve_time_limit: 0.05
     learn_noise: true
@@ -19,7 +20,7 @@
       trailer_width: 0.3
       steering_sensor: false
       max_steering: 0.26
-      max_hitch_angle: 0.24  # within what full steering can straighten in reverse
+      max_hitch_angle: 0.27  # within what full steering can straighten in reverse
       max_steering_rate: 1.0
       max_accel: 1.0
       max_speed: 0.8

@@ -1,6 +1,7 @@
 """Put a trailer's tail into a bay, straight, with the whole outline clear of what stands about."""
 
 import dataclasses
+import math
 from typing import Annotated, Any
 
 import casadi as ca
@@ -27,7 +28,7 @@ _OBSTACLES = (
     " [[2, 9], [5, 8], [6, 11], [3, 12]]]"
 )
 _EFFORT = 0.02  # square wheelbases, for an input at its limit throughout an episode
-_CRAMPED = 50.0  # efforts, for a disc that touches an obstacle
+_FREE_SHARE = 0.6  # of a limit, past which a plan pays steeply
 
 Floats = tuple[float, ...]
 
@@ -36,9 +37,13 @@ def _size(description: str) -> About:
     return About(description, "m", positive=True)
 
 
+def _beyond(share: Any) -> Any:
+    return ca.fmax(share**2 - _FREE_SHARE**2, 0) ** 3
+
+
 def dock(
     dt: float = 0.2,
-    horizon: int = 100,
+    horizon: int = 130,
     wheelbase: parking.Wheelbase = 2.0,
     hitch_offset: Annotated[float, About("Rear axle back to the hitch.", "m", lower=0)] = 0.8,
     nose: Annotated[float, _size("Rear axle forwards to the car's front.")] = 2.6,
@@ -100,9 +105,9 @@ def dock(
     vehicle = dataclasses.replace(base.vehicle, body=body)
     yard = dock_yard.make_yard(vehicle, obstacles, map_cells, bay, bay_spread, area)
     vehicle = dataclasses.replace(vehicle, yard=yard, wall_x=yard.area[0])
-    dock_yard.check_yard(vehicle)
+    rooms = dock_yard.checked_rooms(vehicle, bay_spread)
     distance = SmoothDistance(yard)
-    guesser = Guesser(vehicle, Timing(dt, horizon - 1, max_speed, max_accel))
+    guesser = Guesser(vehicle, Timing(dt, horizon - 1, 0.7 * max_speed, max_accel))
 
     def point(s: Any, heading: Any, ahead: float, left: float = 0.0) -> tuple[Any, Any]:
         """Given from the hitch."""
@@ -125,19 +130,30 @@ def dock(
         del limits["x"]
         return {**limits, **{name: (0, gap, None) for name, gap in gaps(s).items()}}
 
-    def terminal_cost(s: Any, p: Any) -> Any:
+    def misses(s: Any, p: Any) -> tuple[Any, Any, Any]:
+        """Squared: the tail's distance from the goal, its part across the bay, and the angles."""
         x, y = point(s, s.kappa, -tail)
+        dx, dy, cos, sin = x - p.goal_x, y - p.goal_y, math.cos(bay[2]), math.sin(bay[2])
         crooked = 4 - 2 * ca.cos(s.kappa - bay[2]) - 2 * ca.cos(s.phi - s.kappa)  # ~ angles squared
-        return (x - p.goal_x) ** 2 + (y - p.goal_y) ** 2 + wheelbase**2 * crooked + s.v**2
+        return dx**2 + dy**2, (dy * cos - dx * sin) ** 2, wheelbase**2 * crooked
+
+    def terminal_cost(s: Any, p: Any) -> Any:
+        distance, _, crooked = misses(s, p)
+        return distance + crooked + s.v**2
 
     def shaping_cost(k: Any, s: Any, u: Any, p: Any) -> Any:
-        """A plan that rides a limit has nothing left to correct a wrong draw with."""
-        room = dock_yard.ROOM * max(width, trailer_width)
-        cramped = sum(ca.fmax(1 - gap / room, 0) ** 3 for gap in gaps(s).values())
+        """Keeps in reserve what it takes to correct a wrong draw: room, steering and time."""
+        pace = s.v / (max_speed or math.sqrt(wheelbase * max_accel))
+        hitch, steering = (s.kappa - s.phi) / max_hitch_angle, s.delta / max_steering
         effort = (u.omega / max_steering_rate) ** 2 + (u.accel / max_accel) ** 2
-        bent = (s.delta / max_steering) ** 4 + ((s.kappa - s.phi) / max_hitch_angle) ** 4
-        hurried = 4 * (s.v / max_speed) ** 4 if max_speed else 0
-        return _EFFORT * wheelbase**2 / horizon * (effort + bent + hurried + _CRAMPED * cramped)
+        effort += hitch**4 + steering**4 + 4 * pace**4
+        strain = _beyond(hitch) + _beyond(steering) / 3 + _beyond(pace)
+        clearances = ca.vertcat(*gaps(s).values())
+        near, very_near = (ca.sum1(ca.fmax(1 - clearances / r, 0) ** 3) for r in rooms)
+        _, across, crooked = misses(s, p)
+        late = 5 * ((k + 1) / horizon) ** 4 * (across + crooked) / wheelbase**2
+        efforts = effort + 30 * late + 2e4 * (strain + pace**2 * near) + 1e3 * very_near
+        return _EFFORT * wheelbase**2 / horizon * efforts
 
     def guess(k: int, x: Array, p: Array) -> tuple[Array, Array]:
         state, draw = (

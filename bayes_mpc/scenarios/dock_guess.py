@@ -13,7 +13,7 @@ from bayes_mpc.car.geometry.vehicle import Vehicle
 from bayes_mpc.errors import ConfigError
 from bayes_mpc.scenarios.dock_yard import parked, starts
 
-_SHARES = (0.75, 1.0)  # of the steering and hitch limits; the first leaves some for corrections
+_SHARES = (0.62, 0.8)  # of the steering and hitch limits; the MPC keeps the rest for corrections
 _NEAR, _USABLE = 1.3, 2.5  # cells between a start and a route's end; the MPC closes the gap
 _FURTHER_WAVES = 3  # after the first route to each start, in which a better one may turn up
 _ROUNDING = 1.15  # draws within this factor of each other share a tree
@@ -45,6 +45,7 @@ class Guesser:
             plan["delta"][0], plan["v"][0] = s["delta"], s["v"]
         else:  # standing still hits nothing
             plan = {name: np.full(steps + 1, value) for name, value in s.items()}
+            plan["v"][1:] = 0
         omega, accel = (np.diff(plan[name]) / timing.dt for name in ("delta", "v"))
         return {**plan, "omega": omega, "accel": accel}
 

@@ -20,14 +20,14 @@ from bayes_mpc.car.geometry.yard import Yard, signed_distance
 from bayes_mpc.errors import ConfigError
 from bayes_mpc.settings.key import Key
 
-ROOM = 0.4  # widths; the MPC and the search like to keep this far from obstacles
+_ROOM = 0.4  # widths; the MPC and the search like to keep this far from obstacles
 _CELLS_PER_WIDTH = 12
 _MOST_CELLS = 2_000_000
 
 
 def stored_keys(given: Mapping[str, object]) -> dict[str, object]:
     """The keys with the map itself in them, so that a run needs its file or topic only once."""
-    keys = dict(given)
+    keys = {"max_iterations": 1000, **given}  # a few solves need it, and IPOPT takes seconds
     if "episode_length" in keys:
         raise ConfigError("dock plans the whole manoeuvre, so set horizon, not episode_length")
     if isinstance(listed := keys.get("model.obstacles"), (list, tuple, np.ndarray)):
@@ -76,7 +76,7 @@ def make_yard(
     back, half = -2 * spread, body.trailer_width / 2 + 2 * spread
     painted = np.array([back, body.tail, body.tail, back]) + 1j * half * np.array([-1, -1, 1, 1])
     outline = (complex(x, y) + np.exp(1j * heading) * painted).view(np.float64).reshape(4, 2)
-    reach = (0.6 + ROOM) * max(body.width, body.trailer_width) + 2 * spacing
+    reach = (0.6 + _ROOM) * max(body.width, body.trailer_width) + 2 * spacing
     return Yard(tuple(polygons), (x, y, heading), outline, area, spacing, reach)
 
 
@@ -94,8 +94,11 @@ def starts(vehicle: Vehicle, count: int) -> Rig:
     return Rig.of(vehicle, {"x": x, "y": y, "phi": phi, "kappa": phi + hitch})
 
 
-def check_yard(vehicle: Vehicle) -> None:
-    """What needs no search. A yard too tight to manoeuvre in is refused by the first plan."""
+def checked_rooms(vehicle: Vehicle, spread: float) -> tuple[float, float]:
+    """The clearances to wish for, moving and at rest: no more than the way in and the bay have.
+
+    It refuses what needs no search. A yard too tight to manoeuvre in is refused by the first plan.
+    """
     assert (yard := vehicle.yard) and vehicle.body
     docked, start = parked(vehicle), starts(vehicle, 7)
     if fault := _overlap(vehicle, yard, docked):
@@ -103,12 +106,17 @@ def check_yard(vehicle: Vehicle) -> None:
     if fault := _overlap(vehicle, yard, start):
         raise ConfigError(f"the start region is blocked: at some starts, {fault}")
     width = max(vehicle.body.width, vehicle.body.trailer_width)
-    regions, _ = ndimage.label(yard.distances > width / 2)
-    if (regions[yard.cells(start.hitch)] != regions[yard.cells(docked.hitch)]).any():
-        raise ConfigError(
-            f"the bay is blocked: every way to it from the start is narrower than the vehicle, "
-            f"which is {width:g} m wide"
-        )
+    in_bay, radius = float(docked.clearance(vehicle)), docked.disc_centres(vehicle)[1].max()
+    for room in min(in_bay, _ROOM * width) * np.linspace(1, 0, 9):
+        regions, _ = ndimage.label(yard.distances >= radius + room)
+        reached = regions[yard.cells(start.hitch)]
+        if set(reached[reached > 0].tolist()) == {int(regions[yard.cells(docked.hitch)])}:
+            moving = max(float(room), width / 20)
+            return moving, float(np.clip(in_bay - 2 * spread, moving / 2, moving))
+    raise ConfigError(
+        f"the bay is blocked: every way to it from the start is too narrow for the vehicle, which "
+        f"needs {2 * radius:.2f} m"
+    )
 
 
 def _overlap(vehicle: Vehicle, yard: Yard, rig: Rig) -> str:
