@@ -1,5 +1,6 @@
 """Episodes that are only imagined, on plants that the posterior holds possible."""
 
+import contextlib
 import dataclasses
 import functools
 import re
@@ -14,6 +15,7 @@ from bayes_mpc.control.plan import Rollout
 from bayes_mpc.learning.plant import SimulatedPlant, Trial, play
 from bayes_mpc.model.evaluator import Evaluator
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.native.toolchain import BuildError
 from bayes_mpc.settings.resolved import Settings
 
 
@@ -21,7 +23,7 @@ class Preview:
     """An MPC of its own, and the model along a whole episode. Threads take turns by `with`."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.mpc, self._turn = scenario, Mpc(_untimed(scenario)), threading.Lock()
+        self.scenario, self.mpc, self._turn = scenario, _mpc_for(scenario), threading.Lock()
         self.plant = SimulatedPlant(scenario, self.mpc)  # only for trials, with their own truth
         supports = [prior.support() for prior in scenario.priors.values()]
         self._lowest, self._highest = np.reshape(supports, (-1, 2)).T
@@ -95,11 +97,18 @@ def preview_of(scenario: Scenario) -> Preview:
     return Preview(scenario)
 
 
-def _untimed(scenario: Scenario) -> Scenario:
-    """So that answers repeat."""
-    keys = {**scenario.settings.plain(), "solve_time_limit": 0}
-    settings = Settings(scenario.settings.declared.values(), keys)
-    return dataclasses.replace(scenario, settings=settings)
+def _mpc_for(scenario: Scenario) -> Mpc:
+    """With no time limit, so that answers repeat, and no fallback, which can take minutes."""
+
+    def with_solver(solver: str) -> Mpc:
+        keys = {**scenario.settings.plain(), "solver": solver, "solve_time_limit": 0}
+        settings = Settings(scenario.settings.declared.values(), keys)
+        return Mpc(dataclasses.replace(scenario, settings=settings))
+
+    chosen = scenario.settings["solver"]
+    with contextlib.suppress(BuildError):
+        return with_solver(chosen.replace("auto", "riccati"))
+    return with_solver(chosen)
 
 
 def _along_an_episode(scenario: Scenario) -> dict[str, ca.Function]:
