@@ -18,7 +18,6 @@ from bayes_mpc.learning.episode import Observation
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
 
-_WITHIN_PRIOR = 0.2  # s of delay, which the posterior finds by itself
 _IGNORED_FOR = 1.0  # s of moving against the speed command, which show that another is driving
 _OUTPUTS = {"phi": "heading", "delta": "steering", "kappa": "hitch"}  # of the states
 
@@ -47,11 +46,9 @@ def keys_for(
             "nothing can be learned: the car never moves by half its wheelbase. Record a drive "
             "that steers left and right, and check that the pose is the car's, in metres."
         )
-    if delays and "car.delay" not in given and (delay := np.median(delays)) > _WITHIN_PRIOR:
-        account.notes.append(
-            f"the steering shows a delay of about {delay:.2f} s: car.delay is that"
-        )
-        keys["car.delay"] = float(delay)
+    if delays and "car.delay" not in given:  # the filter reaches only so far from it
+        keys["car.delay"] = delay = round(max(float(np.median(delays)), 0.0), 2)
+        account.used.append(f"car.delay: {delay:g} s, as a first guess from the steering")
     if delays and min(delays) < -0.1:
         raise DataError(
             f"the car turns {-min(delays):.2f} s before it is told to. The clocks of poses and "
