@@ -26,7 +26,7 @@ from bayes_mpc.stopping import StopRequest
 REMAPPINGS = [("/tf", "tf"), ("/tf_static", "tf_static"), ("/clock", "clock")]
 # A prefix for another's program, by which the kernel ends it if we are killed.
 DYING_WITH_US = "setpriv --pdeathsig TERM" if shutil.which("setpriv") else None
-YIELDING = f"nice {DYING_WITH_US or ''}"  # beside a car, drawing must not make a control late
+YIELDING = f"nice -n 5 {DYING_WITH_US or ''}"  # drawing must not make a car's control late
 KEPT_OPEN = "The result stays on screen. Close RViz, or press Ctrl-C, to end."
 
 
