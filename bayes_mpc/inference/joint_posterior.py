@@ -17,6 +17,7 @@ from bayes_mpc.inference.methods.ledger import Ledger
 from bayes_mpc.inference.structure.analysis import Structure
 from bayes_mpc.inference.structure.block import Block
 
+USUAL = 2.5  # prior standard deviations
 FEW_SCORES = 8  # up to this many may leave a ring, or several goals
 
 
@@ -24,7 +25,7 @@ class Local(NamedTuple):
     """The posterior of the unknowns as a Gaussian, about a point where it is high."""
 
     point: Array
-    step: Array  # from there to the mode, if the model were linear
+    step: Array  # from there to the best fit, if the model were linear
     mode: Array
     covariance: Array
     surprise: Array  # where the mode lies in each prior, as a standard normal number
@@ -111,13 +112,15 @@ class JointPosterior:
                     step, whitener = newton_step(z, likelihood.linearize(z[None]))
                 spread = np.linalg.matrix_power(np.linalg.inv(whitener), 2)
             slopes, (point, mode) = prior.jacobian(z), prior.theta(np.array([z, z + step]))
+            # A prior that the data contradicts still pulls, which is no fault of the model's.
+            unpulled = step + spread @ (z + step - np.clip(z + step, -USUAL, USUAL))
             covariance[np.ix_(own, own)] = slopes @ spread @ slopes.T
             mixed = prior.mixing @ spread
             narrowing = (mixed * prior.mixing).sum(axis=1)
             by_prior = (mixed**2).sum(axis=1) / narrowing
             values[:, own] = (
                 point,
-                slopes @ step,
+                slopes @ unpulled,
                 mode,
                 prior.mixing @ (z + step),
                 narrowing,

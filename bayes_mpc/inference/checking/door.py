@@ -15,7 +15,7 @@ KEPT = 0.7  # of the running sums, from one episode to the next
 PULL = 3.7  # standard deviations of the running pull on a parameter, that call for a full check
 SURPRISE = 4.0  # of a score, for all scores to be judged again
 JUDGED = 64  # the most recent scores; the verdict on older ones stands
-IN_A_ROW = 3  # doubted episodes, after which it is the goal that has moved
+MOVED, LATELY = 3, 5  # so many doubted of the last so many scores, and the goal has moved
 
 
 class Door:
@@ -63,7 +63,7 @@ class Door:
     def take_scores(self, batches: list[Batch]) -> tuple[list[Batch], bool, list[str]]:
         """Those to learn from, whether they replace all earlier scores, and any findings."""
         # While a recent score is doubted, each new one may clear it.
-        is_surprising = bool(batches) and any(d is not None for d in self._doubts[-IN_A_ROW:])
+        is_surprising = bool(batches) and any(d is not None for d in self._doubts[-LATELY:])
         for batch in batches:
             if not self._is_mild(batch, SURPRISE, kept=1.0):
                 rows = self._misses(batch)[:, 0]
@@ -95,11 +95,12 @@ class Door:
         first, findings, is_revised = max(min(old, len(self.scores) - JUDGED), 0), [], False
         noise = self._noise.get(self._structure.scores, np.ones(1))
         verdicts = doubted_scores(self.scores[first:], self._prior, self._theta, noise)
-        if old >= IN_A_ROW and all((sizes > 0).mean() > 1 / 3 for sizes in verdicts[-IN_A_ROW:]):
-            self.scores, self._doubts = self.scores[-IN_A_ROW:], [None] * IN_A_ROW
+        recent = [(sizes > 0).mean() > 1 / 3 for sizes in verdicts[-LATELY:]]
+        if sum(recent) >= MOVED and (count := len(recent) - recent.index(True)) < len(self.scores):
+            self.scores, self._doubts = self.scores[-count:], [None] * count
             moved = (
-                f"The goal has changed: the last {IN_A_ROW} scores all contradict the earlier "
-                "ones, which no longer count."
+                f"The goal has changed: {sum(recent)} of the last {count} scores contradict the "
+                "earlier ones, which no longer count."
             )
             return self.believed_scores(), True, [moved]
         for i, sizes in enumerate(verdicts, first):

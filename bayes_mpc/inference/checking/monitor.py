@@ -119,7 +119,7 @@ class Monitor:
             findings += [sentence for sentences in faults.values() for sentence in sentences]
             outliers = [o for misses in parts for o in misses.outliers if o.episode >= first]
             findings += _named(outliers, first, last)
-        return findings + self._new_conflicts(local)
+        return findings + self._new_conflicts(local) + self._unsettled(local)
 
     def _widen(self, parts: list[Misses], local: Local, is_wrong: bool, is_all: bool) -> None:
         """Recent data speaks for its share of what is known. Trust comes back slowly."""
@@ -187,6 +187,20 @@ class Monitor:
                 f"and {where}. Check the units, and that prior."
             )
         return findings
+
+    def _unsettled(self, local: Local) -> list[str]:
+        own, shortfall = self._joint.structure.prior.size, np.zeros(len(local.point))
+        for block, ledger in self._joint.ledgers.items():
+            shortfall[block.unknowns] = ledger.shortfall * (
+                not any(p.drift for p in block.prior.priors)
+            )
+        is_far = shortfall**2 > 9 * local.covariance.diagonal() * self._scatter
+        if not (names := np.array(self._names())[:own][is_far[:own]].tolist()):
+            return []
+        return [
+            f"The search for {listed(names)} did not settle, so the result may be wrong. Give "
+            "priors that are nearer the truth."
+        ]
 
     def _names(self) -> list[str]:
         return [name for name, prior in self._joint.layout.priors.items() if not prior.known]

@@ -70,8 +70,9 @@ class Exact:
             *scenario.input_names,
             *scenario.signals.names,
         )
-        key = "feedback_noise" if what == "feedback" else "process_noise"
-        self.remedy = f"raise `{key}`, or set `learn_noise`"
+        self.remedy = "raise `process_noise` or `measurement_noise`, or set `learn_noise`"
+        if what == "feedback":
+            self.remedy = "raise `feedback_noise`, or set `learn_noise`"
         parts = [
             ca.vertcat(*([c.regression.features] if c.regression else []), c.base) for c in channels
         ]

@@ -29,6 +29,7 @@ AT_ONCE = 12  # of those, since a call costs more than a short batch does
 DRIFT_WINDOW = 8  # episodes; under drift, older ones stay summarised about the anchor of their day
 FAITHFUL = 0.12  # the spread of a summary's error in energy, over the posterior
 AFFORDABLE = 100_000  # operations for a particle; 30 times as many where there are several modes
+PARTS = (1_500, 8_000)  # rows of long data that are fitted before the whole
 PROBES = ((-4.0, -2.0, 2.0, 4.0), (-2.0, -1.0, 1.0, 2.0))  # in z, for each sweep over the axes
 FORGOTTEN = 30.0  # prior standard deviations that a changed parameter may have moved by
 
@@ -51,6 +52,7 @@ class Ledger:
         self.summary = self._past  # of all the data
         self._successor, self._caught_up = self._past, 0
         self.laplace = Mixture.standard(prior.size)
+        self.shortfall = np.zeros(prior.size)  # how far the last search stopped from the mode
         self._is_faithful, self._has_modes = True, False
 
     def plus(self, batches: Sequence[Batch], evidence: Evidence) -> "Ledger":
@@ -108,6 +110,7 @@ class Ledger:
             self._refitted(batches, evidence)
             return
         self.batches, self._rows = batches, self._rows + rows
+        self.shortfall = 0 * self.shortfall
         self.summary = self._folded(self.summary, own)
         self._credit += CATCH_UP * len(own)
         if self._credit >= AT_ONCE:
@@ -141,7 +144,7 @@ class Ledger:
         anchor = self._prior.theta(self.laplace.centre)
         self._successor, self._caught_up = self._begun(anchor, exact), 0
         self.summary, self._rows_fitted = self._folded(self._successor, batches), self._rows
-        self._find_mode(evidence)
+        self.shortfall = self._find_mode(evidence) - anchor
         self._is_faithful = not self._has_modes
         if self._is_faithful and is_small and exact.work < AFFORDABLE:
             z = self.laplace.place(normal_points(PILOT, self._prior.size))
@@ -154,12 +157,13 @@ class Ledger:
 
         def descend(batches: list[Batch], starts: Array) -> Minima:
             rows = sum(batch.size for batch in batches)
-            most = max(6, min(100, 400_000 // (rows + 1)))
+            most = max(8, min(100, 450_000 // (rows + 1)))
             linearize = self._exact(batches, evidence).linearize
-            return minimize(linearize, starts, 0.01 + 2e-5 * rows, most, reach=2.0)
+            return minimize(linearize, starts, 0.01 + 6e-5 * rows, most, reach=2.0)
 
-        parts = [self.batches[stride // 2 :: stride] for stride in (64, 8)]
-        parts = [part for part in parts if len(part) > 3 and sum(b.size for b in part) > 500]
+        order = np.random.default_rng(0).permutation(len(self.batches))
+        counts = np.cumsum([self.batches[i].size for i in order]).searchsorted(PARTS) + 1
+        parts = [[self.batches[i] for i in order[:n]] for n in counts if 2 * n < len(order)]
         parts, starts = [*parts, self.batches], self.laplace.centre[None]
         if also_from_prior:
             fresh = _along_axes(self._exact(parts[0], evidence))
