@@ -38,3 +38,5 @@
       delay: 0.05
       response_time: 2.0  # in reverse it brakes with a time constant of 1 s
       late_steps: 3  # a late control does not end the episode at once
+    standin:
+      dead_band: 0.0  # for `rehearse`: the simulated motor can crawl

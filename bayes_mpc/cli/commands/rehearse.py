@@ -90,17 +90,19 @@ def _rehearse(scenario: Scenario, car_namespace: str, rviz: bool, stop: StopRequ
             spin([operator], stop, watch)
         finally:
             operator.destroy_node()
-    truth = ", ".join(f"{name} {value:.4g}" for name, value in true_parameters(scenario).items())
+    last = true_parameters(scenario, table.last_episode)  # the trailer may have been swapped
+    truth = ", ".join(f"{name} {value:.4g}" for name, value in last.items())
     print(f"{table.path}\n\nThe stand-in has {truth}.")
 
 
 class _ParkingTable:
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, self.last_episode = path, 0
         if not path.exists():
             path.write_text("episode,parking_error\n")
 
     def add(self, episode: int, error: float, stop_reason: str) -> None:
+        self.last_episode = episode
         with self.path.open("a") as file:
             file.write(f"{episode},{error:.4f}\n")
         early = f" (stopped early: {stop_reason})" if stop_reason else ""
