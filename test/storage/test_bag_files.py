@@ -15,22 +15,36 @@ from bayes_mpc import Learner, load_scenario
 from bayes_mpc.errors import ConfigError, StorageError
 from bayes_mpc.fit.account import Account
 from bayes_mpc.fit.fitting import fit
+from bayes_mpc.fit.recording import read_recordings
 from bayes_mpc.storage.bag.definitions import SEPARATOR, typestore_of
 from bayes_mpc.storage.bag.mcap import McapStream
-from bayes_mpc.storage.bag.message import FEEDBACK, RESULT, TRANSITION, BagMessage, BagTopic
+from bayes_mpc.storage.bag.message import (
+    FEEDBACK,
+    RESULT,
+    SAMPLES,
+    TRANSITION,
+    BagMessage,
+    BagTopic,
+)
 from bayes_mpc.storage.bag.peeking import first_stamp, place_of
 from bayes_mpc.storage.bag.reading import read_messages
 from bayes_mpc.storage.bag.run_bag import BagInUse, RunBag, seal_bag
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.reading import read_episodes
 from bayes_mpc.storage.records import StartingBelief
+from bayes_mpc.storage.run import Run
 
 MESSAGES = Path(__file__).parents[2] / "bayes_mpc_msgs/msg"
 HEADER = (
     f"\n{SEPARATOR}\nMSG: std_msgs/Header\nbuiltin_interfaces/Time stamp\nstring frame_id"
     f"\n{SEPARATOR}\nMSG: builtin_interfaces/Time\nint32 sec\nuint32 nanosec"
 )
-NAMES = {TRANSITION: "transition", RESULT: "episode_result", FEEDBACK: "cost_feedback"}
+NAMES = {
+    TRANSITION: "transition",
+    RESULT: "episode_result",
+    FEEDBACK: "cost_feedback",
+    SAMPLES: "samples",
+}
 TOPICS = {
     kind: BagTopic(f"/{name}", kind, (MESSAGES / f"{Path(kind).name}.msg").read_text() + HEADER)
     for kind, name in NAMES.items()
@@ -230,6 +244,31 @@ def test_the_journal_fills_in_what_the_messages_lack(learned, episodes, tmp_path
     inside, account = fitted(shutil.move(run / "bag", tmp_path / "moved"), tmp_path / "sealed")
     np.testing.assert_array_equal([beside.mean, inside.mean], [episodes[2].belief.mean] * 2)
     assert "the journal for 2 episodes" in account
+
+
+def test_a_forgotten_episode_stays_forgotten(learned, episodes, tmp_path):
+    run = shutil.copytree(learned, tmp_path / "run")
+    record(run, [piece for episode in episodes for piece in all_of(episode)])
+    with Run(load_scenario(run / "config.yaml", {"out": str(run), "resume": True})) as opened:
+        opened.forget(1, score_only=False)
+        expected = opened.agent.posterior.belief()
+    seal_bag(run)
+    belief, account = fitted(shutil.move(run / "bag", tmp_path / "moved"), tmp_path / "fit")
+    np.testing.assert_array_equal(belief.mean, expected.mean)
+    assert "1 episode: forgotten" in account
+
+
+def test_an_episode_of_noisy_sensors_counts_only_with_its_samples(episodes, tmp_path):
+    keys = {"measurement_noise": [0.01] * 6}
+    sensors, t = load_scenario("car_trailer", keys).sensors, episodes[0].trajectory
+    outputs, known = t.states + 0.01, np.vstack([t.inputs, t.inputs[-1]])
+    outputs[3, 2] = np.nan
+    fields = list(sensors.output_names), outputs.ravel(), list(sensors.known_names), known.ravel()
+    samples = message(SAMPLES, 0, 1, *fields, np.zeros(0))
+    write(McapStream(tmp_path / "bag.mcap"), [samples, *all_of(episodes[0]), *all_of(episodes[1])])
+    _, (found,) = read_recordings([tmp_path / "bag.mcap"], keys, "", account := Account())
+    np.testing.assert_array_equal(found.trajectory.samples.outputs, outputs)
+    assert "episode 1 lacks its samples" in "".join(account.lines())
 
 
 def test_a_bag_brings_the_data_that_its_run_started_from(learned, tmp_path):
