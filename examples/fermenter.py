@@ -26,6 +26,7 @@ def fermenter() -> Problem:
             "syrup": Prior(200.0, 12.0, unit="g/l"),
         },
         ode=ode,
+        substeps=4,
         stage_cost=lambda k, x, u, p: -x.product,
         terminal_cost=lambda x, p: -x.product,
         input_limits={"feed": (0, 0.2)},

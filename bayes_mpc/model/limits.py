@@ -72,8 +72,8 @@ def _rows(field: str, limits: Any, margin: float) -> dict[str, ca.SX]:
     for name, (given_lower, expression, given_upper) in limits.items():
         what = f"{field}['{name}']"
         fixed = [None if _varies(bound) else bound for bound in (given_lower, given_upper)]
-        lower, upper = _interval(what, *fixed)
-        if upper - lower <= 2 * margin:
+        lower, upper = _interval(what, *fixed, may_be_equal=True)
+        if margin and upper - lower <= 2 * margin:
             raise ConfigError(f"safety_margin {margin:g} leaves no room inside the limit '{name}'")
         value = column(what, expression, [name])
         if _varies(given_upper):
@@ -99,13 +99,13 @@ def _named_bounds(field: str, limits: Any, names: Sequence[str]) -> dict[str, tu
     return {name: _interval(f"{field}['{name}']", *bounds) for name, bounds in limits.items()}
 
 
-def _interval(what: str, lower: Any, upper: Any) -> tuple[float, float]:
+def _interval(what: str, lower: Any, upper: Any, may_be_equal: bool = False) -> tuple[float, float]:
     try:
         low = -math.inf if lower is None else float(lower)
         high = math.inf if upper is None else float(upper)
     except (TypeError, ValueError, RuntimeError):
         low = high = math.nan
-    if not low < high:
+    if not (low < high or (may_be_equal and low == high and math.isfinite(low))):
         raise ModelError(f"{what} needs numbers or None, lower below upper, not {lower}, {upper}")
     return low, high
 

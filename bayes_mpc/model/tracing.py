@@ -12,7 +12,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from bayes_mpc.errors import ModelError
+from bayes_mpc.errors import ConfigError, ModelError
 from bayes_mpc.model.numerics.kinks import with_flat_norms
 from bayes_mpc.model.symbols import Symbols
 
@@ -44,6 +44,8 @@ def call(name: str, function: Callable[..., Any], *arguments: object) -> Any:
             # CasADi's long notice on NumPy calls: those that it lets through are correct.
             warnings.filterwarnings("ignore", category=FutureWarning, module="casadi")
             return function(*arguments)
+    except ConfigError:
+        raise
     except Exception as error:
         raise ModelError(f"{name} {failure(error)}") from None
 

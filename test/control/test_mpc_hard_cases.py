@@ -104,6 +104,14 @@ def test_a_cost_that_is_a_distance_ends_at_its_tip():
     assert states[6:] == pytest.approx(np.tile([1, 0.5], (24, 1)), abs=0.01)
 
 
+def test_a_terminal_limit_may_be_an_equality():
+    states = puck(
+        stage_cost=lambda k, x, u, p: ca.sumsqr(u[:]),
+        terminal_limits=lambda x, p: {"east": (1, x.east, 1), "north": (-2, x.north, -2)},
+    )
+    assert states[1] == pytest.approx([1 / 7, -2 / 7]) and states[-1] == pytest.approx([1, -2])
+
+
 def test_a_lookup_table_runs_on_the_fast_solver():
     grid = np.linspace(-1, 3, 9)
     east, north = np.meshgrid(grid, grid)

@@ -174,14 +174,20 @@ static int minimize(Solver *m, int is_warm, int has_jumped) {
   m->io->cost = INFINITY;
   if (is_warm && (active_set(m, m->best, 20, 3) || (!has_jumped && from_warm(m)))) keep(m);
   int is_settled = m->io->cost < INFINITY && !has_jumped && !m->is_concave; /* or it is a saddle */
-  if (is_settled) return look_around(m), 1;
+  /* A minimum that was followed from a guess can go bad, while a new guess leads to a better. */
+  double alarming = m->least_cost + fabs(m->least_cost) + fabs(m->first_cost) / 2;
+  int is_stale = m->io->has_guess && m->io->cost > alarming;
+  m->least_cost = fmin(m->least_cost, m->io->cost);
+  if (is_settled && !is_stale) return look_around(m), 1;
 
   int answer = m->io->has_guess && !must_end(m) ? m->io->ask(m->k) : GO_ON;
   m->gave_up |= answer == GIVE_UP;
   int is_guessed = answer >= INPUTS_GUESSED && (from_guess(m, 0.01) || from_guess(m, 1));
-  if (is_guessed) keep(m);
-  if (!is_guessed && answer != STATES_GUESSED) search_from_cold(m);
+  if (is_guessed && m->merit.cost < m->io->cost) keep(m);
+  if (!is_guessed && answer != STATES_GUESSED && !is_settled) search_from_cold(m);
   if (m->io->cost == INFINITY || m->gave_up) return 0;
+  m->least_cost = m->io->cost;
+  if (!is_warm && (!m->k || !m->first_cost)) m->first_cost = m->io->cost;
   if (active_set(m, m->best, 3, 0)) keep(m); /* puts active constraints exactly on their bounds */
   return 1;
 }

@@ -64,6 +64,7 @@ typedef struct {
   int last_iteration, gave_up;
   int is_concave, met_concavity; /* in the last step, and in any since the first cold start */
   double deadline, next_question, damping, last_damping;
+  double first_cost, least_cost; /* of an episode's first plan; the least since the last guess */
   lanes fixed[NFIXED];
   Units unit;
   double per_y[NX], per_c[NC], z_unit[NC], give[NC], damping_unit[NW]; /* derived from `unit` */
