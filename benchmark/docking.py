@@ -51,11 +51,11 @@ def simulate(config, keys, systems, episodes):
     print(f"the car pulled forward first in {forwards.mean():.0%}")
     for episode in sorted({1, min(5, episodes), min(10, episodes), episodes}):
         cm, off = (np.percentile(e[:, episode - 1], [50, 90, 100]) for e in (100 * metres, degrees))
-        print(f"episode {episode}: {cm.round(1)} cm, {off.round(1)} degrees (median, 90 %, worst)")
+        print(f"episode {episode}: {cm.round(1)} cm, {off.round(1)} deg (median, 90 %, worst)")
     for name, times in ("first plans", seconds[:, 0]), ("other plans", seconds[:, 1:]):
         ms = 1e3 * np.percentile(times, [50, 99, 100])
         print(f"{name}: {ms.round(2)} ms of CPU time (median, 99 %, worst)")
-    print(f"{fallbacks.sum():.0f} fallbacks and {failures.sum():.0f} failures in {seconds.size} solves")
+    print(f"{fallbacks.sum():.0f} fallbacks and {failures.sum():.0f} failures in {seconds.size}")
 
 
 def rehearse(config, keys, systems, episodes):
