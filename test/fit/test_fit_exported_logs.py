@@ -280,3 +280,12 @@ def test_a_bag_of_poses_with_a_table_of_commands(plain, tmp_path):
     bag = write_bag(tmp_path / "bag", {"/mocap": messages(pose, X, Y, YAW)})
     file = write_csv(tmp_path / "steer.csv", "%time,field.data", NS, STEER)
     assert_same(read(bag, file, **CAR, fit__command_topic="steer.csv"), plain)
+
+
+def test_a_damaged_definition_is_named(tmp_path):
+    file = write_bag(tmp_path / "bag", {"/pose": messages(pose, X, Y, YAW), **DRIVE}) / "bag.mcap"
+    file.write_bytes(file.read_bytes().replace(b"frame_id", b"frame_ie"))
+    with pytest.raises(
+        BayesMpcError, match="definition of .* is damaged.*lacks its usual frame_id"
+    ):
+        read(file, **CAR)

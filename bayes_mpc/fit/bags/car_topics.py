@@ -83,7 +83,7 @@ class CarTopics:
         for raw, message in self._bag.on(topic):
             try:
                 values = read(message)
-            except (DataError, AttributeError) as error:
+            except DataError as error:
                 self._account.drop(1, "message", f"not usable on {topic}", str(error))
                 continue
             if values and hasattr(message, "header"):

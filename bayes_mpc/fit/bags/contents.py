@@ -104,7 +104,12 @@ def _typestore_for(topic: BagTopic) -> Typestore:
     if not (definition := topic.definition.strip() or installed_definition(topic.type)):
         raise DataError(f"the bag does not define {topic.type}. Source a workspace that has it.")
     try:
-        return typestore_of(topic.type, definition)
+        store = typestore_of(topic.type, definition)
+        standard = _standard_types().fielddefs if topic.type not in EPISODE_PIECES else {}
+        for name in store.fielddefs.keys() & standard.keys():
+            for field, _ in {*standard[name][1]} - {*store.fielddefs[name][1]}:
+                raise ValueError(f"{name} lacks its usual {field}")
+        return store
     except Exception as error:
         raise DataError(f"the bag's definition of {topic.type} is damaged: {error!s:.80}") from None
 

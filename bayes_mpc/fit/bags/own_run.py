@@ -72,7 +72,7 @@ class OwnBag:
         for raw, message in self._bag.decoded(self._pieces):
             try:
                 episodes.add(raw.topic.type, message)
-            except DataError as error:
+            except (DataError, AttributeError) as error:  # a damaged definition lacks a field
                 account.drop(1, "message", f"rejected on {raw.topic.name}", str(error))
         whole = {**episodes.whole, **self._from_journal}
         for index, inbox in episodes.inboxes.items():
