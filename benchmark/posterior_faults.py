@@ -83,7 +83,7 @@ def main() -> None:
 
     rough, loaded = [(5, {"friction": arguments.friction})], [(10, {}), (5, {"truth.mass": 3.0})]
     other = [(30, {"inherited": True, "truth.mass": 2.3}), (5, {})]
-    cases: dict[str, tuple[tuple[Any, ...], int, str, str, float]] = {
+    cases: dict[str, Any] = {
         "sensor noise": ((NOISY, [(10, {})]), 0, "The", "mass", 2.5),
         "dry friction": (({}, rough), 0, "does not explain", "mass", 2.5),
         "dry friction, with sensor noise": ((NOISY, rough), 0, "does not explain", "mass", 2.5),

@@ -24,10 +24,10 @@ FEW_SCORES = 8  # up to this many may leave a ring, or several goals
 class Local(NamedTuple):
     """The posterior of the unknowns as a Gaussian, about a point where it is high."""
 
+    covariance: Array
     point: Array
     step: Array  # from there to the best fit, if the model were linear
     mode: Array
-    covariance: Array
     surprise: Array  # where the mode lies in each prior, as a standard normal number
     narrowing: Array  # each variance, as a share of the prior's
     by_prior: Array  # the share of each variance that more of the same data would not remove
@@ -126,7 +126,7 @@ class JointPosterior:
                 narrowing,
                 by_prior,
             )
-        return Local(*values[:3], covariance, *values[3:])
+        return Local(covariance, *values)
 
     def rough_draws(self, count: int) -> Array:
         """Fixed draws of every parameter, which never need particles."""

@@ -24,6 +24,11 @@ def absorb(factor: Array, rows: Array) -> Array:
     return updated
 
 
+def triangular(rows: Array) -> Array:
+    """The upper triangular R with R'R = rows'rows, for one matrix or a stack of them."""
+    return np.asarray(np.linalg.qr(rows, mode="r"))
+
+
 def solve_upper(factor: Array, columns: Array, transposed: bool = False) -> Array:
     """Not by dtrtrs, for which OpenBLAS wakes its threads at any size, and leaves them spinning."""
     solution: Array = dtrsm(1.0, factor, columns, trans_a=transposed)

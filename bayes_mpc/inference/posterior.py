@@ -54,7 +54,9 @@ class Posterior:
             if trajectory.samples is None:
                 plant += step_batches(self._structure.steps, trajectory, last)
             elif sensors := self._structure.sampled.sensors:
-                plant += sensors.batches(trajectory.samples, last)
+                batches = sensors.batches(trajectory.samples, last)
+                # Even with no sample, a score needs the filter to say how little is known.
+                plant += [b for b in batches if feedback is not None or b.weights().any()]
             if feedback is not None:
                 scored.append((trajectory, self._score(trajectory, feedback, last)))
         if not (plant or scored):
@@ -75,6 +77,8 @@ class Posterior:
         """Learns from the trajectory's whole cost, or from each stage's and then the terminal's."""
         episode = self._episodes - self._awaits_score
         scored = [(trajectory, self._score(trajectory, feedback, episode))]
+        if trajectory.samples and not self._joint.layout.sensors:  # so it held no sample
+            return self.learn(trajectory, feedback)
         findings = self._add([], scored, episode + 1 in REDONE_AT)
         self._episodes, self._awaits_score = episode + 1, False
         return Check(tuple(findings + self._monitor.check(episode, episode, False, True)))

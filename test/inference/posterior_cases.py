@@ -6,6 +6,7 @@ import numpy as np
 from bayes_mpc import Prior, Problem, load_scenario
 from bayes_mpc.inference.posterior import make_posterior
 from bayes_mpc.model.evaluator import Evaluator
+from bayes_mpc.model.trajectory import Samples, Trajectory
 
 
 def scalar(parameters, dynamics, settings=None, **more):
@@ -105,3 +106,49 @@ def fitted(scenario, data):
         if feedback is not None:
             posterior.add_feedback(trajectory, feedback)
     return posterior
+
+
+def cart(settings=None, friction=0.0, **changes):
+    """The manual's, with a dry friction that is not a parameter."""
+
+    def ode(x, u, p):
+        resistance = p.drag * x.speed + friction * ca.tanh(50 * x.speed)
+        return [x.speed, (u.force - resistance) / p.mass]
+
+    stated = {
+        "states": ["position", "speed"],
+        "inputs": ["force"],
+        "parameters": {
+            "mass": Prior(2.0, 0.6, lower=0.5),
+            "drag": Prior(0.5, 0.3, lower=0.0),
+            "dock": Prior(2.0, 0.5),
+        },
+        "ode": ode,
+        "terminal_cost": lambda x, p: (x.position - p.dock) ** 2,
+        "input_limits": {"force": (-4, 4)},
+        "dt": 0.1,
+        "horizon": 31,
+        "start": lambda rng: [rng.uniform(1, 3), 0.0],
+        "process_noise": [0.001, 0.01],
+        "feedback_noise": 0.05,
+    }
+    return load_scenario(Problem(**stated | changes), settings or {})
+
+
+def sensed(scenario, data, truth, rng, lost=0.0):
+    """The same episodes as the scenario's sensors see them. The states are left at 0."""
+    episodes = []
+    for trajectory, feedback in data:
+        known = np.vstack([trajectory.inputs, trajectory.inputs[-1]])
+        outputs = Evaluator(scenario.sensors.measure, len(known))(trajectory.states, known, truth)
+        outputs += scenario.settings["measurement_noise"] * rng.standard_normal(outputs.shape)
+        outputs[rng.random(outputs.shape) < lost] = np.nan
+        x, unmeasured = 0 * trajectory.states, ~trajectory.measured
+        samples = Samples(outputs, known)
+        episodes.append((Trajectory(x, trajectory.inputs, unmeasured, None, samples), feedback))
+    return episodes
+
+
+def errors(belief, truth):
+    """In the belief's own standard deviations."""
+    return np.abs(belief.mean - truth) / belief.std

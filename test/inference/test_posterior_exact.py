@@ -5,9 +5,12 @@ import numpy as np
 import pytest
 from brute_force import around, assert_agrees, on_grid
 from posterior_cases import draw_truth, fitted, scalar, simulate
+from scipy.special import ndtr
 
 from bayes_mpc import Prior, load_scenario
+from bayes_mpc.inference.likelihood.batched import Batched
 from bayes_mpc.inference.methods import rejection
+from bayes_mpc.model.trajectory import Trajectory
 
 GRID, PARTICLES = 0.02, 0.15  # tolerances, in standard deviations
 
@@ -175,3 +178,58 @@ def test_unknown_noise_is_integrated_out(episodes, noise_scale):
     posterior, data = learn(scenario, [0.4, 1.3], episodes, noise_scale=noise_scale)
     expected = on_grid(scenario, data, around(posterior, "a", "b"), 100)
     assert_agrees(posterior, expected, 0.05)
+
+
+def test_a_summary_stands_in_for_old_data_at_a_cost_that_does_not_grow(monkeypatch):
+    priors = {"gain": Prior(1, 0.15), "offset": Prior(0, 0.05)}
+    scenario = scalar(priors, lambda x, u, p: 0.5 * x + ca.tan(0.7 * p.gain * u + p.offset))
+    data = simulate(scenario, np.array([1.2, -0.04]), np.random.default_rng(0), 200)
+    posterior, points, evaluate = fitted(scenario, data[:100]), [], Batched.on_pairs
+
+    def counted(self, rows, theta):
+        points.append(len(rows) * len(theta))
+        return evaluate(self, rows, theta)
+
+    monkeypatch.setattr(Batched, "on_pairs", counted)
+    for episode in data[100:]:
+        posterior.learn(*episode)
+        draws(posterior, 1)
+    assert 0 < sum(points) <= 5 * 100 * scenario.steps
+    assert_agrees(posterior, on_grid(scenario, data, around(posterior, *priors), 20), 0.1)
+
+
+@pytest.mark.parametrize("kind", ["gaussian", "exact"])
+def test_correlated_priors_and_signals_in_a_linear_regression(kind):
+    scenario = scalar(
+        {"a": Prior(1, 0.3), "b": Prior(0, 0.5)},
+        lambda x, u, p: p.a * p.price * u,
+        {"posterior": kind},
+        terminal_cost=lambda x, p: p.a * p.price,
+        signals={"price": 1.0},
+        correlations={("a", "b"): 0.8},
+    )
+    rng = np.random.default_rng(0)
+    price, u = rng.normal(size=11), rng.normal(size=10)
+    x = np.append(0, 1.3 * price[:-1] * u + 0.1 * rng.normal(size=10))
+    trajectory = Trajectory(x[:, None], u[:, None], np.ones((10, 1), bool), price[:, None])
+    belief = fitted(scenario, [(trajectory, [1.3 * price[-1]])]).belief()
+    features = np.append(price[:-1] * u / 0.1, price[-1] / 0.5)
+    misses = np.append(x[1:] / 0.1, 1.3 * price[-1] / 0.5) - features
+    precision = np.linalg.inv([[0.09, 0.12], [0.12, 0.25]]) + np.diag([features @ features, 0])
+    np.testing.assert_allclose(belief.covariance, np.linalg.inv(precision), rtol=1e-6)
+    np.testing.assert_allclose(belief.mean, [1, 0] + belief.covariance[0] * (features @ misses))
+
+
+def test_correlated_priors_with_cut_offs_against_weighted_prior_draws():
+    priors = {"a": Prior(1, 0.3, lower=0.8), "b": Prior(1, 0.5, family="lognormal")}
+    scenario = scalar(
+        priors, lambda x, u, p: ca.sin(0.3 * p.a * u), correlations={("a", "b"): -0.7}
+    )
+    posterior, ((trajectory, _),) = learn(scenario, [1.4, 0.6], 1)
+    z = np.random.default_rng(0).multivariate_normal([0, 0], [[1, -0.7], [-0.7, 1]], 40_000)
+    theta = np.array(
+        [prior.quantile(ndtr(c)) for prior, c in zip(priors.values(), z.T, strict=True)]
+    )
+    misses = np.sin(0.3 * theta[0] * trajectory.inputs) - trajectory.states[1:]
+    expected = np.average(theta, 1, np.exp(-50 * (misses**2).sum(axis=0)))
+    np.testing.assert_allclose((posterior.mean() - expected) / posterior.belief().std, 0, atol=0.1)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import chdtrc, chdtri
 
-from bayes_mpc.arrays import Array
+from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.inference.checking.misses import Misses
 from bayes_mpc.inference.joint_posterior import Local
 
@@ -56,7 +56,7 @@ def misfits(misses: Misses, local: Local, names: Sequence[str], first: int) -> l
     return sentences
 
 
-def _excess(misses: Misses, rows: np.ndarray) -> Array:
+def _excess(misses: Misses, rows: Mask) -> Array:
     """Each channel's root mean square where that is too large, and otherwise 0."""
     counts = np.maximum(misses.present[rows].sum(axis=0), 1)
     squares = (misses.values[rows] ** 2).sum(axis=0)

@@ -13,6 +13,7 @@ from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.inference.joint_posterior import Local
 from bayes_mpc.inference.likelihood.noise import DOUBTED
 from bayes_mpc.inference.likelihood.sources import Batch, Exact, Source
+from bayes_mpc.inference.linear_algebra import Indices
 
 MOST_NUMBERS = 3_000_000  # in the gradients; of more data, an even selection is tested
 FEW_OUTLIERS = 0.05  # of an output's samples; more are the model's fault, not the sensor's
@@ -32,8 +33,8 @@ class Misses(NamedTuple):
     values: Array  # 0 where there is none
     slopes: Array  # with a last axis for the unknowns
     present: Mask
-    episodes: Array
-    steps: Array
+    episodes: Indices
+    steps: Indices
     covariates: Array
     outliers: list[Outlier]
 

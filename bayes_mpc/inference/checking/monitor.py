@@ -127,7 +127,7 @@ class Monitor:
             parts, local, 1.0 if is_wrong else 0.01 if self._is_troubled else 1e-4
         )
         self._is_troubled = is_wrong or bool((ratio > 1).any())
-        share = 1.0 if is_all else share / np.where(ratio > self._scatter, 1, WINDOW)
+        share = np.where(is_all, 1.0, share / np.where(ratio > self._scatter, 1, WINDOW))
         self._scatter += share * (ratio - self._scatter)
         factors = widths(self._scatter, local)
         self.widths = factors if (factors > 1.05).any() else None

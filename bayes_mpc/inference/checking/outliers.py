@@ -29,7 +29,7 @@ def screened_steps(
     if batch.size < FEWEST_STEPS:
         return batch, [], start
     sizes, theta = _robust_fit([batch], prior, prior.normal(start)[None], noise, 0.8)
-    doubted = (sizes > 0).any(axis=1)
+    doubted = sizes.max(axis=1) > 0
     if not doubted.any():
         return batch, [], theta
     follows = np.append(False, doubted[:-1])  # a wrong state spoils the step from it too

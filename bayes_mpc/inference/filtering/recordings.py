@@ -70,7 +70,7 @@ class Sensors:
                 start = np.array([seen.states[0, -1], spread])
             sampled = 1.0 * ~np.isnan(outputs[k : k + LONGEST])
             batches.append(Batch(self, episode, points[k : k + LONGEST], sampled, False, k, start))
-        return [batch for batch in batches if batch.weights().any()]
+        return batches
 
     def filter(self, batch: Batch, theta: Array, with_states: bool = False) -> Filtered:
         known, outputs = np.hsplit(batch.points, [-len(self.names)])

@@ -8,6 +8,7 @@ import numpy as np
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.likelihood.batched import Batched, Differentiable
 from bayes_mpc.inference.likelihood.sources import Batch, weighted
+from bayes_mpc.inference.linear_algebra import triangular
 
 CHUNK = 8192  # points evaluated in one call
 
@@ -41,7 +42,7 @@ class Records:
         for chunk in self._chunks:
             rows = np.concatenate(list(self._misses(self._model.with_gradients, theta, *chunk)))
             if shortened and len(self._chunks) > 1:
-                rows = np.linalg.qr(rows.swapaxes(1, 2), mode="r").swapaxes(1, 2)
+                rows = triangular(rows.swapaxes(1, 2)).swapaxes(1, 2)
             parts.append(rows)
         return np.concatenate(parts, axis=1)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_mpc.arrays import Array, Mask
-from bayes_mpc.inference.linear_algebra import absorb
+from bayes_mpc.inference.linear_algebra import absorb, triangular
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Summary:
             return self
         size, moved = len(change), self.root[:, :-1] * change / self._unit(self.anchor)
         both = np.block([[np.eye(size), np.zeros((size, size + 1))], [moved, self.root]])
-        return replace(self, root=np.linalg.qr(both, mode="r")[size:, size:])
+        return replace(self, root=triangular(both)[size:, size:])
 
     def _misses(self, theta: Array) -> Array:
         ratio = self._unit(theta) / self._unit(self.anchor)

@@ -167,7 +167,7 @@ class Ledger:
         parts, starts = [*parts, self.batches], self.laplace.centre[None]
         if also_from_prior:
             fresh = _along_axes(self._exact(parts[0], evidence))
-            starts = np.unique(np.vstack([starts, fresh]), axis=0)
+            starts = np.vstack([starts, fresh]) if starts.any() else fresh[None]
         for part in parts:
             minima = descend(part, starts)
             starts = minima.z[None, minima.energy.argmin()]
