@@ -4,6 +4,8 @@
   ros__parameters:
     scenario: car
     horizon: 60
+    exploration: auto
+    risk: 0.01  # the chance that an episode breaks a limit, as far as the model knows
     safety_margin: 0.02
     solve_time_limit: 0.05
     posterior: exact

@@ -4,11 +4,13 @@
   ros__parameters:
     scenario: car
     horizon: 100
+    exploration: auto
+    risk: 0.01  # the chance that an episode breaks a limit, as far as the model knows
     safety_margin: 0.02
     solve_time_limit: 0.05
     posterior: exact
     learn_noise: true
-    process_noise: [0.003, 0.005, 0.0, 0.003, 0.02]  # in simulation: y, phi, delta, x, v
+    process_noise: [0.001, 0.002, 0.0, 0.001, 0.003]  # in simulation: y, phi, delta, x, v
     feedback_noise: 0.014  # the paper's 0.5 m^2, scaled with the square of the wheelbase
     feedback_wait: 2.0
     model:
