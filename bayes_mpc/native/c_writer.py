@@ -55,6 +55,7 @@ _ON_LANES = {
     ca.OP_SIN: "{sine}({0}, 0)",
     ca.OP_COS: "{sine}({0}, 1)",
     ca.OP_TAN: "{sine}({0}, 0) / {sine}({0}, 1)",
+    ca.OP_EXP: "exponential({0})",
     ca.OP_FABS: "magnitude({0})",
     ca.OP_FMIN: "pick(({0} < {1}) | ({1} != {1}), {0}, {1})",
     ca.OP_FMAX: "pick(({0} > {1}) | ({1} != {1}), {0}, {1})",

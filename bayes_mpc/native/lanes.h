@@ -87,3 +87,15 @@ INLINE lanes shifted_sine(lanes x, int quarters) {
 static __attribute__((noinline, const, unused)) lanes called_sine(lanes x, int quarters) {
   return shifted_sine(x, quarters);
 }
+
+/* exp(x), to 3e-16 of its value for |x| < 708, and 0 or infinite beyond. */
+static __attribute__((noinline, const, unused)) lanes exponential(lanes x) {
+  const double rounder = 0x1.8p52;
+  lanes rounded = x * M_LOG2E + rounder, n = rounded - rounder;
+  lanes r = x - n * 0x1.62e42feep-1 - n * 0x1.a39ef35793c76p-33, q = r * r;
+  lanes odd = 1. / 5040 + q * (1. / 362880 + q * (1. / 39916800 + q * (1. / 6227020800)));
+  lanes even = 1. / 720 + q * (1. / 40320 + q * (1. / 3628800 + q * (1. / 479001600)));
+  lanes rest = r * (1. / 6 + q * (1. / 120 + q * odd)) + (1. / 2 + q * (1. / 24 + q * even));
+  lanes value = (1 + (r + q * rest)) * (lanes)((((mask)rounded + 1023) & 2047) << 52);
+  return pick(magnitude(x) > 708, only(x > 0, ALL(INFINITY)), value);
+}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -13,6 +14,24 @@ from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.scenarios.car_trailer import car_trailer
 from bayes_mpc.scenarios.mass_chain import mass_chain
 from bayes_mpc.scenarios.reactor import reactor
+
+GALLERY = (
+    "linear_system",
+    "heated_room",
+    "stirred_tank",
+    "fermenter",
+    "unicycle",
+    "kite",
+    "double_pendulum",
+    "quadrotor",
+    "hanging_chain",
+)
+
+
+def source_of(name: str) -> str:
+    """What `load_scenario` takes, for a problem of the gallery or any other."""
+    examples = Path(__file__).resolve().parents[2] / "examples"
+    return str(examples / f"{name}.py") if name in GALLERY else name
 
 
 def free_chain() -> Problem:
@@ -123,6 +142,7 @@ class Episode(NamedTuple):
     theta: Array
     true_theta: Array
     noise: Array
+    signals: Array
 
 
 def situations(family: Family, scenario: Scenario, count: int, seed: int) -> Iterator[Situation]:
@@ -141,7 +161,7 @@ def episodes(scenario: Scenario, count: int, seed: int) -> Iterator[Episode]:
         noise = scenario.process_noise * rng.normal(
             size=(scenario.steps, len(scenario.state_names))
         )
-        yield Episode(scenario.draw_start(rng), theta, truth, noise)
+        yield Episode(scenario.draw_start(rng), theta, truth, noise, scenario.signals.draw(rng))
 
 
 def _draw_theta(scenario: Scenario, rng: np.random.Generator) -> Array:

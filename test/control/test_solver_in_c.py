@@ -16,6 +16,7 @@ from bayes_mpc.control.riccati.source import C_FOLDER, model_header, units
 from bayes_mpc.native.toolchain import FLAGS, HEADERS
 
 DRIVER = Path(__file__).with_name("episodes_driver.c")
+AS_DRIVER = {"max_iterations": 200}
 ARM_TOOLS = "aarch64-linux-gnu-gcc", "qemu-aarch64"
 
 
@@ -48,7 +49,7 @@ def check_episodes(scenario, folder, compiler, runner=()):
 def test_the_sanitizers_find_nothing(keys, tuning, tmp_path):
     # Some kernels randomise addresses too widely for older sanitizers, unless this is -no-pie.
     sanitized = ["cc", "-O0", "-no-pie", "-fsanitize=address,undefined", *tuning]
-    check_episodes(load_scenario("car_trailer", keys), tmp_path, sanitized)
+    check_episodes(load_scenario("car_trailer", {**keys, **AS_DRIVER}), tmp_path, sanitized)
 
 
 @pytest.mark.skipif(
@@ -57,5 +58,5 @@ def test_the_sanitizers_find_nothing(keys, tuning, tmp_path):
 def test_arm_drives_the_same_episodes(tmp_path):
     compiler, emulator = ARM_TOOLS
     check_episodes(
-        load_scenario("car_trailer"), tmp_path, [compiler, *FLAGS, "-static"], [emulator]
+        load_scenario("car_trailer", AS_DRIVER), tmp_path, [compiler, *FLAGS, "-static"], [emulator]
     )

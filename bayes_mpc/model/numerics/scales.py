@@ -12,6 +12,7 @@ import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.model.evaluator import Evaluator
+from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.scenario import Scenario
 
 _RUNS, _MOST_STEPS = 8, 100
@@ -91,13 +92,19 @@ def scales_of(scenario: Scenario) -> Scales:
 def draw_cases(scenario: Scenario, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Starts, and p at each step of an episode, with parameters from the priors' middles."""
     starts = np.array([scenario.draw_start(rng) for _ in range(count)])
-    shares = rng.uniform(0.15, 0.85, (len(scenario.priors), count))
-    theta = [prior.quantile(s) for prior, s in zip(scenario.priors.values(), shares, strict=True)]
+    theta = [_near_mean(prior, rng.uniform(-1, 1, count)) for prior in scenario.priors.values()]
     p = np.empty((scenario.episode_length, count, len(theta) + len(scenario.signals.names)))
     p[:, :, : len(theta)] = np.reshape(theta, (len(theta), count)).T
     for run in range(count):
         p[:, run, len(theta) :] = scenario.signals.draw(rng)
     return starts, p
+
+
+def _near_mean(prior: Prior, deviations: Array) -> Array:
+    """Not by the prior's quantiles, which would make every controller import SciPy."""
+    lower = max(prior.lower, 0.0) if prior.family == "lognormal" else prior.lower
+    mean = min(max(prior.mean, lower), prior.upper)
+    return np.clip(mean + prior.std * deviations, (mean + lower) / 2, (mean + prior.upper) / 2)
 
 
 class _Simulator:
