@@ -5,9 +5,10 @@ set(source "${PROJECT_SOURCE_DIR}/bayes_mpc_msgs")
 set(nested "${PROJECT_BINARY_DIR}/messages")
 
 # Only this workspace counts, merged or not: one beneath it may hold another release's messages.
-foreach(prefix "${CMAKE_INSTALL_PREFIX}" "${CMAKE_INSTALL_PREFIX}/../bayes_mpc_msgs")
+get_filename_component(install "${CMAKE_INSTALL_PREFIX}" DIRECTORY)
+foreach(prefix "${CMAKE_INSTALL_PREFIX}" "${install}/bayes_mpc_msgs")
   if(EXISTS "${prefix}/share/colcon-core/packages/bayes_mpc_msgs")
-    get_filename_component(separate "${prefix}" ABSOLUTE)
+    set(separate "${prefix}")
   endif()
 endforeach()
 

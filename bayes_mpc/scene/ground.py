@@ -75,7 +75,10 @@ def _bay_and_obstacles(yard: Yard, layout: Layout) -> list[Shape]:
     area = rectangle((x_min + x_max) / 2, (y_min + y_max) / 2, 0.0, x_max - x_min, y_max - y_min)
     bay = [(x, y, 0.0) for x, y in yard.bay_outline[[0, 1, 2, 3, 0]].tolist()]
     tops = [quad for polygon in yard.obstacles for quad in _trapezoids(polygon, height)]
-    sides = [[(*p, 0.0), (*q, 0.0), (*q, height), (*p, height)] for p, q in yard.edges.tolist()]
+    sides = [
+        [(x0, y0, 0.0), (x1, y1, 0.0), (x1, y1, height), (x0, y0, height)]
+        for (x0, y0), (x1, y1) in yard.edges.tolist()
+    ]
     found = [line("bay", shapes.TEXT, width, bay), line("area", shapes.SIDE, width, area)]
     for quads, color in (tops, shapes.OBSTACLE), (sides, shapes.SIDE):
         if corners := tuple(quad[i] for quad in quads for i in (0, 1, 2, 0, 2, 3)):
