@@ -1,5 +1,7 @@
 """Whether a record's arrays fit its run. Damage may leave valid JSON that they do not."""
 
+import numbers
+
 import numpy as np
 
 from bayes_mpc.arrays import Array, is_usable
@@ -7,7 +9,12 @@ from bayes_mpc.inference.belief import Belief
 from bayes_mpc.learning.episode import Episode, Observation
 from bayes_mpc.storage.records import ConfigChange, Header, LateFeedback, Record, StartingBelief
 
-_READ_BY_REPORTS = {"scenario": str, "strategy": str, "dt": (int, float), "safety_margin": object}
+_READ_BY_REPORTS: dict[str, type] = {
+    "scenario": str,
+    "strategy": str,
+    "dt": numbers.Real,
+    "safety_margin": object,
+}
 
 
 def is_sound(record: Record, header: Header) -> bool:

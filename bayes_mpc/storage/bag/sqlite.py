@@ -23,7 +23,7 @@ def read_sqlite(path: Path) -> Iterator[BagMessage]:
             # This also makes SQLite accept a file that is shorter than its header says.
             database.execute("PRAGMA writable_schema = ON")
             topics = _topics(database)
-            for row in database.execute("SELECT id, topic_id, timestamp, data FROM messages"):
+            for row in database.execute("SELECT rowid, topic_id, timestamp, data FROM messages"):
                 last_id = row[0]
                 yield from _message(row, topics)
     except sqlite3.Error as error:
@@ -35,7 +35,7 @@ def read_sqlite(path: Path) -> Iterator[BagMessage]:
 
 def _message(row: Row, topics: dict[int, BagTopic]) -> Iterator[BagMessage]:
     _, topic, time, data = row
-    if topic in topics and isinstance(data, bytes):
+    if topic in topics and isinstance(time, int) and isinstance(data, bytes):
         yield BagMessage(topics[topic], time, data)
 
 
@@ -58,4 +58,6 @@ def _topics(database: sqlite3.Connection) -> dict[int, BagTopic]:
         query = "SELECT topic_type, encoded_message_definition FROM message_definitions"
         definitions = dict(database.execute(query))
     rows = database.execute("SELECT id, name, type FROM topics WHERE serialization_format = 'cdr'")
-    return {number: BagTopic(name, kind, definitions.get(kind, "")) for number, name, kind in rows}
+    # SQLite lets any column hold any type, so damage can put a number in place of a text.
+    texts = {number: (name, kind, definitions.get(kind, "")) for number, name, kind in rows}
+    return {n: BagTopic(*t) for n, t in texts.items() if all(isinstance(text, str) for text in t)}
