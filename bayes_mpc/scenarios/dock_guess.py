@@ -41,7 +41,9 @@ class Guesser:
         if route := self._route(k, here, p):
             plan = _timed(vehicle, route.backwards(), here, timing, steps)
             if not vehicle.steering_sensor:
-                plan["delta"] = (plan["delta"] - p["steering_offset"]) / max(p["steering_gain"], 0.1)
+                plan["delta"] = (plan["delta"] - p["steering_offset"]) / max(
+                    p["steering_gain"], 0.1
+                )
             plan["delta"][0], plan["v"][0] = s["delta"], s["v"]
         else:  # standing still hits nothing
             plan = {name: np.full(steps + 1, value) for name, value in s.items()}

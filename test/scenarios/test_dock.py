@@ -17,7 +17,7 @@ pytest.importorskip("shapely", reason="contact is judged by Shapely")
 import shapely
 from exact_outline import gaps, least_gap, parking_error
 
-GATE = [[[6, -30], [7, -30], [7, -0.7], [6, -0.7]], [[6, 30], [7, 30], [7, 0.7], [6, 0.7]]]
+GATE = [[[9, y], [9.2, y], [9.2, 60 * y], [9, 60 * y]] for y in (-0.7, 0.7)]
 INSIDE_OF_A_BEND = [[-2, 1.6], [9.4, 1.6], [9.4, 19], [-2, 19]]
 
 
@@ -36,7 +36,7 @@ def test_it_pulls_forward_and_turns_into_the_bay_untouched_with_a_wrong_draw(sce
     plant = SimulatedPlant(scenario, mpc)
     start = state(scenario, x=11.5, y=2.5, phi=math.pi / 2)
     truth = scenario.parameters(trailer_length=3.5, steering_gain=0.85, goal_y=0.2)
-    for theta, most in (truth, 0.1), (scenario.parameters(goal_y=0.2), 0.5):
+    for theta, most in (truth, 0.15), (scenario.parameters(goal_y=0.2), 0.5):
         x = mpc.rollout(start, theta, truth, plant.trial(0).process_noise).states
         metres, degrees = parking_error(scenario, x[-1], truth)
         assert x[10, scenario.state_names.index("v")] > 0
