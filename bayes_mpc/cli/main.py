@@ -12,7 +12,7 @@ COMMANDS = {
     "learn": "the same learning, with no ROS",
     "study": "learn on many systems: the paper's experiment",
     "report": "write the page and figures of a run or study",
-    "fit": "build a posterior from a bag or a CSV log",
+    "fit": "build a posterior from bags or CSV logs",
     "forget": "take an episode, or its score, back from a run",
     "check": "check a car's topics, rates, frames and signs before it moves",
     "score": "send a cost that a person judged",
