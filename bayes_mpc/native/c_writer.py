@@ -11,6 +11,7 @@ import casadi as ca
 
 from bayes_mpc.native.c_calls import callee_source
 from bayes_mpc.native.toolchain import BuildError
+from bayes_mpc.stopping import raise_if_stopped
 
 # In instructions. The optimizer's time grows faster than a function's length.
 _MOST_INLINED = 400
@@ -91,6 +92,7 @@ class Kernel:
         ]
         arguments += [f"{kind} *restrict {name}" for name in f.name_out()]
         callees: dict[int, tuple[str, str]] = {}
+        raise_if_stopped()
         statements = list(self._statements(callees))
         text = [source for _, source in callees.values()]
         if len(statements) <= _MOST_IN_ONE_PIECE:

@@ -13,6 +13,7 @@ import numpy as np
 
 from bayes_mpc.control.formulation import Formulation
 from bayes_mpc.native.c_writer import Kernel
+from bayes_mpc.stopping import raise_if_stopped
 
 # In instructions. Past this, the dynamics' curvature is a kernel of its own, and is run less often.
 _MOST_EAGER_CURVATURE = 1_500
@@ -200,6 +201,7 @@ class StageKernels:
 def _function(
     name: str, inputs: dict[str, ca.SX], outputs: dict[str, ca.SX], dense: bool = True
 ) -> ca.Function:
+    raise_if_stopped()
     values = [ca.densify(value) if dense else value for value in outputs.values()]
     return ca.Function(name, [*inputs.values()], values, [*inputs], [*outputs], {"cse": True})
 

@@ -39,7 +39,7 @@ def step_warning(scenario: Scenario, states: Array, inputs: Array, p: Array) -> 
         return None
     coarse, fine = (integrator.evaluator(len(x), finer)(x, inputs, p) for finer in (1, 8))
     with np.errstate(all="ignore"):
-        excess = np.nan_to_num(_error_shares(scenario, x, coarse, fine), nan=0.0)
+        excess = np.nan_to_num(_error_shares(scenario, x, coarse, fine, 90), nan=0.0)
     k, i = np.unravel_index(np.argmax(excess), excess.shape)
     if excess[k, i] <= 1:
         return None
@@ -51,10 +51,14 @@ def step_warning(scenario: Scenario, states: Array, inputs: Array, p: Array) -> 
     )
 
 
-def _error_shares(scenario: Scenario, x: Array, coarse: Array, fine: Array) -> Array:
-    """Over what is allowed: the process noise, or 2 % of how far the state moves in a step."""
+def _error_shares(scenario: Scenario, x: Array, coarse: Array, fine: Array, usual: int) -> Array:
+    """Over what is allowed: the process noise, or 2 % of how far the state moves in a step.
+
+    A move counts as no less than the `usual` percentile, so that a turning point is not strict.
+    """
     moves = np.nan_to_num(np.abs(fine - x), posinf=0)
-    allowed = np.fmax(scenario.process_noise, 0.02 * np.fmax(moves, np.median(moves, axis=0)))
+    moves = np.fmax(moves, np.percentile(moves, usual, axis=0))
+    allowed = np.fmax(scenario.process_noise, 0.02 * moves)
     error = np.where(np.isfinite(coarse - fine), np.abs(coarse - fine), np.inf)
     return error / np.fmax(allowed, 1e-9 * np.abs(x))
 
@@ -65,7 +69,7 @@ def _follows_fast_modes(scenario: Scenario, integrator: Integrator) -> bool:
     """
     x, u, p, fine, is_early = _excursions(scenario, integrator)
     coarse = integrator.evaluator(len(x))(x, u, p)
-    is_wrong = (_error_shares(scenario, x, coarse, fine) > 1).any(axis=1)
+    is_wrong = (_error_shares(scenario, x, coarse, fine, 50) > 1).any(axis=1)
     wrong = np.flatnonzero(is_wrong)[:: 1 + is_wrong.sum() // _MOST_EXAMINED]
     if not len(wrong):
         return True

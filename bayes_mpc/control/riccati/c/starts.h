@@ -160,10 +160,11 @@ static void search_from_cold(Solver *m) {
   }
 }
 
-/* Where there are several minima, a receding window may come upon a lower one than it follows. */
+/* Where there are several minima, an episode that is longer than its window may come upon a lower
+   one than it follows. */
 static void look_around(Solver *m) {
   int period = m->steps / 10 > 4 ? m->steps / 10 : 4;
-  if (!m->has_rivals || !m->has_receded || m->k % period) return;
+  if (!m->has_rivals || m->io->episode_length == m->io->horizon || m->k % period) return;
   ColdStart start = COLD_STARTS[m->k / period % 4];
   if (from_cold(m, start) && m->merit.cost < m->io->cost - 100 * cost_tolerance(m)) keep(m);
   if (active_set(m, m->best, 3, 0)) keep(m);
