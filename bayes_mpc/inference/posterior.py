@@ -171,7 +171,9 @@ class Posterior:
         for block, distribution in self._joint.distributions():
             values, factors = draw(distribution), self._monitor.widths
             if factors is not None and (factors := factors[block.unknowns]).max() > 1:
-                values = widened(values, distribution.mean(), factors, block.prior)
+                ledger = self._joint.ledgers.get(block)  # whose mode needs no particles
+                centre = block.prior.theta(ledger.laplace.centre) if ledger else distribution.mean()
+                values = widened(values, centre, factors, block.prior)
             theta[..., block.positions] = values
         return theta[..., :size]
 

@@ -14,7 +14,7 @@ FALSE_PATTERNS = 4e-3  # the test that most faults are found by
 # Long data makes any trifle certain, so a fault must also be this large:
 LEAST_SIZE = 1.2  # times the noise
 LEAST_SHARE = 0.05  # of a signal's squared errors, for a pattern; a third for a parameter's
-LEAST_PERSISTENCE = 0.2  # the correlation of successive errors
+LEAST_PERSISTENCE = 0.3  # the correlation of successive errors; averaged samples give up to 0.25
 SIGN_WIDTH = 0.25  # of a covariate's mean size
 FEWEST_ROWS = 16
 MOST_NAMED = 3

@@ -78,6 +78,7 @@ class Monitor:
         if compares := own >= self._compare_at:
             self._compare_at = 1 + own + own // 3  # so that the mean cost stays constant
         is_due = age in CHECKED_AT or age % CHECKED_EVERY == 0 or first < last
+        is_due |= self.widths is not None and age % 4 == 0  # so that a false alarm fades
         if not (is_due or compares or self._is_troubled) and self._door.is_usual():
             return []
         more = len(self._joint.layout.unknown) - len(self._scatter)
@@ -122,12 +123,13 @@ class Monitor:
         return findings + self._new_conflicts(local) + self._unsettled(local)
 
     def _widen(self, parts: list[Misses], local: Local, is_wrong: bool, is_all: bool) -> None:
-        """Recent data speaks for its share of what is known. Trust comes back slowly."""
+        """Recent data speaks for its share of what is known. Inherited scatter fades slowly."""
         ratio, share = scatter(
             parts, local, 1.0 if is_wrong else 0.01 if self._is_troubled else 1e-4
         )
         self._is_troubled = is_wrong or bool((ratio > 1).any())
-        share = np.where(is_all, 1.0, share / np.where(ratio > self._scatter, 1, WINDOW))
+        is_kept = (ratio < self._scatter) & (self._inherited_until is not None)
+        share = np.where(is_all, 1.0, share / np.where(is_kept, WINDOW, 1))
         self._scatter += share * (ratio - self._scatter)
         factors = widths(self._scatter, local)
         self.widths = factors if (factors > 1.05).any() else None
