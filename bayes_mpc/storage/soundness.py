@@ -1,5 +1,6 @@
 """Whether a record's arrays fit its run. Damage may leave valid JSON that they do not."""
 
+import json
 import numbers
 
 import numpy as np
@@ -21,6 +22,7 @@ def is_sound(record: Record, header: Header) -> bool:
     names = header.prior.names
     if isinstance(record, (Header, ConfigChange)):
         config, priors = record.config, header.calibration_priors.values()
+        json.dumps(config, allow_nan=False)  # it raises ValueError if it could not be stored again
         return (
             all(isinstance(config[key], kind) for key, kind in _READ_BY_REPORTS.items())
             and _is_belief(header.prior)
