@@ -91,7 +91,7 @@ def _motion(preview: Preview, episode: Rollout, signals: Array, thetas: Array) -
     """A square root of the information in the transitions, about the steps from `thetas[0]`."""
     following = preview.transitions(episode, signals, thetas)
     change = _in_noise_units(following[1:] - following[0], preview.scenario.process_noise)
-    return np.linalg.qr(change.reshape(len(change), -1).T, mode="r").T
+    return np.transpose(np.linalg.qr(change.reshape(len(change), -1).T, mode="r"))
 
 
 def _in_noise_units(signal: Array, noise: Array) -> Array:

@@ -72,7 +72,7 @@ class StudyData:
         self.first_broken += broken[0]
         self.worst_violation = np.maximum(self.worst_violation, measures["violation"].max(axis=0))
         if not np.isnan(informed := measures["informed_violation"]).any():  # format 1 lacks it
-            self.informed_broken_share.add(np.mean(informed > 0))
+            self.informed_broken_share.add(np.asarray(np.mean(informed > 0)))
         for name in _COUNTS:
             self.counts[name] += measures[name].sum(axis=0)
 
