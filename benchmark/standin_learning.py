@@ -6,6 +6,7 @@ It runs the bridge's own driver, guards included, with no ROS and faster than re
 import argparse
 import functools
 import time
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
@@ -73,6 +74,9 @@ def report(results: list[Result], swap: int | None) -> None:
     )
     flagged = np.array([list(map(bool, result.findings)) for result in results])
     print(f"  findings in {flagged[:, :swap].mean():.1%} of episodes" + " before it" * bool(swap))
+    said = Counter(f for result in results for fs in result.findings[:swap] for f in fs)
+    for finding, count in said.most_common(3):
+        print(f"    {count} times: {finding}")
     if swap and flagged.shape[1] >= swap + 5:
         named = [any("trailer" in f for fs in r.findings[swap:][:2] for f in fs) for r in results]
         worst = max(abs(result.errors["trailer_length"][swap + 4]) for result in results)

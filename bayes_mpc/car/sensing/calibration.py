@@ -51,6 +51,7 @@ def _stated(problem: Problem) -> dict[str, Prior]:
         "wheelbase_error": tape_measure,
         "understeer": Prior(0.0, 0.015, unit="rad s^2/m"),
         "speed_gain": Prior(1.0, 0.1),
+        "motor_delay": Prior(0.0, 0.06, unit="s"),  # its dead time, less the steering's
         "motor_lag": Prior(0.12, 0.1, family="lognormal", unit="s"),
         "pose_ahead": Prior(0.0, 0.5 * size, unit="m"),
         "pose_left": Prior(0.0, 0.05 * size, unit="m"),

@@ -119,28 +119,28 @@ def _actuated(z: Any, w: Any, q: Any) -> tuple[Any, dict[str, Any]]:
 
     Play is taken first, since interpolation would cut the peaks that it depends on.
     """
-    weights = _tap_weights((q.delay - q.steering_lag - w.first_tap) / STEP)
+    dead_time = q.delay - q.steering_lag - w.first_tap
     played, half = [z.linkage], q.steering_play / 2
     for tap in reversed(range(TAPS)):
         gap = (command := getattr(w, f"steering_{tap}")) - played[-1]
         slack = (_norm(gap + half, _PLAY_ROUNDING) - _norm(gap - half, _PLAY_ROUNDING)) / 2
         played.append(command - slack)
-    steering = sum(weight * played[TAPS - tap] for tap, weight in enumerate(weights))
-    speed = sum(weight * getattr(w, f"speed_{tap}") for tap, weight in enumerate(weights))
+    steering = _delayed(played[:0:-1], dead_time)
+    speed = _delayed([getattr(w, f"speed_{tap}") for tap in range(TAPS)], dead_time + q.motor_delay)
     servo = steering + (z.servo - steering) * ca.exp(-STEP / q.steering_lag)
     v = z.v + w.speed_known * (q.speed_gain * speed - z.v) * STEP / (STEP + q.motor_lag)
     mean = steering + (z.servo - servo) * q.steering_lag / STEP
     return mean, {"linkage": played[1], "servo": servo, "v": v}
 
 
-def _tap_weights(position: Any) -> list[Any]:
-    """Catmull-Rom interpolation, which is smooth in the delay and does not blur the command."""
-    position = ca.fmin(ca.fmax(position, 1), TAPS - 2)
+def _delayed(taps: list[Any], time: Any) -> Any:
+    """Catmull-Rom interpolation, which is smooth in the time and does not blur the command."""
+    position = ca.fmin(ca.fmax(time / STEP, 1), TAPS - 2)
     distances = [ca.fmin(ca.fabs(position - tap), 2) for tap in range(TAPS)]
-    return [
-        ca.if_else(d < 1, 1 + d * d * (1.5 * d - 2.5), (1 - d) * (2 - d) ** 2 / 2)
-        for d in distances
-    ]
+    return sum(
+        tap * ca.if_else(d < 1, 1 + d * d * (1.5 * d - 2.5), (1 - d) * (2 - d) ** 2 / 2)
+        for tap, d in zip(taps, distances, strict=True)
+    )
 
 
 def _faded(z: Any, w: Any) -> dict[str, Any]:
