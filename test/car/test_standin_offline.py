@@ -14,7 +14,8 @@ from bayes_mpc.car.standin.truth import true_parameters
 
 pytest.importorskip("mujoco", reason="the extra `mujoco` is not installed")
 
-UNATTENDED = {"car.drive_back": True, "solve_time_limit": 0}
+PLAIN = {"solve_time_limit": 0, "risk": "none", "exploration": 1}
+UNATTENDED = {**PLAIN, "car.drive_back": True}
 
 
 @pytest.mark.parametrize("config, length", [("f1tenth_trailer", 0.5), ("car_trailer", 3.0)])
@@ -88,7 +89,7 @@ def test_the_wheels_stand_while_the_servo_crosses_the_play():
 
 
 def test_it_learns_to_park_with_every_flaw_and_notices_another_trailer():
-    keys = {"solve_time_limit": 0, "seed": 2, "standin.flaws": "all", "standin.swap_episode": 9}
+    keys = {**PLAIN, "seed": 2, "standin.flaws": "all", "standin.swap_episode": 9}
     rehearsal = OfflineRehearsal(load_scenario("f1tenth_trailer", keys))
     *episodes, first, second = [rehearsal.run_episode(episode) for episode in range(11)]
     assert not any(parked.outcome.stop_reason or parked.check.findings for parked in episodes)
@@ -116,7 +117,7 @@ def test_a_steering_sensor_gives_the_gain():
         "prior.goal_x.std": 0,
         "learn_noise": True,
     }
-    rehearsal = OfflineRehearsal(load_scenario("car_trailer", {"solve_time_limit": 0, **keys}))
+    rehearsal = OfflineRehearsal(load_scenario("car_trailer", {**PLAIN, **keys}))
     for episode in range(2):
         rehearsal.run_episode(episode)
     assert rehearsal.agent.posterior.mean()[:2] == pytest.approx([1.25, 0.4], rel=0.03)
