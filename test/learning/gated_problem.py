@@ -9,6 +9,8 @@ import os
 import time
 from pathlib import Path
 
+import numpy as np
+
 from bayes_mpc import Prior, Problem
 
 GATE_AFTER = 12
@@ -19,7 +21,9 @@ def slider() -> Problem:
 
     def start(rng):
         gate = Path(os.environ.get("STUDY_GATE", "/no gate"))
-        if next(begun) >= GATE_AFTER and gate.is_dir():
+        # Starts are also drawn to scale the problem; only an episode's seed has several parts.
+        is_episode = np.ndim(rng.bit_generator.seed_seq.entropy) == 1
+        if is_episode and next(begun) >= GATE_AFTER and gate.is_dir():
             (gate / str(os.getpid())).touch()
             while gate.is_dir():
                 time.sleep(0.02)
