@@ -76,7 +76,7 @@ def test_a_guess_in_another_yard_and_vehicle_ends_in_the_bay_and_touches_nothing
     "keys, cause",
     [
         ({"obstacles": [[[1, 0], [1.1, 0], [1, 0.1]]]}, "bay is blocked.*x 1.00 to 1.10"),
-        ({"obstacles": GATE}, "bay is blocked: every way to it .* too narrow"),
+        ({"obstacles": GATE, "start_x": [13, 14]}, "bay is blocked: every way .* too narrow"),
         ({"area": [0, 20, -5, 20]}, "bay is blocked.*leaves model.area"),
         ({"start_x": [10, 17.5]}, "start region is blocked.*x 18.00 to 19.00"),
         ({"obstacles": [[1, 0], [2, 0], [1, 1]]}, "list of polygons.* number 1"),
