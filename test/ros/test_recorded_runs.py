@@ -66,8 +66,10 @@ def test_every_topic_is_there_with_its_definition_hash_and_qos(run):
         connections = {c.topic.removeprefix("/lab/rig/"): c for c in reader.connections}
         for connection, _, data in reader.messages():
             reader.deserialize(data, connection.msgtype)  # by the bag's own definitions
+    # A quick run has no diagnostics, and this one has no risk, signals or sensors.
+    optional = (topics.DIAGNOSTICS, topics.MARGINS, topics.EPISODE_SIGNALS, topics.CALIBRATION)
     for topic in declared:
-        if topic.name != "/diagnostics" or topic.name in connections:  # a quick run has none
+        if topic not in optional or topic.name in connections:
             (qos,) = connections[topic.name].ext.offered_qos_profiles
             assert (qos.durability == QosDurability.TRANSIENT_LOCAL) == topic.latched
     counts = [connections[name].msgcount for name in ("transition", "control", "plan", "state")]
