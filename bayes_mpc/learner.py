@@ -15,8 +15,8 @@ from bayes_mpc.inference.belief import Belief
 from bayes_mpc.inference.checking.check import Check
 from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.episode import Episode, Observation
+from bayes_mpc.learning.plants.told import told_trajectory
 from bayes_mpc.learning.strategies.strategy import Decision
-from bayes_mpc.learning.told import told_trajectory
 from bayes_mpc.loading.lookup import SHIPPED
 from bayes_mpc.loading.scenarios import scenario_from
 from bayes_mpc.model.scenario import Scenario
@@ -49,6 +49,9 @@ class PrintableBelief(Belief):
 
 class Learner:
     """Chooses each episode's parameters by the scenario's `strategy`, `posterior` and `seed`."""
+
+    _episode: int  # the number of the next one
+    _decision: Decision | None  # for it, once asked
 
     def __init__(self, scenario: Scenario) -> None:
         earlier = scenario.settings["start_from"]
@@ -160,7 +163,7 @@ class Learner:
         replay(agent, lessons(records, forgotten), numbers)
         self._scenario, self._agent, self._header, self._records = scenario, agent, header, records
         self._episode = max(numbers, default=-1) + 1
-        self._decision: Decision | None = None
+        self._decision = None
 
     def _decided(self) -> Decision:
         self._decision = self._decision or self._agent.decide(self._episode)

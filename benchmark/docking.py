@@ -14,7 +14,7 @@ from bayes_mpc import Mpc, load_scenario
 from bayes_mpc.car.standin.offline import OfflineRehearsal
 from bayes_mpc.cli.guard import guarded
 from bayes_mpc.learning.agent import Agent
-from bayes_mpc.learning.plant import Course, SimulatedPlant
+from bayes_mpc.learning.plants.simulated import Course, SimulatedPlant
 from bayes_mpc.settings.parameter_file import read_assignments
 
 sys.path.append(str(Path(__file__).parents[1] / "test" / "support"))

@@ -18,7 +18,7 @@ import numpy as np
 from bayes_mpc import Mpc, load_scenario
 from bayes_mpc.inference.posterior import prior_mean
 from bayes_mpc.learning.agent import Agent
-from bayes_mpc.learning.plant import SimulatedPlant, play
+from bayes_mpc.learning.plants.simulated import SimulatedPlant, play
 from bayes_mpc.loading.scenarios import scenario_from
 from bayes_mpc.report.study.statistics import RunningMean
 from bayes_mpc.report.tables import aligned

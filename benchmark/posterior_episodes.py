@@ -13,7 +13,7 @@ from casadi import cos, sin
 from bayes_mpc import Mpc, Prior, Problem, load_scenario
 from bayes_mpc.arrays import Array
 from bayes_mpc.learning.agent import Agent
-from bayes_mpc.learning.plant import SimulatedPlant, play
+from bayes_mpc.learning.plants.simulated import SimulatedPlant, play
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayes_mpc import Mpc, load_scenario
 from bayes_mpc.learning.agent import Agent
-from bayes_mpc.learning.plant import SimulatedPlant, play
+from bayes_mpc.learning.plants.simulated import SimulatedPlant, play
 from bayes_mpc.learning.strategies.lookahead import prospects
 from bayes_mpc.learning.strategies.preview import preview_of
 from bayes_mpc.report.study.statistics import RunningMean

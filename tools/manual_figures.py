@@ -11,7 +11,7 @@ from bayes_mpc import Mpc, load_scenario
 from bayes_mpc.cli.main import main
 from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.loop import run_episodes
-from bayes_mpc.learning.plant import SimulatedPlant
+from bayes_mpc.learning.plants.simulated import SimulatedPlant
 from bayes_mpc.report.figures import BLUE, GREEN, RED, add_legend, house_style, panels
 
 ROOT = Path(__file__).resolve().parents[1]

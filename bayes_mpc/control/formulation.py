@@ -123,7 +123,8 @@ class Formulation:
         weights = [self._settings[key] for key in ("slack_linear", "slack_quadratic")]
         if weights == [None, None]:  # each excess counts in its own size
             price = SLACK_PRICE * self.scales.swing
-            return Slack(excess, widths, *[self._derive([price])] * 2, sizes, 1.0, price)
+            weight = self._derive([price])
+            return Slack(excess, widths, weight, weight, sizes, 1.0, price)
         linear, quadratic = (_LONE_SLACK_WEIGHT if w is None else w for w in weights)
         size = float(sizes.min()) if rows else 1.0
         return Slack(excess, ca.SX.ones(len(rows)), linear, quadratic, sizes, size, linear)

@@ -17,7 +17,7 @@ from bayes_mpc.control.plan import Plan, Rollout, Tightened
 from bayes_mpc.control.riccati.solver import RiccatiSolver
 from bayes_mpc.control.simulation import Simulation
 from bayes_mpc.errors import DataError, DivergedError
-from bayes_mpc.model.checks import warn_once
+from bayes_mpc.model.compiling.checks import warn_once
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.native.toolchain import BuildError
 from bayes_mpc.stopping import raise_if_stopped

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from bayes_mpc.control.mpc import Mpc
 from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.episode import Episode
-from bayes_mpc.learning.plant import Course, SimulatedPlant
+from bayes_mpc.learning.plants.simulated import Course, SimulatedPlant
 
 
 def run_episodes(

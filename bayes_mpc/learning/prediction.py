@@ -8,7 +8,7 @@ import numpy as np
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.inference.filtering.kalman import kalman_of, wrapped
-from bayes_mpc.learning.observer import as_samples
+from bayes_mpc.learning.plants.observer import as_samples
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.sensor_model import SensorModel
 from bayes_mpc.model.trajectory import Samples, Trajectory

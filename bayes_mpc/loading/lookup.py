@@ -10,8 +10,8 @@ from pathlib import Path
 from types import ModuleType
 
 from bayes_mpc.errors import ConfigError, ModelError, nearest
+from bayes_mpc.model.compiling.tracing import failure
 from bayes_mpc.model.problem import Problem
-from bayes_mpc.model.tracing import failure
 
 SHIPPED = ("car_trailer", "car", "dock", "mass_chain", "reactor")
 

@@ -14,12 +14,12 @@ from bayes_mpc.errors import ConfigError, ModelError
 from bayes_mpc.loading.fit_keys import FIT_KEYS
 from bayes_mpc.loading.lookup import SHIPPED, find_problem
 from bayes_mpc.loading.signal_log import with_signal_log
-from bayes_mpc.model.checks import check_statement
-from bayes_mpc.model.compiler import compile_problem
+from bayes_mpc.model.compiling.checks import check_statement
+from bayes_mpc.model.compiling.compiler import compile_problem
+from bayes_mpc.model.compiling.problem_keys import argument_keys, problem_keys
+from bayes_mpc.model.compiling.tracing import call
 from bayes_mpc.model.problem import Problem
-from bayes_mpc.model.problem_keys import argument_keys, problem_keys
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.model.tracing import call
 from bayes_mpc.settings.keys import GENERAL_KEYS, SCENARIO
 from bayes_mpc.settings.parameter_file import find_config, read_parameter_file
 from bayes_mpc.settings.resolved import Settings

@@ -10,9 +10,9 @@ import numpy as np
 
 from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.errors import ConfigError, ModelError, nearest
+from bayes_mpc.model.compiling.symbols import Arguments, Symbols
+from bayes_mpc.model.compiling.tracing import as_function, call, column
 from bayes_mpc.model.problem import Problem
-from bayes_mpc.model.symbols import Arguments, Symbols
-from bayes_mpc.model.tracing import as_function, call, column
 
 MAX_LIMITS = 256
 
@@ -71,8 +71,8 @@ def _rows(field: str, limits: Any, margin: float) -> dict[str, ca.SX]:
     rows = {}
     for name, (given_lower, expression, given_upper) in limits.items():
         what = f"{field}['{name}']"
-        fixed = [None if _varies(bound) else bound for bound in (given_lower, given_upper)]
-        lower, upper = _interval(what, *fixed, may_be_equal=True)
+        low, high = [None if _varies(bound) else bound for bound in (given_lower, given_upper)]
+        lower, upper = _interval(what, low, high, may_be_equal=True)
         if margin and upper - lower <= 2 * margin:
             raise ConfigError(f"safety_margin {margin:g} leaves no room inside the limit '{name}'")
         value = column(what, expression, [name])

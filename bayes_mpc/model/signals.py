@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_mpc.arrays import UNUSABLE, Array, as_floats, is_usable
 from bayes_mpc.errors import DataError, nearest
-from bayes_mpc.model.tracing import call
+from bayes_mpc.model.compiling.tracing import call
 
 
 class Signals:

@@ -5,9 +5,9 @@ from typing import Annotated, Any
 from casadi import cos, sin, tan
 
 from bayes_mpc.car.geometry.vehicle import Interval, Vehicle
+from bayes_mpc.model.compiling.problem_keys import About
 from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.problem import Problem
-from bayes_mpc.model.problem_keys import About
 from bayes_mpc.scenarios import parking
 
 _STEERING_SENSOR = About(

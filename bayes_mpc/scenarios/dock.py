@@ -12,9 +12,9 @@ from bayes_mpc.car.geometry.outline import discs
 from bayes_mpc.car.geometry.spline import SmoothDistance
 from bayes_mpc.car.geometry.vehicle import Body, Interval, Vehicle
 from bayes_mpc.errors import ConfigError
+from bayes_mpc.model.compiling.problem_keys import About
 from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.problem import Problem
-from bayes_mpc.model.problem_keys import About
 from bayes_mpc.scenarios import dock_yard, parking
 from bayes_mpc.scenarios.car_trailer import car_trailer
 from bayes_mpc.scenarios.dock_guess import Guesser, Timing

@@ -86,7 +86,7 @@ def _rounded(value: float) -> float:
 def _tree_to(vehicle: Vehicle, ends: Rig, length: float, lock: float, share: float) -> Tree:
     """It grows out of the bay, where a route must be exact, so that one tree serves all starts."""
     tree = Tree(vehicle, Moves(vehicle, length, lock, share), parked(vehicle))
-    ends = Rig(*(np.reshape(values, (-1, 1)) for values in ends))
+    ends = Rig._make(np.reshape(values, (-1, 1)) for values in ends)
     nearest, further = np.full(len(ends.hitch), np.inf), _FURTHER_WAVES
     for wave in tree.grow(ends.hitch):
         close = wave[(abs(wave["hitch"] - ends.hitch) < _NEAR * tree.moves.length).any(axis=0)]
@@ -122,7 +122,10 @@ def _timed(
         for values, shift in zip(route.poses, (0, turns, turns), strict=True)
     )
     rig = Rig(
-        *(values + fading * (now - values[0]) for values, now in zip(along, here, strict=True))
+        *(
+            values + fading * (now - np.take(values, 0))
+            for values, now in zip(along, here, strict=True)
+        )
     )
     axle, travelled = rig.axle(vehicle), np.interp(at, index, np.append(0, route.steps.cumsum()))
     curvature = np.interp(at, index, np.append(route.curvatures, 0))

@@ -12,7 +12,7 @@ import pytest
 from bayes_mpc import Learner, Mpc, load_scenario
 from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.loop import run_episodes
-from bayes_mpc.learning.plant import SimulatedPlant
+from bayes_mpc.learning.plants.simulated import SimulatedPlant
 
 ROOT = Path(__file__).parents[2]
 

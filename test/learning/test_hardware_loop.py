@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bayes_mpc import BayesMpcError, Plant, Prior, Problem, load_scenario
-from bayes_mpc.learning.hardware_loop import BLIND_STEPS, HardwareLoop
+from bayes_mpc.learning.plants.hardware_loop import BLIND_STEPS, HardwareLoop
 
 BRAKE = -0.25
 

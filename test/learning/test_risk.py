@@ -7,7 +7,7 @@ from bayes_mpc import Learner, Mpc, load_scenario
 from bayes_mpc.cli.main import main
 from bayes_mpc.errors import DataError
 from bayes_mpc.learning.agent import Agent
-from bayes_mpc.learning.plant import SimulatedPlant, play
+from bayes_mpc.learning.plants.simulated import SimulatedPlant, play
 from bayes_mpc.learning.strategies.margins import RiskError, stress_for
 
 # The goal lies beyond the limit x <= 1, so every plan ends on it.

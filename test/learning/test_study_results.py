@@ -5,7 +5,7 @@ from study_cases import KEYS, PROBLEM, rows, write_serially
 from bayes_mpc import Mpc, load_scenario
 from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.loop import run_episodes
-from bayes_mpc.learning.plant import SimulatedPlant
+from bayes_mpc.learning.plants.simulated import SimulatedPlant
 from bayes_mpc.learning.study.design import Variant, variants_of
 from bayes_mpc.learning.study.experiment import Experiment
 from bayes_mpc.loading.scenarios import scenario_from

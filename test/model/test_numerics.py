@@ -9,7 +9,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from bayes_mpc import Problem, load_scenario
-from bayes_mpc.model.checks import warn_once
+from bayes_mpc.model.compiling.checks import warn_once
 from bayes_mpc.model.numerics.step_check import step_warning
 
 

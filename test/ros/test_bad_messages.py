@@ -9,7 +9,7 @@ import pytest
 from bayes_mpc import Mpc, load_scenario
 from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.loop import run_episodes
-from bayes_mpc.learning.plant import SimulatedPlant
+from bayes_mpc.learning.plants.simulated import SimulatedPlant
 
 msg = pytest.importorskip("bayes_mpc_msgs.msg", reason="ROS 2 is not sourced; use ./run test")
 

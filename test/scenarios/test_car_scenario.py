@@ -9,7 +9,7 @@ from bayes_mpc import Mpc, load_scenario
 from bayes_mpc.car.keys.drivable import check_drivable
 from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.loop import run_episodes
-from bayes_mpc.learning.plant import SimulatedPlant
+from bayes_mpc.learning.plants.simulated import SimulatedPlant
 
 CONFIGS = ("f1tenth", "f1tenth_trailer", "ros2_control")
 

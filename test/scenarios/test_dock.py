@@ -9,7 +9,7 @@ from PIL import Image
 
 from bayes_mpc import Mpc, load_scenario
 from bayes_mpc.errors import ConfigError
-from bayes_mpc.learning.plant import SimulatedPlant
+from bayes_mpc.learning.plants.simulated import SimulatedPlant
 from bayes_mpc.loading.resuming import resumed_scenario
 from bayes_mpc.loading.scenarios import scenario_from
 

@@ -15,7 +15,7 @@ import pytest
 from bayes_mpc import BayesMpcError, Mpc
 from bayes_mpc.cli.main import main
 from bayes_mpc.learning.loop import run_episodes
-from bayes_mpc.learning.plant import SimulatedPlant
+from bayes_mpc.learning.plants.simulated import SimulatedPlant
 from bayes_mpc.loading.resuming import scenario_to_run
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.reading import read_episodes

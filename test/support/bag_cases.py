@@ -2,7 +2,7 @@
 
 from bayes_mpc import Mpc, load_scenario
 from bayes_mpc.learning.loop import run_episodes
-from bayes_mpc.learning.plant import SimulatedPlant
+from bayes_mpc.learning.plants.simulated import SimulatedPlant
 from bayes_mpc.storage.run import Run
 
 

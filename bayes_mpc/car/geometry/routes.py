@@ -67,7 +67,7 @@ class Route(NamedTuple):
     curvatures: Array
 
     def backwards(self) -> "Route":
-        poses = Rig(*(values[::-1] for values in self.poses))
+        poses = Rig._make(values[::-1] for values in self.poses)
         return Route(poses, -self.steps[::-1], self.curvatures[::-1])
 
     def legs(self) -> list[slice]:

@@ -117,4 +117,4 @@ class WayBack:
         stopping = s["v"] * (settings["car.delay"] + settings["car.response_time"] / 2)
         here = Rig.of(car, s)
         later = here._replace(hitch=here.hitch + stopping * np.exp(1j * s["phi"]))
-        return bool(later.clearance(car) < min(here.clearance(car), 0))
+        return bool(later.clearance(car) < np.minimum(here.clearance(car), 0))

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from typing import cast
 
 from bayes_mpc.car.geometry.vehicle import Vehicle
-from bayes_mpc.model.compiler import configured_prior
+from bayes_mpc.model.compiling.compiler import configured_prior
+from bayes_mpc.model.compiling.problem_keys import parameter_keys
 from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.problem import Problem
-from bayes_mpc.model.problem_keys import parameter_keys
 from bayes_mpc.settings.key import Key
 from bayes_mpc.settings.resolved import Settings
 

@@ -5,6 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,13 @@ from bayes_mpc.arrays import Array
 from bayes_mpc.car.sensing.gridding import samples_of, without_repeats
 from bayes_mpc.car.sensing.log import CarLog
 from bayes_mpc.car.sensing.model import STEP, TAPS, check_sensors
-from bayes_mpc.car.sensing.samples import AngleSample, CommandLog, Correction, Sample, wrapped
+from bayes_mpc.car.sensing.samples import (
+    AngleSample,
+    CommandLog,
+    Correction,
+    PoseSample,
+    wrapped,
+)
 from bayes_mpc.inference.filtering.kalman import filtered, kalman_of
 from bayes_mpc.model.evaluator import Evaluator
 from bayes_mpc.model.scenario import Scenario
@@ -53,7 +60,8 @@ class Sensing:
         """The best guesses of parameters, be they the problem's or the calibration's."""
         self.believed = {name: values.get(name, old) for name, old in self.believed.items()}
 
-    def add(self, sample: Sample | Correction) -> None:
+    def add(self, sample: PoseSample | AngleSample | Correction) -> None:
+        row: tuple[Any, ...]
         if isinstance(sample, AngleSample):
             kind, row = str(sample.kind), (sample.time, sample.angle)
         elif isinstance(sample, Correction):

@@ -8,7 +8,7 @@ from bayes_mpc.cli.progress import episode_bar
 from bayes_mpc.control.mpc import Mpc
 from bayes_mpc.errors import ConfigError, DataError
 from bayes_mpc.learning.loop import run_episodes
-from bayes_mpc.learning.plant import SimulatedPlant
+from bayes_mpc.learning.plants.simulated import SimulatedPlant
 from bayes_mpc.loading.resuming import scenario_to_run
 from bayes_mpc.report.finishing import finish_run
 from bayes_mpc.stopping import Stopped, StopRequest

@@ -17,7 +17,7 @@ from bayes_mpc.arrays import Array
 from bayes_mpc.errors import ConfigError, DivergedError
 from bayes_mpc.inference.linear_algebra import Indices
 from bayes_mpc.inference.posterior import Posterior
-from bayes_mpc.learning.plant import Trial
+from bayes_mpc.learning.plants.simulated import Trial
 from bayes_mpc.learning.strategies.preview import Preview
 
 FEW = 22  # trials once the plant is known; twice as many while it is not

@@ -12,7 +12,7 @@ import numpy as np
 from bayes_mpc.arrays import Array
 from bayes_mpc.control.mpc import Mpc
 from bayes_mpc.control.plan import Rollout
-from bayes_mpc.learning.plant import SimulatedPlant, Trial, play
+from bayes_mpc.learning.plants.simulated import SimulatedPlant, Trial, play
 from bayes_mpc.model.evaluator import Evaluator
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.native.toolchain import BuildError

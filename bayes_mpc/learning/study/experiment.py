@@ -11,7 +11,7 @@ from bayes_mpc.arrays import Array
 from bayes_mpc.control.mpc import Mpc
 from bayes_mpc.errors import DataError, DivergedError
 from bayes_mpc.learning.agent import Agent
-from bayes_mpc.learning.plant import Played, Score, SimulatedPlant, Trial, play
+from bayes_mpc.learning.plants.simulated import Played, Score, SimulatedPlant, Trial, play
 from bayes_mpc.learning.strategies.margins import RiskError
 from bayes_mpc.learning.study.design import Design
 from bayes_mpc.model.scenario import Scenario

@@ -24,7 +24,8 @@ def with_flat_norms(function: ca.Function) -> ca.Function:
     operations = [function.instruction_id(i) for i in range(function.n_instructions())]
     if not _ROOTS.intersection(operations):
         return function
-    arguments, held, is_changed = function.sx_in(), {}, False
+    arguments, is_changed = function.sx_in(), False
+    held: dict[int, ca.SX] = {}
     results = [ca.SX(0)] * function.nnz_out(0)
     nodes = ca.vertsplit(function.instructions_sx()) if ca.OP_CALL in operations else []
     for i, op in enumerate(operations):

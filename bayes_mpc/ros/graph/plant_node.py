@@ -10,7 +10,7 @@ from bayes_mpc.errors import DataError
 from bayes_mpc.learning.episode import Outcome
 from bayes_mpc.learning.inbox import Ending, Step
 from bayes_mpc.learning.messages import series_from
-from bayes_mpc.learning.signal_source import episode_signals
+from bayes_mpc.learning.plants.signal_source import episode_signals
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Samples
 from bayes_mpc.ros import conversions, topics

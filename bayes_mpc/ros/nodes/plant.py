@@ -7,12 +7,12 @@ from std_msgs.msg import Header
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.learning.episode import Outcome
-from bayes_mpc.learning.hardware_loop import HardwareLoop
 from bayes_mpc.learning.inbox import Step
-from bayes_mpc.learning.signal_source import episode_signals
+from bayes_mpc.learning.plants.hardware_loop import HardwareLoop
+from bayes_mpc.learning.plants.signal_source import episode_signals
 from bayes_mpc.loading.own_plant import find_plant
+from bayes_mpc.model.compiling.tracing import call
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.model.tracing import call
 from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.ros.conversions import header_at
 from bayes_mpc.ros.graph.briefings import Briefings

@@ -10,7 +10,7 @@ from std_msgs.msg import Header
 from bayes_mpc.arrays import Array
 from bayes_mpc.control.mpc import Mpc
 from bayes_mpc.learning.inbox import Step
-from bayes_mpc.learning.plant import Course, SimulatedPlant
+from bayes_mpc.learning.plants.simulated import Course, SimulatedPlant
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.ros import topics
 from bayes_mpc.ros.conversions import header_at

@@ -14,7 +14,7 @@ from rclpy.time import Time
 from bayes_mpc.arrays import UNUSABLE, Array, as_floats, as_vector, is_usable
 from bayes_mpc.errors import BayesMpcError, DataError
 from bayes_mpc.learning.messages import feedback_from
-from bayes_mpc.learning.plant import draw_truth
+from bayes_mpc.learning.plants.simulated import draw_truth
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.ros import conversions, topics
 from bayes_mpc.ros.car.messages import CAR_GOAL, CAR_STATE, GOAL_POSE

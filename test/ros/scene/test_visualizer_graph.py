@@ -7,7 +7,7 @@ import pytest
 from scene_viewer import Tree, shown
 
 from bayes_mpc import load_scenario
-from bayes_mpc.learning.plant import draw_truth
+from bayes_mpc.learning.plants.simulated import draw_truth
 from bayes_mpc.scene.rviz_config import rviz_config
 
 msg = pytest.importorskip("bayes_mpc_msgs.msg", reason="ROS 2 is not sourced; use ./run test")

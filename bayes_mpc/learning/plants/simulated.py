@@ -11,9 +11,9 @@ from bayes_mpc.control.mpc import Mpc
 from bayes_mpc.control.plan import Rollout
 from bayes_mpc.errors import DivergedError
 from bayes_mpc.learning.episode import Outcome, Solve
-from bayes_mpc.learning.observer import Observer
+from bayes_mpc.learning.plants.observer import Observer
+from bayes_mpc.learning.plants.signal_source import episode_signals
 from bayes_mpc.learning.scoring import Scorer
-from bayes_mpc.learning.signal_source import episode_signals
 from bayes_mpc.learning.streams import Purpose, stream
 from bayes_mpc.model.evaluator import Evaluator
 from bayes_mpc.model.scenario import Scenario

@@ -8,9 +8,9 @@ from typing import Annotated, Any, NamedTuple, get_args, get_origin
 import numpy as np
 
 from bayes_mpc.errors import ConfigError, ModelError
+from bayes_mpc.model.compiling.sensors import output_names
 from bayes_mpc.model.prior import FAMILIES, Prior
 from bayes_mpc.model.problem import Problem
-from bayes_mpc.model.sensors import output_names
 from bayes_mpc.settings.key import Key, Kind
 
 MAX_HORIZON = 2_000

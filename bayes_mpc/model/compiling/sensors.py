@@ -7,10 +7,10 @@ import numpy as np
 
 from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.errors import ModelError, nearest
+from bayes_mpc.model.compiling.symbols import Arguments, arguments_of
+from bayes_mpc.model.compiling.tracing import as_function, call, column
 from bayes_mpc.model.problem import Problem
 from bayes_mpc.model.sensor_model import SensorModel
-from bayes_mpc.model.symbols import Arguments, arguments_of
-from bayes_mpc.model.tracing import as_function, call, column
 from bayes_mpc.settings.resolved import Settings
 
 _START_DRAWS = 256

@@ -10,18 +10,18 @@ import numpy as np
 
 from bayes_mpc.arrays import Array, as_vector
 from bayes_mpc.errors import BayesMpcError, ConfigError, ModelError, nearest
-from bayes_mpc.model.checks import check_first_step, warn_once
-from bayes_mpc.model.correlation import prior_correlation
+from bayes_mpc.model.compiling.checks import check_first_step, warn_once
+from bayes_mpc.model.compiling.correlation import prior_correlation
+from bayes_mpc.model.compiling.sensors import own_sensors
+from bayes_mpc.model.compiling.symbols import Symbols, arguments_of, numbers_like
+from bayes_mpc.model.compiling.tracing import as_function, call, column, failure
 from bayes_mpc.model.limits import input_bounds, soft_limits, state_limit_rows
 from bayes_mpc.model.numerics.integration import Integrator
 from bayes_mpc.model.numerics.step_check import adequate_integrator
 from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.problem import Problem
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.model.sensors import own_sensors
 from bayes_mpc.model.signals import Signals
-from bayes_mpc.model.symbols import Symbols, arguments_of, numbers_like
-from bayes_mpc.model.tracing import as_function, call, column, failure
 from bayes_mpc.settings.resolved import Settings
 
 

@@ -78,7 +78,7 @@ class Symbols:
 class Numbers(np.ndarray):
     """A vector of numbers whose entries go by the names that its `Symbols` have."""
 
-    _named: Mapping[str, Array] = {}
+    _named: Mapping[str, Any] = {}
 
     def __getattr__(self, name: str) -> Any:
         if name not in self._named:

@@ -9,12 +9,12 @@ import casadi as ca
 import numpy as np
 
 from bayes_mpc.errors import ModelError
+from bayes_mpc.model.compiling.symbols import arguments_of
+from bayes_mpc.model.compiling.tracing import expressions_by_line
 from bayes_mpc.model.numerics.kinks import with_flat_norms
 from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.problem import Problem
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.model.symbols import arguments_of
-from bayes_mpc.model.tracing import expressions_by_line
 
 MAX_SIZES = {"states": 64, "inputs": 32, "parameters": 128, "signals": 64, "angles": 128}
 _FUNCTIONS = "dynamics ode stage_cost terminal_cost shaping_cost limits terminal_limits brake guess"

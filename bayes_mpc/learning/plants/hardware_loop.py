@@ -10,10 +10,10 @@ from bayes_mpc.arrays import UNUSABLE, Array, as_floats, is_usable
 from bayes_mpc.errors import DataError
 from bayes_mpc.inference.filtering.estimator import Estimator
 from bayes_mpc.learning.episode import Outcome
+from bayes_mpc.learning.plants.told import told_trajectory
 from bayes_mpc.learning.scoring import Scorer
-from bayes_mpc.learning.told import told_trajectory
+from bayes_mpc.model.compiling.tracing import call
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.model.tracing import call
 from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.plant import Plant
 

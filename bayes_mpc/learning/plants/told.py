@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from bayes_mpc.arrays import Array, checked_mask
 from bayes_mpc.errors import DataError
-from bayes_mpc.learning.observer import Observer
+from bayes_mpc.learning.plants.observer import Observer
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
 

@@ -12,9 +12,10 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from bayes_mpc import model
 from bayes_mpc.errors import ConfigError, ModelError
+from bayes_mpc.model.compiling.symbols import Symbols
 from bayes_mpc.model.numerics.kinks import with_flat_norms
-from bayes_mpc.model.symbols import Symbols
 
 _USE_CASADI = (
     "A symbol went into a function that needs a number. Use CasADi's functions in place of "
@@ -34,7 +35,7 @@ _HINTS = {
 }
 _MAY_BE_STEEP = {"sqrt", "power", "__pow__", "norm_2", "asin", "acos", "atan2", "arctan2"}
 _SIGNS_OF_A_SYMBOL = ("SX", "Symbols", "CasADi", "casadi", "array element", "dtype('O')")
-_LIBRARY_FOLDERS = tuple(str(Path(file).parent) for file in (__file__, ca.__file__, np.__file__))
+_LIBRARY_FOLDERS = tuple(str(Path(module.__file__ or "").parent) for module in (model, ca, np))
 
 
 def call(name: str, function: Callable[..., Any], *arguments: object) -> Any:

@@ -1,0 +1,1 @@
+"""From a stated problem to a scenario: its checks, its keys, and its tracing on symbols."""
