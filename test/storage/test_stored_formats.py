@@ -14,6 +14,7 @@ from bayes_mpc.storage.records import FORMAT_VERSION, StartingBelief
 from bayes_mpc.storage.run import Run
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
+RUNS = sorted(journal.parent for journal in FIXTURES.glob("format_*/*/journal.jsonl"))
 
 
 @pytest.fixture(params=range(1, FORMAT_VERSION + 1))
@@ -34,9 +35,9 @@ def last_mean(folder):
     return list(read_episodes(Journal(folder)))[-1].belief.mean
 
 
-@pytest.mark.parametrize("name", ["run", "late_feedback"])
-def test_a_run_gives_its_posterior_back_and_carries_on(stored, name):
-    folder = stored / name
+@pytest.mark.parametrize("run_folder", RUNS, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_a_run_gives_its_posterior_back_and_carries_on(run_folder, tmp_path):
+    folder = shutil.copytree(run_folder, tmp_path / "run")
     before = rows(folder / "episodes.csv")
     with Run(scenario_to_run({"out": folder, "resume": True})) as run:
         assert run.agent.posterior.mean() == pytest.approx(last_mean(folder), abs=0.01)
@@ -45,6 +46,7 @@ def test_a_run_gives_its_posterior_back_and_carries_on(stored, name):
     assert (len(before), len(after)) == (2, 3)
     assert kept(before, after)
     assert (folder / "report.html").exists()
+    assert Journal(folder).header().format == FORMAT_VERSION
 
 
 def test_a_bag_alone_gives_its_runs_posterior(stored, tmp_path):
