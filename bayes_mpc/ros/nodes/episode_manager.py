@@ -17,7 +17,7 @@ from bayes_mpc_msgs.srv import Resample, ResetPlant, SyncRecorder
 
 _POLL_PERIOD = 0.02  # s
 _PLANTS = ("simulator", "car_bridge", "plant")
-_ANY_PLANT = "simulator or car_bridge, or plant"
+_USUAL_PLANTS = "simulator or car_bridge"
 _ESTIMATOR = "posterior_estimator"
 
 
@@ -125,7 +125,9 @@ class EpisodeManager(RunNode):
         return bool(self._posterior and self._posterior.awaiting_feedback)
 
     def _needed(self) -> list[str]:
-        plants = [plant for plant in _PLANTS if plant in self.roster] or [_ANY_PLANT]
+        plants = [plant for plant in _PLANTS if plant in self.roster] or [
+            "plant" if self.settings["plant"] else _USUAL_PLANTS
+        ]
         return [_ESTIMATOR, "mpc_controller", *plants, *["recorder"] * self.settings["record"]]
 
     def _absent(self) -> str:

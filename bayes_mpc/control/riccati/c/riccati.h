@@ -76,7 +76,8 @@ INLINE int backward_stage(Solver *m, Local *at, int lane, Matrix *H, double *g, 
     UNROLLED(i, a) {
       double gain = AT(at->gain[a - NX][i], lane) = inverse * H->at[a][i];
       g[i] += gain * g[a];
-      UNROLLED(J, i / WIDTH + 1) H->row[i][J] += gain * H->row[a][J];
+      int panels = i / WIDTH + 1;
+      UNROLLED(J, panels) H->row[i][J] += gain * H->row[a][J];
     }
   }
   return 1;

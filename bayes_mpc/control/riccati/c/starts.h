@@ -16,6 +16,9 @@ static const ColdStart COLD_STARTS[] = {
     {1, 0.7, 1, 3}, {1, -0.7, 1, 5}, {1, 0.7, 1, 8}, {1, -0.7, 1, 2}, {1, 0.7, 0.1, 6},
     {1, -0.7, 0.1, 10}};
 
+/* A guess is the only start, so it is tried with each of these until one converges. */
+static const double GUESS_BARRIERS[] = {0.01, 1, 0.1, 30, 1e-3};
+
 INLINE double input_within(const Solver *m, int j, double u, double room) {
   return clipped(u, INPUT_LOWER[j] + room * m->unit.u[j], INPUT_UPPER[j] - room * m->unit.u[j]);
 }
@@ -183,7 +186,9 @@ static int minimize(Solver *m, int is_warm, int has_jumped) {
 
   int answer = m->io->has_guess && !must_end(m) ? m->io->ask(m->k) : GO_ON;
   m->gave_up |= answer == GIVE_UP;
-  int is_guessed = answer >= INPUTS_GUESSED && (from_guess(m, 0.01) || from_guess(m, 1));
+  int is_guessed = 0;
+  FOR(i, (int)(sizeof GUESS_BARRIERS / sizeof *GUESS_BARRIERS))
+    is_guessed = is_guessed || (answer >= INPUTS_GUESSED && from_guess(m, GUESS_BARRIERS[i]));
   if (is_guessed && m->merit.cost < m->io->cost) keep(m);
   if (!is_guessed && answer != STATES_GUESSED && !is_settled) search_from_cold(m);
   if (m->io->cost == INFINITY || m->gave_up) return 0;
