@@ -10,12 +10,7 @@ from bayes_mpc.inference.belief import Belief
 from bayes_mpc.learning.episode import Episode, Observation
 from bayes_mpc.storage.records import ConfigChange, Header, LateFeedback, Record, StartingBelief
 
-_READ_BY_REPORTS: dict[str, type] = {
-    "scenario": str,
-    "strategy": str,
-    "dt": numbers.Real,
-    "safety_margin": object,
-}
+_READ_BY_REPORTS: dict[str, type] = {"scenario": str, "strategy": str, "dt": numbers.Real}
 
 
 def is_sound(record: Record, header: Header) -> bool:

@@ -62,7 +62,7 @@ def _limits_and_solves(episodes: Sequence[Episode], config: Mapping[str, Any]) -
     violations = [outcome.violation for outcome in outcomes if outcome.violation > 0]
     worst = f", by at most {max(violations):.2g} (see risk and safety_margin)" if violations else ""
     lines = [f"limits: broken in {len(violations)} episodes{worst}"]
-    if outcomes[0].truth is not None and not (config["safety_margin"] or config.get("risk")):
+    if outcomes[0].truth is not None and not (config.get("safety_margin") or config.get("risk")):
         informed = sum(outcome.informed_broke_a_limit for outcome in outcomes)
         lines[0] += f"; the MPC that knows the true parameters breaks one in {informed}"
     if stopped := [outcome.stop_reason for outcome in outcomes if outcome.stop_reason]:
