@@ -30,10 +30,11 @@ GALLERY = {
     "linear_system": ("level", "inflow", "valve"),
     "heat_pump": ("room", "boiler", "pump"),
 }
+KEYS = {"heat_pump": {"truth.efficiency": 4.0}}  # a house in which the pump pays
 
 
 def draw_example(name: str) -> None:
-    scenario = load_scenario(ROOT / "examples" / f"{name}.py", {"seed": 1})
+    scenario = load_scenario(ROOT / "examples" / f"{name}.py", {"seed": 1, **KEYS.get(name, {})})
     mpc = Mpc(scenario)
     plant = SimulatedPlant(scenario, mpc)
     first, *_, last = run_episodes(Agent(scenario), mpc, plant, range(EPISODES))
