@@ -4,7 +4,8 @@
     PYTHONPATH=/tmp/peers python benchmark/learning_peers.py --systems 10 --episodes 30
 
 All learners tune the same parameters of the same MPC, from the prior mean, on the same systems,
-starts and noise. `--tune` tries each peer's settings on another seed. CHOSEN holds first guesses.
+starts and noise. `--tune` tries each peer's settings on another seed.
+CHOSEN holds the best for the cart, and first guesses for the trailer.
 """
 
 import argparse
@@ -159,7 +160,7 @@ TRIED = {
 }
 CHOSEN = {
     "car_trailer": {bayesian_optimisation: (1.0, 3, 0.5), q_learning: ("newton", 0.1, 0)},
-    "examples/cart.py": {bayesian_optimisation: (1.0, 3, 0.5), q_learning: ("newton", 0.1, 0)},
+    "examples/cart.py": {bayesian_optimisation: (1.0, 3, 0.5), q_learning: ("adam", 0.3, 0.01)},
 }
 
 

@@ -27,6 +27,8 @@ def is_sound(record: Record, header: Header) -> bool:
                 for mean, std, unit in priors
             )
         )
+    if isinstance(record, Observation) and record.trajectory.inputs.shape == (0,):
+        return _is_table(record.trajectory.states, 1, len(header.state_names))
     if isinstance(record, (Observation, Episode)):
         columns = header.signal_names, header.output_names, header.known_names
         if not has_columns(record, header.state_names, header.input_names, *columns):
