@@ -163,7 +163,9 @@ class Instruments:
             if (part.kind, part.frame) == ("body", "trailer"):
                 sides.append(_sides(part.pose(frames, 0.0), part.length, part.width))
         if self.box:
-            sides.append(_sides(Pose(self.box[0], self.box[1], 0.0), *[BOX_SIDE * car.wheelbase] * 2))
+            sides.append(
+                _sides(Pose(self.box[0], self.box[1], 0.0), *[BOX_SIDE * car.wheelbase] * 2)
+            )
         laser = frames["car"].then(Pose(*self._laser.flat))
         angles = self._settings["standin.scan_view"] * ((np.arange(_BEAMS) + 0.5) / _BEAMS - 0.5)
         ranges = _ranges(np.concatenate(sides) - complex(*laser[:2]), angles + laser.heading)

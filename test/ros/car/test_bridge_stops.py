@@ -167,9 +167,7 @@ def test_stop_within_two_periods(bench, words):
 def test_an_episodes_end_and_its_score(bench):
     bench.assert_stops(lambda reason: not reason, lambda bench: bench.last_state_time)
     assert bench.result().steps == KEYS["horizon"] - 1
-    late = (
-        f"episode {bench.episode}: " in bench.bridge.output
-    )  # named only for late steps
+    late = f"episode {bench.episode}: " in bench.bridge.output  # named only for late steps
     assert late or len(bench.result().solve_times) == bench.result().steps
     feedback = bench.graph.collect(topics.COST_FEEDBACK)
     score = bench.graph.probe.create_publisher(Float64, "score", 1)
