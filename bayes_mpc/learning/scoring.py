@@ -3,7 +3,6 @@
 from functools import cache
 
 import casadi as ca
-import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.control.formulation import violation
@@ -33,8 +32,7 @@ class Scorer:
 
 
 def _flat(trajectory: Trajectory, theta: Array) -> tuple[Array, Array, Array]:
-    p = np.empty((len(trajectory.states), (rows := trajectory.with_signals(theta)).shape[1]))
-    p[:] = rows
+    p = trajectory.with_signals(theta)
     return trajectory.states.ravel(), trajectory.inputs.ravel(), p.ravel()
 
 

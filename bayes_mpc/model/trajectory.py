@@ -36,7 +36,6 @@ class Trajectory:
         return len(self.inputs)
 
     def with_signals(self, theta: Array) -> Array:
-        """The `p` of the scenario's functions, with a row for each state or one for all."""
-        if self.signals is None:
-            return theta[None]
-        return np.column_stack([np.tile(theta, (len(self.signals), 1)), self.signals])
+        """The `p` of the scenario's functions, with a row for each state."""
+        rows = theta[None].repeat(len(self.states), axis=0)
+        return rows if self.signals is None else np.hstack([rows, self.signals])

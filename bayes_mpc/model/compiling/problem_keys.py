@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Any, NamedTuple, get_args, get_origin
 
 import numpy as np
@@ -64,23 +64,9 @@ def problem_keys(problem: Problem) -> Iterator[Key]:
         lower=2,
         upper=MAX_EPISODE_LENGTH,
     )
-    noise, n = problem.process_noise, len(problem.states)
-    yield _key(
-        "process_noise",
-        "floats",
-        [noise] * n if np.ndim(noise) == 0 else noise,
-        "Standard deviation of the noise on each state in one step.",
-        lower=0,
-        length=n,
-    )
-    noise, n = problem.measurement_noise, len(output_names(problem))
-    yield _key(
-        "measurement_noise",
-        "floats",
-        [noise] * n if np.ndim(noise) == 0 else noise,
-        "Standard deviation of the noise on each output.",
-        lower=0,
-        length=n,
+    yield _noise_key("process_noise", problem.process_noise, problem.states, "state in one step")
+    yield _noise_key(
+        "measurement_noise", problem.measurement_noise, output_names(problem), "output"
     )
     yield _key(
         "feedback_noise",
@@ -132,6 +118,13 @@ def parameter_keys(name: str, prior: Prior) -> Iterator[Key]:
     yield _key(f"{stem}.upper", "float", upper, "Upper cut-off.", unit)
     yield _key(f"{stem}.family", "str", prior.family, "Shape of the prior.", choices=FAMILIES)
     yield _key(f"truth.{name}", "float", None, "Simulated true value; unset, it is drawn.", unit)
+
+
+def _noise_key(name: str, levels: Any, entries: Sequence[str], each: str) -> Key:
+    """One stated level serves all the entries."""
+    default = [levels] * len(entries) if np.ndim(levels) == 0 else levels
+    description = f"Standard deviation of the noise on each {each}."
+    return _key(name, "floats", default, description, lower=0, length=len(entries))
 
 
 def _dt_key(default: float) -> Key:

@@ -66,7 +66,7 @@ def read_run(folder: Path) -> RunData:
         episodes,
         beliefs,
         _vehicle(header),
-        findings_of(journal),
+        findings_of(journal, episodes),
         forgotten_of(journal),
         first.prediction,
     )

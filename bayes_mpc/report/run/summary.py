@@ -25,14 +25,14 @@ def run_summary(folder: Path) -> str:
         if len(rows := parameter_rows(header, last.belief, last.outcome.truth)) > 1:
             lines += [*aligned(rows), ""]
         lines += [*_progress(episodes), *_limits_and_solves(episodes, journal.config())]
-        lines += [*check_lines(journal), ""]
+        lines += [*check_lines(journal, episodes), ""]
     lines += [str(folder / name) for name in _FILES if (folder / name).exists()]
     return "\n".join(lines)
 
 
-def check_lines(journal: Journal) -> list[str]:
+def check_lines(journal: Journal, episodes: Sequence[Episode]) -> list[str]:
     """The model check's latest findings. The report has them all."""
-    found, lines = findings_of(journal), []
+    found, lines = findings_of(journal, episodes), []
     if forgotten := forgotten_of(journal):
         lines.append(f"forgotten: {', '.join(forgotten)}")
     if not found:
