@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_mpc.arrays import Array, as_floats, as_vector, is_usable
+from bayes_mpc.control.adaptation import Adaptation
 from bayes_mpc.control.conditions import Conditions, Continuity
 from bayes_mpc.control.formulation import Formulation, window_steps
 from bayes_mpc.control.library.solver import LibrarySolver
@@ -44,6 +45,7 @@ class Mpc:
         )
         needs_continuity = self._has_moves or scenario.angles.any()
         self._continuity = Continuity(self._conditions) if needs_continuity else None
+        self._adaptation = Adaptation(self._conditions) if scenario.settings["adapt"] else None
         self._needs_margins = scenario.settings["risk"] is not None
         self._carried: Array | None = None  # the margins that came with a theta
         self._fast = _fast_solver(self._simulation, choice)
@@ -98,11 +100,17 @@ class Mpc:
             if continuity and not continuity.recall(k) and self._has_moves:
                 conditions.set_previous(self._simulation.brake(conditions.state))
             if previous_input is not None:
-                names = scenario.input_names
-                conditions.set_previous(as_vector("previous_input", previous_input, names))
+                applied = as_vector("previous_input", previous_input, scenario.input_names)
+                conditions.set_previous(applied)
+                if self._adaptation:
+                    self._adaptation.inputs[...] = applied
+            if self._adaptation:
+                self._adaptation.revise(k)
             plan = self._fast.solve(k, steps) if self._fast and steps else None
             if plan is None:
                 plan = self._solve_slowly(k, began)
+            if self._adaptation and steps:
+                self._adaptation.inputs[...] = plan.inputs[0]
             if continuity:
                 continuity.note(plan.states, plan.inputs)
         plan.solve_time = perf_counter() - began
@@ -136,10 +144,10 @@ class Mpc:
             k = 0
             while k < steps:
                 raise_if_stopped()
-                if self._fast:
+                if self._fast and not self._adaptation:
                     k = self._fast.carry_on(episode, k, truth, added)
                 if k < steps:
-                    self._step_slowly(episode, k, truth, added[k])
+                    self._step_slowly(episode, k, theta, truth, added[k])
                     k += 1
         self._check_plant(episode, steps)
         return episode
@@ -158,11 +166,20 @@ class Mpc:
             )
         return theta
 
-    def _step_slowly(self, episode: Rollout, k: int, truth: Array, noise: Array) -> None:
+    def _step_slowly(
+        self, episode: Rollout, k: int, theta: ArrayLike, truth: Array, noise: Array
+    ) -> None:
         self._check_plant(episode, k)
         began, conditions = perf_counter() - episode.solve_times[k], self._conditions
         conditions.plant_state[...] = episode.states[k]
-        plan = self._solve_slowly(k, began)
+        plan = None
+        if self._adaptation:  # it is in Python, so the C takes one step at a time
+            conditions.theta[...] = theta
+            self._adaptation.revise(k)
+            plan = self._fast.solve(k, self._windows[k]) if self._fast else None
+        plan = plan or self._solve_slowly(k, began)
+        if self._adaptation:
+            self._adaptation.inputs[...] = plan.inputs[0]
         episode.solve_times[k] = perf_counter() - began
         episode.inputs[k] = u = plan.inputs[0]
         conditions.state[...] = self._simulation.step(conditions.state, u, conditions.p(k, truth))

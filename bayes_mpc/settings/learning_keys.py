@@ -56,6 +56,14 @@ LEARNING_KEYS = (
         defines_run=True,
     ),
     Key(
+        "adapt",
+        "bool",
+        False,
+        "Within an episode, the MPC corrects the parameters of the dynamics once the motion "
+        "shows that they are wrong.",
+        defines_run=True,
+    ),
+    Key(
         "posterior",
         "str",
         "exact",

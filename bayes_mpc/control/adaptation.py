@@ -1,0 +1,66 @@
+"""`adapt`: the MPC corrects the parameters that it was given, once the episode refutes them.
+
+Either they are right, or they are off by about the priors' spreads. The MPC plans with the mean
+over both cases, each weighted by how well it explains the steps so far.
+"""
+
+import casadi as ca
+import numpy as np
+
+from bayes_mpc.arrays import Array, is_usable
+from bayes_mpc.control.conditions import Conditions
+from bayes_mpc.model.evaluator import Evaluator
+
+_TRUST = 4.0  # log odds that the given parameters are right, before any step
+_LARGEST_MISS = 4.0  # noise levels; a jump or a push counts no more than this
+_SHARPEST = 1e3  # a prior's spread in noise levels, since a noise level may be 0
+
+
+class Adaptation:
+    """It overwrites the conditions' `theta`, and keeps nothing from one episode to the next."""
+
+    def __init__(self, conditions: Conditions) -> None:
+        self._conditions, scenario = conditions, conditions.scenario
+        priors, self._noise = scenario.priors.values(), scenario.process_noise
+        self._spread = np.array([prior.std for prior in priors], dtype=np.float64)
+        self._support = np.reshape([prior.support() for prior in priors], (-1, 2)).T
+        x, u, p = scenario.dynamics.sx_in()
+        following = scenario.dynamics(x, u, p)
+        slopes = ca.jacobian(following, p)[:, : len(priors)] @ ca.diag(ca.DM(self._spread))
+        both = ca.densify(ca.horzcat(following, slopes))
+        self._predict = Evaluator(ca.Function("predict", [x, u, p], [both]))
+        self.inputs = np.zeros(len(scenario.input_names))  # what the plant got at the last step
+        self._k, self._state = -1, conditions.plant_state.copy()
+        self._begin(conditions.theta)
+
+    def revise(self, k: int) -> None:
+        """Before the solve of step k."""
+        theta, state = self._conditions.theta, self._conditions.plant_state
+        if not k or k < self._k or not np.array_equal(theta, self._given):
+            self._begin(theta)
+        elif k == self._k + 1:
+            p = self._conditions.p(self._k, self._used)
+            both = self._predict(self._state, self.inputs, p).reshape(-1, len(state))
+            if is_usable(both) and is_usable(state):
+                self._learn(state - both[0], both[1:])
+        self._k, self._state[...], theta[...] = k, state, self._used
+
+    def _begin(self, theta: Array) -> None:
+        self._given = self._used = theta.copy()
+        self._precision, self._pull = np.eye(len(theta)), np.zeros(len(theta))
+        lowest, highest = 0.9 * self._support + 0.1 * theta  # a prior's bound may be singular
+        self._bounds = np.minimum(lowest, theta), np.maximum(highest, theta)
+
+    def _learn(self, miss: Array, slopes: Array) -> None:
+        """Least squares for the error of the given parameters, in the priors' spreads."""
+        noise = np.maximum(self._noise, np.abs(miss) / _LARGEST_MISS)
+        noise += np.abs(slopes).max(axis=0, initial=0) / _SHARPEST + 1e-100
+        shift = (self._used - self._given) / np.where(self._spread, self._spread, 1)
+        rows = slopes / noise
+        self._precision += rows @ rows.T
+        self._pull += rows @ (miss / noise + shift @ rows)
+        error = np.linalg.solve(self._precision, self._pull)
+        evidence = (error @ self._pull - np.linalg.slogdet(self._precision)[1]) / 2
+        chance_wrong = (1 + np.tanh((evidence - _TRUST) / 2)) / 2
+        corrected = self._given + chance_wrong * error * self._spread
+        self._used = np.clip(corrected, *self._bounds)
