@@ -6,6 +6,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from bayes_mpc.errors import BayesMpcError
 from bayes_mpc.ros import conversions, topics
 from bayes_mpc.ros.car.temporary_node import Visitor
+from bayes_mpc.ros.graph.run_node import LAST_REJECTION
 from bayes_mpc_msgs.msg import EpisodeResult, Posterior
 
 _ESTIMATOR = "posterior_estimator"
@@ -21,7 +22,8 @@ def send_score(visitor: Visitor, cost: float, episode: int | None, timeout: floa
     estimator = f"{node.get_namespace().rstrip('/')}/{_ESTIMATOR}"
 
     def on_diagnostics(array: DiagnosticArray) -> None:
-        diagnoses.extend(status.message for status in array.status if status.name == estimator)
+        for status in (status for status in array.status if status.name == estimator):
+            diagnoses.extend(pair.value for pair in status.values if pair.key == LAST_REJECTION)
 
     def refusals() -> list[str]:
         return [text for text in diagnoses if text.startswith(_REFUSAL)]

@@ -22,6 +22,7 @@ from bayes_mpc.ros.graph.subscribing import OpenSubscription
 from bayes_mpc_msgs.msg import EpisodeStatus
 
 MANAGER = "episode_manager"
+LAST_REJECTION = "just_rejected"  # in the diagnostics, for one tick
 TICK = 1.0  # s, between diagnostics
 WARNINGS_PER_TICK = 10  # further rejections are counted in one line
 
@@ -122,9 +123,9 @@ class RunNode(Node):
 
     def publish_diagnostics(self) -> None:
         fault, values = self.diagnose()
-        warning = self.warning() or self._last_rejection
+        warning = " ".join(filter(None, (self.warning(), self._last_rejection)))
         warned = DiagnosticStatus.WARN if warning else DiagnosticStatus.OK
-        values["rejected_messages"] = self._rejected
+        values |= {"rejected_messages": self._rejected, LAST_REJECTION: self._last_rejection}
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if fault else warned,
             name=self.get_fully_qualified_name(),
