@@ -30,6 +30,7 @@ from bayes_mpc.learning.episode import Observation
 from bayes_mpc.report.run.findings import findings_of
 from bayes_mpc.settings.sources import gather
 from bayes_mpc.storage.journal import Journal
+from bayes_mpc.storage.records import StartingBelief
 
 CAR = {"scenario": "car", "model__wheelbase": WHEELBASE}
 CART = Path(__file__).parents[2] / "examples/cart.py"
@@ -263,6 +264,26 @@ def test_understeer_leaves_the_gain_at_parking_speed_and_is_named(tmp_path):
     assert result.mean["steering_gain"] == pytest.approx(GAIN, rel=0.02)
     said = re.search(r"and with ([\d.]+) at ([\d.]+) m/s", findings(tmp_path / "out"))
     assert float(said[1]) == pytest.approx(GAIN * np.interp(float(said[2]), v, grip), rel=0.04)
+
+
+def test_a_rear_that_gives_way_in_bends_is_not_taken_for_the_trackers_place(tmp_path):
+    t = np.arange(0, 30, 0.01)
+    v, told = 1 + t / 6, 0.15 * np.sin(1.5 * t)
+    rate = v * np.tan(GAIN * 0.15 * np.sin(1.5 * (t - 0.1))) / WHEELBASE
+    yaw = np.cumsum(0.01 * rate)
+    place = np.cumsum(0.01 * v * np.exp(1j * (yaw - 0.005 * rate - 0.02 * v * rate)))
+    poses = np.random.default_rng(0).normal([place.real, place.imag, yaw], 0.002)
+    file = write_csv(tmp_path / "log.csv", PLAIN, *(column[::4] for column in (t, *poses, told)))
+    fitted(file, tmp_path / "out", **CAR)
+    learned = next(Journal(tmp_path / "out").records_of(StartingBelief)).belief.calibration
+    mean = dict(zip(learned.names, learned.mean, strict=True))
+    assert mean["sideslip"] == pytest.approx(0.02, rel=0.1)
+    assert abs(mean["pose_ahead"]) < 0.03
+
+
+def test_the_account_has_a_plain_least_squares_gain(plain):
+    (note,) = (note for note in plain.account.notes if "least squares" in note)
+    assert float(re.search(r"gain of (\d\.\d+)", note)[1]) == pytest.approx(GAIN, rel=0.02)
 
 
 def test_halves_that_disagree_are_named(tmp_path):

@@ -50,6 +50,7 @@ def _stated(problem: Problem) -> dict[str, Prior]:
         "steering_offset": Prior(0.0, 0.03, unit="rad"),
         "wheelbase_error": tape_measure,
         "understeer": Prior(0.0, 0.015, unit="rad s^2/m"),
+        "sideslip": Prior(0.0, 0.02, lower=0.0, unit="rad s^2/m"),
         "speed_gain": Prior(1.0, 0.1),
         "motor_delay": Prior(0.0, 0.06, unit="s"),  # its dead time, less the steering's
         "motor_lag": Prior(0.12, 0.1, family="lognormal", unit="s"),

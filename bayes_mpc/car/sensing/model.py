@@ -19,6 +19,7 @@ TAPS = 10  # copies of each command, delayed by one STEP more each, between whic
 _POSE_MEMORY = 1.0  # s over which a localiser's error wanders
 _STEERING_MEMORY = 0.5  # s; the same for what tyres and floor add to the steering
 _UNKNOWN_STEERING = 0.1  # rad in a step, while no command is known
+_UNKNOWN_MEMORY = 2.0  # s; with that, such steering spreads by 0.3 rad, and stays within the lock
 _PARKING = 5.0  # m/s^2: the squared speed at which understeer begins, over the wheelbase
 _LOCK = 1.3  # rad; a far-off guess must not take the wheels past the tangent's pole
 _PLAY_ROUNDING = 0.004  # rad; it keeps the likelihood smooth
@@ -96,9 +97,11 @@ def _moved(car: Vehicle, z: Any, q: Any, wheels: Any) -> dict[str, Any]:
     parking = _PARKING * car.wheelbase
     excess = (z.v**2 - parking + _norm(z.v**2 - parking, parking / 5)) / 2
     sliding = q.understeer * excess * ca.sign(z.v) / wheelbase  # in reverse, it oversteers
-    grip = ca.if_else(sliding > 0, 1 / (1 + ca.fabs(sliding)), 1 - sliding)
+    # Every term is bounded, so that a filter which has lost the car can find it again.
+    grip = 1 - sliding / (1 + ca.fabs(sliding))
     turn = distance * grip * ca.tan(ca.fmin(ca.fmax(wheels, -_LOCK), _LOCK)) / wheelbase
-    chord, course = distance * (1 - turn**2 / 24), z.phi + turn / 2
+    sideslip = ca.atan(q.sideslip * ca.fabs(z.v) * turn / STEP)  # the rear gives way, outwards
+    chord, course = distance / (1 + turn**2 / 24), z.phi + turn / 2 - sideslip
     after = {
         "x": z.x + chord * ca.cos(course),
         "y": z.y + chord * ca.sin(course),
@@ -144,7 +147,7 @@ def _delayed(taps: list[Any], time: Any) -> Any:
 
 
 def _faded(z: Any, w: Any) -> dict[str, Any]:
-    kept = 1 - w.steering_known * (1 - _kept(_STEERING_MEMORY))
+    kept = ca.if_else(w.steering_known, _kept(_STEERING_MEMORY), _kept(_UNKNOWN_MEMORY))
     errors = {f"{n}_error": getattr(z, f"{n}_error") for n in ("x", "y", "phi")}
     faded = {name: _kept(_POSE_MEMORY) * error for name, error in errors.items()}
     return {**faded, "steering_error": kept * z.steering_error}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import least_squares
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.errors import DataError
@@ -49,6 +50,7 @@ class Response(NamedTuple):
     delay: float
     slope: float  # 1/m for each unit of the command
     clarity: float  # the correlation's size, from 0 to 1
+    chords: Chords  # those on which the command is known
 
 
 def response(drive: Drive, chords: Chords) -> Response | None:
@@ -56,7 +58,7 @@ def response(drive: Drive, chords: Chords) -> Response | None:
     if not (command := drive.steering_command):
         return None
     known = command.covers(chords.begins, chords.ends, max(1.0, 5 * command.period))
-    begins, ends, ahead, _, turn = (values[known] for values in chords)
+    begins, ends, ahead, _, turn = chords = Chords(*(values[known] for values in chords))
     if known.sum() < _FEWEST or command.held_mean(begins, ends).std() < 0.005:
         return None
     fits = []
@@ -68,7 +70,18 @@ def response(drive: Drive, chords: Chords) -> Response | None:
     best = int(np.argmax(misfits <= 1.001 * misfits.min() + 1e-9))
     unexplained = np.abs(turn - ahead * (ahead @ turn) / (ahead @ ahead)).sum()
     clarity = np.sqrt(max(1 - (misfits[best] / max(unexplained, 1e-12)) ** 2, 0.0))
-    return Response(float(_DELAYS[best]), fits[best][1], float(clarity))
+    return Response(float(_DELAYS[best]), fits[best][1], float(clarity), chords)
+
+
+def plain_gain(drive: Drive, rough: Response, wheelbase: float) -> float:
+    """By least squares on the turns, with no filter: a figure that a user can check by hand."""
+    begins, ends, ahead, _, turn = rough.chords
+    command = drive.steering_command.held_mean(begins - rough.delay, ends - rough.delay)
+
+    def misses(line: Array) -> Array:
+        return np.asarray(ahead * np.tan(line[0] * command + line[1]) / wheelbase - turn)
+
+    return float(least_squares(misses, [0.0, 0.0]).x[0])
 
 
 def is_dead_reckoned(drive: Drive) -> bool:

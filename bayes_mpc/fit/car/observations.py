@@ -11,7 +11,14 @@ from bayes_mpc.car.sensing.gridding import trajectories
 from bayes_mpc.car.sensing.log import CarLog
 from bayes_mpc.errors import DataError
 from bayes_mpc.fit.account import Account
-from bayes_mpc.fit.car.checks import Chords, check_angles, check_motion, check_response, response
+from bayes_mpc.fit.car.checks import (
+    Chords,
+    check_angles,
+    check_motion,
+    check_response,
+    plain_gain,
+    response,
+)
 from bayes_mpc.fit.car.tracks import Drive
 from bayes_mpc.fit.signal import Signal
 from bayes_mpc.learning.episode import Observation
@@ -39,7 +46,13 @@ def keys_for(
             chords = Chords.of(_of_the_axle(drive, scenario).pose)
             check_motion(chords, car.wheelbase)
             check_response(rough := response(drive, chords), car.wheelbase, stated)
-            delays += [rough.delay] if rough and rough.clarity > 0.5 else []
+            if rough and rough.clarity > 0.5:
+                delays.append(rough.delay)
+                account.notes.append(
+                    f"plain least squares over all speeds gives a gain of "
+                    f"{plain_gain(drive, rough, car.wheelbase):.2f}. Pose noise, the servo's lag, "
+                    "play and understeer all lower that figure; steering_gain is free of them"
+                )
             moves |= np.hypot(np.ptp(drive.x.values), np.ptp(drive.y.values)) > car.wheelbase / 2
     if not moves:
         raise DataError(

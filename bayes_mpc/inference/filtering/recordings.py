@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import casadi as ca
 import numpy as np
 
-from bayes_mpc.arrays import UNUSABLE, Array, is_usable
+from bayes_mpc.arrays import UNUSABLE, Array, Mask, is_usable
 from bayes_mpc.errors import DataError
 from bayes_mpc.inference.filtering.kalman import Filtered, kalman_of
 from bayes_mpc.inference.likelihood.batched import Batched
@@ -96,15 +96,13 @@ class Sensors:
         seen = self.filter(batch, np.vstack([theta, theta + np.diag(nudges)]))
         with np.errstate(all="ignore"):
             misses, logs = seen.misses / -np.sqrt(seen.variances[0]), np.log(seen.variances)
+            lost = _from_first(~np.isfinite(misses + logs).all(axis=0))
             # A filter that has lost track is chaotic, and its gradients would pass for knowledge.
-            is_calm = np.abs(logs - logs[0]).max(axis=0) < _CHAOTIC
-            lost = np.logical_or.accumulate(
-                ~(is_calm & np.isfinite(misses).all(axis=0)).all(axis=1)
-            )
+            chaotic = _from_first(np.abs(logs - logs[0]).max(axis=0) > _CHAOTIC)
             for values in (misses, logs):
                 values[1:] -= values[0]
                 values[1:] /= nudges[:, None, None]
-        misses[:, lost] = logs[:, lost] = 0.0
+        misses[1:, chaotic] = logs[1:, chaotic] = misses[:, lost] = logs[:, lost] = 0.0
         misses[0, lost] = _LOST * batch.weights()[lost]
         return misses, logs
 
@@ -148,6 +146,11 @@ class Recordings:
         scale = np.sqrt(products.diagonal()) + 1e-150
         sizes, axes = np.linalg.eigh(products / scale / scale[:, None])
         return energy, np.sqrt(np.maximum(sizes, 0))[:, None] * axes.T * scale
+
+
+def _from_first(faults: Mask) -> Mask:
+    """The first row with a fault, and all that follow it."""
+    return np.logical_or.accumulate(faults.any(axis=1))
 
 
 def _energies(squares: Array, log_variances: Array) -> Array:
