@@ -33,13 +33,16 @@ class Agent:
         return self.posterior.learn(trajectory, feedback)
 
     def review(self, index: int, theta: Array, seen: Trajectory, feedback: Array | None) -> Check:
-        """Learns, and now and then also checks the ODE's step where the plant really went."""
-        check = self.learn(seen, feedback)
-        if index % _STEP_CHECK_PERIOD:
-            return check
-        p = seen.with_signals(theta)[: seen.steps]
-        warning = step_warning(self._scenario, seen.states, seen.inputs, p)
-        return Check((*check.findings, warning)) if warning else check
+        """Learns, and also says if the episode missed its task, or the ODE's step is too long."""
+        scenario, found = self._scenario, list(self.learn(seen, feedback).findings)
+        if scenario.shortfall and seen.steps == scenario.steps:
+            found.append(
+                str(scenario.shortfall(seen.states[-1], seen.with_signals(theta)[-1]) or "")
+            )
+        if not index % _STEP_CHECK_PERIOD:
+            p = seen.with_signals(theta)[: seen.steps]
+            found.append(step_warning(scenario, seen.states, seen.inputs, p) or "")
+        return Check(tuple(filter(None, found)))
 
     def conclude(
         self, index: int, theta: Array, seen: Trajectory, feedback: Array | None, outcome: Outcome

@@ -54,6 +54,8 @@ class Problem:
     brake: Callable[..., Any] | None = None  # of (x): the input to apply when a solve fails
     # Of (k, x, p), on numbers: the inputs, or (states, inputs), that a cold solve starts from.
     guess: Callable[..., Any] | None = None
+    # Of (x, p), on numbers: a sentence if an episode that ends at x has missed its task, else "".
+    shortfall: Callable[..., Any] | None = None
 
     dt: float
     horizon: int  # states in one plan

@@ -57,6 +57,7 @@ class Scenario:
     sensors: SensorModel
     has_exact_states: bool  # whether its outputs are its states, with no noise
     vehicle: object = field(default=None)
+    shortfall: Callable[[Array, Array], object] | None = None  # of (x, p), on numbers
     # As the problem states them, also once hardware has put a finer model in `sensors`.
     stated_sensors: SensorModel = field(default=None)  # type: ignore[assignment]
 

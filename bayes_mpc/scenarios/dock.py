@@ -27,8 +27,8 @@ _OBSTACLES = (
     " [[18, -8], [19, -8], [19, 22], [18, 22]],"
     " [[2, 9], [5, 8], [6, 11], [3, 12]]]"
 )
-_EFFORT = 0.02  # square wheelbases, for an input at its limit throughout an episode
-_FREE_SHARE = 0.6  # of a limit, past which a plan pays steeply
+_EFFORT = 0.03  # square wheelbases, for an input at its limit throughout an episode
+_CROOKED = math.radians(10)  # past this, or half its width from the goal, a trailer is not docked
 
 Floats = tuple[float, ...]
 
@@ -37,8 +37,9 @@ def _size(description: str) -> About:
     return About(description, "m", positive=True)
 
 
-def _beyond(share: Any) -> Any:
-    return ca.fmax(share**2 - _FREE_SHARE**2, 0) ** 3
+def _beyond(share: Any, free: float) -> Any:
+    """Past the free share of a limit, a plan pays steeply."""
+    return ca.fmax(share**2 - free**2, 0) ** 3
 
 
 def dock(
@@ -147,12 +148,12 @@ def dock(
         hitch, steering = (s.kappa - s.phi) / max_hitch_angle, s.delta / max_steering
         effort = (u.omega / max_steering_rate) ** 2 + (u.accel / max_accel) ** 2
         effort += hitch**4 + steering**4 + 4 * pace**4
-        strain = _beyond(hitch) + _beyond(steering) / 3 + _beyond(pace)
+        strain = _beyond(hitch, 0.6) / 5 + _beyond(steering, 0.7) / 3 + _beyond(pace, 0.75)
         clearances = ca.vertcat(*gaps(s).values())
         near, very_near = (ca.sum1(ca.fmax(1 - clearances / r, 0) ** 3) for r in rooms)
         _, across, crooked = misses(s, p)
-        late = 5 * ((k + 1) / horizon) ** 4 * (across + crooked) / wheelbase**2
-        efforts = effort + 30 * late + 2e4 * (strain + pace**2 * near) + 1e3 * very_near
+        late = ((k + 1) / horizon) ** 4 * (across + crooked) / wheelbase**2
+        efforts = effort + 10 * late + 2e4 * strain + 2e3 * pace**2 * near + 300 * very_near
         return _EFFORT * wheelbase**2 / horizon * efforts
 
     def guess(k: int, x: Array, p: Array) -> tuple[Array, Array]:
@@ -163,6 +164,15 @@ def dock(
         plan = guesser(k, state, draw)
         states, inputs = ([plan[name] for name in group] for group in (base.states, base.inputs))
         return np.transpose(states), np.transpose(inputs)
+
+    def shortfall(s: Any, p: Any) -> str:
+        off, turn = math.sqrt(misses(s, p)[0]), abs(math.remainder(s.kappa - bay[2], math.tau))
+        if off <= trailer_width / 2 and turn <= _CROOKED:
+            return ""
+        return (
+            f"The trailer did not dock: its tail ended {off:.2f} m and {math.degrees(turn):.0f} "
+            "degrees from where it aimed. It may need more time (horizon), or more room."
+        )
 
     return dataclasses.replace(
         base,
@@ -181,6 +191,7 @@ def dock(
         slack_quadratic=100.0,
         state_limits=state_limits,
         guess=guess,
+        shortfall=shortfall,
         horizon=horizon,
         feedback_noise=0.005 * wheelbase**2,
         vehicle=vehicle,

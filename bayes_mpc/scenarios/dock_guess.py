@@ -33,6 +33,7 @@ class Guesser:
         self._tree_to_starts = functools.lru_cache(maxsize=_TREES_KEPT)(
             lambda *model: _tree_to(vehicle, starts(vehicle, 2), *model)
         )
+        self._model: tuple[float, float, float] | None = None  # that the episode began with
 
     def __call__(self, k: int, s: Mapping[str, float], p: Mapping[str, float]) -> dict[str, Array]:
         """Each state and input, from step k on. The states obey the model only roughly."""
@@ -54,9 +55,11 @@ class Guesser:
     def _route(self, k: int, here: Rig, p: Mapping[str, float]) -> Route | None:
         """Out of the bay. At step 0 there must be one; later there is no time for a new search."""
         vehicle, timing, needed = self._vehicle, self._timing, math.inf
+        if k and self._model:
+            return self._tree_to_starts(*self._model).route_near(here, _USABLE)
         length, lock = p["trailer_length"], steering_lock(vehicle, p)
         for share in _SHARES:
-            model = _rounded(length), _rounded(lock), share
+            model = self._model = _rounded(length), _rounded(lock), share
             route = self._tree_to_starts(*model).route_near(here, _USABLE)
             if k:
                 return route

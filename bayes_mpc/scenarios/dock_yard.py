@@ -28,7 +28,7 @@ _MOST_CELLS = 2_000_000
 def stored_keys(given: Mapping[str, object]) -> dict[str, object]:
     """The keys with the map itself in them, so that a run needs its file or topic only once."""
     # IPOPT can take a minute over this problem; braking for a step and trying again is far better.
-    keys = {"solver": "riccati", "max_iterations": 1000, **given}
+    keys = {"solver": "riccati", "max_iterations": 1000, "adapt": True, **given}
     if "episode_length" in keys:
         raise ConfigError("dock plans the whole manoeuvre, so set horizon, not episode_length")
     if isinstance(listed := keys.get("model.obstacles"), (list, tuple, np.ndarray)):

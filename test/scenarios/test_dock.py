@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from bayes_mpc import Mpc, load_scenario
+from bayes_mpc import Learner, Mpc, load_scenario
 from bayes_mpc.errors import ConfigError
 from bayes_mpc.learning.plants.simulated import SimulatedPlant
 from bayes_mpc.loading.resuming import resumed_scenario
@@ -36,11 +36,13 @@ def test_it_pulls_forward_and_turns_into_the_bay_untouched_with_a_wrong_draw(sce
     plant = SimulatedPlant(scenario, mpc)
     start = state(scenario, x=11.5, y=2.5, phi=math.pi / 2)
     truth = scenario.parameters(trailer_length=3.5, steering_gain=0.85, goal_y=0.2)
-    for theta, most in (truth, 0.15), (scenario.parameters(goal_y=0.2), 0.5):
-        x = mpc.rollout(start, theta, truth, plant.trial(0).process_noise).states
-        metres, degrees = parking_error(scenario, x[-1], truth)
-        assert x[10, scenario.state_names.index("v")] > 0
-        assert least_gap(scenario, x) > 0.1 and metres < most and degrees < 5
+    wrong, errors = scenario.parameters(goal_y=0.2), []
+    for noise in np.zeros((scenario.steps, 6)), *(plant.trial(i).process_noise for i in range(5)):
+        x = mpc.rollout(start, wrong, truth, noise).states
+        errors.append(parking_error(scenario, x[-1], truth))
+        assert x[10, scenario.state_names.index("v")] > 0 and least_gap(scenario, x) > 0.1
+    # Noise in the last metre pushes the tail sideways, where no steering can follow.
+    assert np.less(errors[0], (0.03, 1)).all() and np.less(np.median(errors, 0), (0.1, 3)).all()
 
 
 def test_the_limits_hold_only_where_the_exact_outline_is_clear_and_waste_little(scenario):
@@ -130,3 +132,12 @@ def test_a_run_keeps_its_map_after_the_file_has_gone(tmp_path):
     )
     with pytest.raises(ConfigError, match="cannot read .*other.yaml"):
         scenario_from({**stored, "model.map": tmp_path / "other.yaml"})
+
+
+def test_an_episode_that_ends_outside_the_bay_says_so(scenario):
+    said = []
+    for x, phi in (5.4, 0.0), (6.5, 0.0), (5.3, math.tau - 0.18):
+        states = [state(scenario, x=x, y=5.3 * math.sin(phi), phi=phi)] * scenario.episode_length
+        said.append(Learner(scenario).tell(states, np.zeros((scenario.steps, 2))).findings)
+    docked, short, crooked = ([f for f in findings if "not dock" in f] for findings in said)
+    assert not docked and "1.20 m and 0 degrees" in short[0] and "10 degrees" in crooked[0]

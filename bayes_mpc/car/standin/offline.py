@@ -66,7 +66,8 @@ class OfflineRehearsal:
         motion = self.car.physics.motion()
         parked = TruePose(*motion[:3], motion.hitch)
         feedback = None if outcome.stop_reason else np.array([self.judge.feedback(episode, parked)])
-        check, belief = self.agent.learn(trajectory, feedback), self.agent.posterior.belief()
+        check = self.agent.review(episode, theta, trajectory, feedback)
+        belief = self.agent.posterior.belief()
         for part in filter(None, (belief, belief.calibration)):
             self.driver.believe(dict(zip(part.names, part.mean.tolist(), strict=True)))
         error = self.judge.parking_error(parked)

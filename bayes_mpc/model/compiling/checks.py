@@ -17,7 +17,10 @@ from bayes_mpc.model.problem import Problem
 from bayes_mpc.model.scenario import Scenario
 
 MAX_SIZES = {"states": 64, "inputs": 32, "parameters": 128, "signals": 64, "angles": 128}
-_FUNCTIONS = "dynamics ode stage_cost terminal_cost shaping_cost limits terminal_limits brake guess"
+_FUNCTIONS = (
+    "dynamics ode stage_cost terminal_cost shaping_cost limits terminal_limits brake guess "
+    "shortfall"
+)
 
 
 def check_statement(problem: Problem) -> None:

@@ -69,7 +69,8 @@ def compile_problem(problem: Problem, settings: Settings) -> Scenario:
         rate_upper=rate_upper,
         rate_weight=_rate_weights(problem),
         brake=as_function("brake", [x], ca.fmin(ca.fmax(brake, lower), upper)),
-        guess=_guess(problem.guess, x, p) if problem.guess else None,
+        guess=_on_numbers("guess(k, x, p)", problem.guess, x, p),
+        shortfall=_on_numbers("shortfall(x, p)", problem.shortfall, x, p),
         dt=settings["dt"],
         horizon=min(settings["horizon"], episode_length),
         episode_length=episode_length,
@@ -116,20 +117,23 @@ def _cost(signature: str, cost: Callable[..., object] | None, *symbols: ca.SX) -
     return as_function(name, symbols, column(name, value, ["the cost"]))
 
 
-def _guess(
-    stated: Callable[..., object], x: Symbols, p: Symbols
-) -> Callable[[int, Array, Array], object]:
+def _on_numbers(
+    signature: str, stated: Callable[..., object] | None, x: Symbols, p: Symbols
+) -> Callable[..., object] | None:
+    """Its last two arguments are the state and the parameters."""
+    if stated is None:
+        return None
     named_x, named_p = numbers_like(x), numbers_like(p)
 
-    def guess(k: int, state: Array, parameters: Array) -> object:
+    def called(*given: Array) -> object:
         try:
-            return stated(k, named_x(state), named_p(parameters))
+            return stated(*given[:-2], named_x(given[-2]), named_p(given[-1]))
         except BayesMpcError:
             raise
         except Exception as error:
-            raise ModelError(f"guess(k, x, p) {failure(error)}") from None
+            raise ModelError(f"{signature} {failure(error)}") from None
 
-    return guess
+    return called
 
 
 def _rate_weights(problem: Problem) -> Array:
