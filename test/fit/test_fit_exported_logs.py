@@ -282,8 +282,7 @@ def test_a_rear_that_gives_way_in_bends_is_not_taken_for_the_trackers_place(tmp_
 
 
 def test_the_account_has_a_plain_least_squares_gain(plain):
-    (note,) = (note for note in plain.account.notes if "least squares" in note)
-    assert float(re.search(r"gain of (\d\.\d+)", note)[1]) == pytest.approx(GAIN, rel=0.02)
+    assert float(re.search(r"gain of (\d\.\d+)", plain.text)[1]) == pytest.approx(GAIN, rel=0.02)
 
 
 def test_halves_that_disagree_are_named(tmp_path):

@@ -51,7 +51,8 @@ def allowing_for_estimates(
     paths[0, ..., :n] += x - x.mean(axis=0)
     unknown = [i for i, prior in enumerate(scenario.priors.values()) if not prior.known]
     theta = np.tile(draws[:, unknown].repeat(len(rows), axis=0), (2, 1))
-    misses = source.model.values(paths.reshape(len(theta), -1), theta).reshape(2, PATHS, -1)
+    misses = source.model.values.row_by_row(paths.reshape(len(theta), -1), theta)
+    misses = misses.reshape(2, PATHS, -1)
     excess = np.nan_to_num(misses[0] - misses[1])
     points[:, -1] -= excess.mean(axis=0) * source.channels[0].noise
     variance = excess.sum(axis=1, keepdims=True).var(axis=0)

@@ -1,16 +1,23 @@
 """CasADi expressions over any number of points."""
 
+import ctypes
 import functools
+import logging
 import threading
+from pathlib import Path
 
 import casadi as ca
 import numpy as np
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.inference.likelihood.array_program import ArrayProgram
 from bayes_mpc.model.evaluator import Evaluator
+from bayes_mpc.native.c_writer import Kernel
+from bayes_mpc.native.cache import digest_of, load_library
+from bayes_mpc.native.toolchain import BuildError
 
-FEWEST_FOR_NUMPY = 600  # pairs; below that, its cost for each instruction outweighs its speed
+WORTH_COMPILING = 40_000  # operations in one call; CasADi does that many in about 0.1 ms
+_MOST_INSTRUCTIONS = 100_000
+_C_FILE = Path(__file__).with_suffix(".c")
 
 
 class Batched:
@@ -30,27 +37,71 @@ class Batched:
         """The first argument sets the number of rows."""
         return self._evaluator(len(arguments[0]), threading.get_ident())(*arguments)
 
-    def on_pairs(self, points: Array, theta: Array) -> Array:
+
+class OnData:
+    """An expression in a point of data and in theta. Much work is done in C, and little by CasADi.
+
+    The size of a call alone decides which, so that results repeat.
+    """
+
+    def __init__(self, point: ca.SX, theta: ca.SX, result: ca.SX) -> None:
+        self.row_by_row = Batched([point, theta], result)
+        self._symbols, self._result = [point, theta], ca.densify(ca.vec(result))
+        self.operations = self.row_by_row.operations
+
+    def __call__(self, points: Array, theta: Array) -> Array:
         """At every point with every theta. Axes: theta, point, result."""
-        if len(points) * len(theta) >= FEWEST_FOR_NUMPY and self._on_arrays.complete:
-            return self._on_arrays(points[None], theta[:, None])
-        values = self(np.tile(points, (len(theta), 1)), np.repeat(theta, len(points), axis=0))
-        return values.reshape(len(theta), len(points), -1)
+        shape = len(theta), len(points), self._result.numel()
+        if shape[0] * shape[1] * self.operations < WORTH_COMPILING or not self._library:
+            pairs = np.tile(points, (shape[0], 1)), np.repeat(theta, shape[1], axis=0)
+            return self.row_by_row(*pairs).reshape(shape)
+        given = [np.ascontiguousarray(a, np.float64) for a in (points, theta)]
+        assert [a.shape[1] for a in given] == [symbol.numel() for symbol in self._symbols]
+        values = np.empty(shape)
+        self._library.run(*shape[:2], *(ctypes.c_void_p(a.ctypes.data) for a in (*given, values)))
+        return values
 
     @functools.cached_property
-    def _on_arrays(self) -> ArrayProgram:
-        return ArrayProgram(self._function)
+    def _library(self) -> ctypes.CDLL | None:
+        if self.operations > _MOST_INSTRUCTIONS:
+            return None
+        f = ca.Function("misses", self._symbols, [self._result], ["point", "theta"], ["value"])
+
+        def source() -> str:
+            sizes = {"POINT": f.numel_in(0), "THETA": f.numel_in(1), "VALUES": f.numel_out(0)}
+            lines = ['#include "lanes.h"', *(f"#define {name} {n}" for name, n in sizes.items())]
+            return "\n".join([*lines, Kernel(f, on_lanes=True).c_source(), _C_FILE.read_text()])
+
+        try:
+            return load_library("the likelihood", digest_of(f) + _C_FILE.read_text(), source)
+        except BuildError as error:
+            logging.getLogger("bayes_mpc").warning("The likelihood will be slow, since %s", error)
+            return None
 
 
-class Differentiable:
-    """Expressions in theta, which is the last argument, with or without their gradients."""
+def with_gradients(values: ca.SX, theta: ca.SX) -> ca.SX:
+    """Each value, followed by its gradient."""
+    return ca.horzcat(values, ca.jacobian(values, theta)).T
 
-    def __init__(self, arguments: list[ca.SX], values: ca.SX) -> None:
-        self._arguments, self._values = arguments, values
-        self.values = Batched(arguments, values)
+
+class Weights:
+    """Expressions in theta alone, with or without their gradients."""
+
+    def __init__(self, theta: ca.SX, values: ca.SX) -> None:
+        self._theta, self._values, self.values = theta, values, Batched([theta], values)
 
     @functools.cached_property
     def with_gradients(self) -> Batched:
-        """Each value, followed by its gradient."""
-        both = ca.horzcat(self._values, ca.jacobian(self._values, self._arguments[-1]))
-        return Batched(self._arguments, both.T)
+        return Batched([self._theta], with_gradients(self._values, self._theta))
+
+
+class MissModel:
+    """The same, for expressions in a point of data too."""
+
+    def __init__(self, point: ca.SX, theta: ca.SX, values: ca.SX) -> None:
+        self._parts, self.values = (point, theta, values), OnData(point, theta, values)
+
+    @functools.cached_property
+    def with_gradients(self) -> OnData:
+        point, theta, values = self._parts
+        return OnData(point, theta, with_gradients(values, theta))

@@ -8,7 +8,7 @@ import numpy as np
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.filtering.recordings import Recordings, Sensors
 from bayes_mpc.inference.joint_prior import JointPrior
-from bayes_mpc.inference.likelihood.batched import Differentiable
+from bayes_mpc.inference.likelihood.batched import MissModel, Weights
 from bayes_mpc.inference.likelihood.evidence import Evidence
 from bayes_mpc.inference.likelihood.noise import KnownNoise, UnknownNoise
 from bayes_mpc.inference.likelihood.records import Records
@@ -33,14 +33,14 @@ class LikelihoodModel:
         weights = {c.index: ca.vertcat(c.regression.weights, 1) for c in channels if c.regression}
         slices = consecutive_slices(w.numel() for w in weights.values())
         self.slices = dict(zip(weights, slices, strict=True))
-        self.weights = Differentiable([theta], ca.vertcat(*weights.values())) if weights else None
+        self.weights = Weights(theta, ca.vertcat(*weights.values())) if weights else None
         self.sensors, self.learn_noise = sensors, learn_noise
-        self.predictions: dict[Source, tuple[list[int], Differentiable]] = {}
+        self.predictions: dict[Source, tuple[list[int], MissModel]] = {}
         self.channels = list(weights)  # in the order of the rows of `squares`
         for source in sources:
             own = [c for c in source.channels if c in channels and c.regression is None]
             if own:
-                misses = Differentiable([own[0].point, theta], ca.vcat([c.miss for c in own]))
+                misses = MissModel(own[0].point, theta, ca.vcat([c.miss for c in own]))
                 self.predictions[source] = [source.channels.index(c) for c in own], misses
                 self.channels += [c.index for c in own]
         self.kept = [*self.predictions, *([sensors] if sensors else [])]  # no statistics serve

@@ -6,7 +6,7 @@ from itertools import accumulate, groupby
 import numpy as np
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.inference.likelihood.batched import Batched, Differentiable
+from bayes_mpc.inference.likelihood.batched import MissModel, OnData
 from bayes_mpc.inference.likelihood.sources import Batch, weighted
 from bayes_mpc.inference.linear_algebra import triangular
 
@@ -16,9 +16,7 @@ CHUNK = 8192  # points evaluated in one call
 class Records:
     """These `columns` of the batches of one source, with the `model` of their misses."""
 
-    def __init__(
-        self, batches: Sequence[Batch], columns: Sequence[int], model: Differentiable
-    ) -> None:
+    def __init__(self, batches: Sequence[Batch], columns: Sequence[int], model: MissModel) -> None:
         self._model, self._channels = model, len(columns)
         lengths = [len(batch.points) for batch in batches]
         self.work = sum(lengths) * (model.values.operations + 20)
@@ -47,11 +45,11 @@ class Records:
         return np.concatenate(parts, axis=1)
 
     def _misses(
-        self, function: Batched, theta: Array, points: Array, starts: Array, weight: Array | None
+        self, function: OnData, theta: Array, points: Array, starts: Array, weight: Array | None
     ) -> Iterator[Array]:
         at_once = max(1, CHUNK // len(points))
         for first in range(0, len(theta), at_once):
-            values = function.on_pairs(points, theta[first : first + at_once])
+            values = function(points, theta[first : first + at_once])
             values = values.reshape(len(values), len(points), self._channels, -1)
             if len(starts) < len(points):
                 values = np.add.reduceat(values, starts.astype(np.intp), axis=1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.errors import DataError
-from bayes_mpc.inference.likelihood.batched import Batched, Differentiable
+from bayes_mpc.inference.likelihood.batched import MissModel, OnData, Weights
 from bayes_mpc.inference.linear_algebra import consecutive_slices
 from bayes_mpc.inference.structure.channels import Channel
 from bayes_mpc.model.scenario import Scenario
@@ -18,6 +18,7 @@ from bayes_mpc.model.trajectory import Trajectory
 ABSURD, ABSURD_FEATURE = 1e12, 1e30
 LONGEST = 2048  # rows in a batch
 _LARGEST_MAP = 20_000  # entries
+_NO_THETA = np.zeros((1, 0))
 
 
 class Batch(NamedTuple):
@@ -80,13 +81,13 @@ class Exact:
         self.columns = consecutive_slices(widths)
         self._owner = np.repeat(np.arange(len(channels)), widths)
         self._limits = np.concatenate([[ABSURD_FEATURE] * (n - 1) + [ABSURD] for n in widths])
-        self._rows = Batched([channels[0].point], ca.cse(ca.vertcat(*parts)))
-        self.model = Differentiable([channels[0].point, theta], ca.vcat([c.miss for c in channels]))
+        self._rows = OnData(channels[0].point, ca.SX(0, 1), ca.cse(ca.vertcat(*parts)))
+        self.model = MissModel(channels[0].point, theta, ca.vcat([c.miss for c in channels]))
         self.unknowns, self._weights = theta.numel(), None
         weights = [ca.vertcat(c.regression.weights, 1) for c in channels if c.regression]
         size = len(self._owner) * len(channels) * (self.unknowns + 1)
         if self.unknowns and len(weights) == len(channels) and size < _LARGEST_MAP:
-            self._weights = Differentiable([theta], ca.vcat(weights))
+            self._weights = Weights(theta, ca.vcat(weights))
 
     def linear_map(self, theta: Array) -> Array | None:
         """What turns `rows` into `misses`, if all channels are separable and that is quicker."""
@@ -100,7 +101,7 @@ class Exact:
         """For each measurement, every channel's [features, base]. Refuses absurd data."""
         if batch.rows is not None:
             return batch.rows
-        rows = self._rows(batch.points)
+        rows = self._rows(batch.points, _NO_THETA)[0]
         if batch.weight is not None:
             rows = weighted(rows, batch.weight[:, self._owner])
         if not (np.vdot(rows, rows) < ABSURD**2 or (np.abs(rows) < self._limits).all()):
@@ -112,7 +113,7 @@ class Exact:
         return rows.sum(axis=0, keepdims=True) if batch.is_summed else rows
 
     def misses(self, batch: Batch, theta: Array) -> Array:
-        values = self.model.with_gradients(batch.points, theta[: self.unknowns])
+        values = self.model.with_gradients(batch.points, theta[None, : self.unknowns])[0]
         if batch.is_summed:
             values = values.sum(axis=0)
         values = values.reshape(batch.size, len(self.names), -1)

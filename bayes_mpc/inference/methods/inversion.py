@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.joint_prior import JointPrior
-from bayes_mpc.inference.likelihood.batched import Differentiable
+from bayes_mpc.inference.likelihood.batched import Weights
 from bayes_mpc.inference.linear_algebra import Indices
 from bayes_mpc.inference.methods.least_squares import Linearized, minimize
 
@@ -19,7 +19,7 @@ class Inverse:
 
     def __init__(self, weights: ca.SX, theta: ca.SX, prior: JointPrior) -> None:
         self._prior = prior
-        self._weights = Differentiable([theta], weights)
+        self._weights = Weights(theta, weights)
         self._table = self._tabulated() if prior.size == 1 else None
 
     def is_one_to_one(self) -> bool:

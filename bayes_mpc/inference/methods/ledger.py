@@ -157,7 +157,7 @@ class Ledger:
 
         def descend(batches: list[Batch], starts: Array) -> Minima:
             rows = sum(batch.size for batch in batches)
-            most = max(8, min(100, 450_000 // (rows + 1)))
+            most = max(5, min(100, 300_000 // (rows + 1)))
             linearize = self._exact(batches, evidence).linearize
             return minimize(linearize, starts, 0.01 + 6e-5 * rows, most, reach=2.0)
 

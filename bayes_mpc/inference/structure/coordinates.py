@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.joint_prior import from_normal
-from bayes_mpc.inference.likelihood.batched import Differentiable
+from bayes_mpc.inference.likelihood.batched import Weights
 from bayes_mpc.model.prior import Prior
 
 TABLE = np.linspace(-7, 7, 4097)  # in z
@@ -63,7 +63,7 @@ def _coordinate(symbol: ca.SX, prior: Prior, own: list[ca.SX]) -> Coordinate | N
 
 def _tabulated(function: ca.SX, symbol: ca.SX, prior: Prior) -> Coordinate | None:
     theta = from_normal(prior, TABLE)
-    values, slope = Differentiable([symbol], function).with_gradients(theta[:, None]).T
+    values, slope = Weights(symbol, function).with_gradients(theta[:, None]).T
     low, middle, high = np.interp([-1, 0, 1], TABLE, values)
     spread = (high - low) / 2  # signed, so that the coordinate rises
     if not (np.abs([values, slope]).max() < 1e50 and (slope * spread > 0).all()):
