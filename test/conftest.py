@@ -23,6 +23,9 @@ def graph(tmp_path):
 def reference(tmp_path_factory):
     """The text of episodes.csv for the first n episodes of seed 3, from `learn`."""
     out = tmp_path_factory.mktemp("reference")
-    assert main(["learn", "--seed", "3", "--episodes", "60", "--out", str(out)]) == 0
+    assert (
+        main(["learn", "--set=report=false", "--seed", "3", "--episodes", "60", "--out", str(out)])
+        == 0
+    )
     lines = (out / "episodes.csv").read_text().splitlines(keepends=True)
     return lambda n: "".join(lines[: n + 1])

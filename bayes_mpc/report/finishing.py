@@ -3,24 +3,36 @@
 import logging
 import shlex
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 
 from bayes_mpc.errors import StorageError
 from bayes_mpc.report.run.summary import run_summary
+from bayes_mpc.storage.journal import Journal
+
+_log = logging.getLogger("bayes_mpc")
 
 
 def finish_run(folder: Path, complete: bool) -> None:
     """Writes the report, and prints the summary."""
+    reports = report_if_wanted(folder, Journal(folder).config())
+    files = [folder / "episodes.csv", *reports, folder / "bag"]
+    print(run_summary(folder), *filter(Path.exists, files), sep="\n", flush=True)
+    if not complete:
+        _log.warning(f"Stopped early. To carry on: {_resume_hint(folder)}")
+
+
+def report_if_wanted(folder: Path, keys: Mapping[str, object]) -> list[Path]:
+    """The page, if it was written."""
+    if not keys.get("report", True):
+        return []
     from bayes_mpc.report.writer import write_report  # Matplotlib is slow to import
 
-    log = logging.getLogger("bayes_mpc")
     try:
-        write_report(folder)
+        return [write_report(folder)]
     except StorageError as error:
-        log.warning(f"The episodes are stored, but the report is not: {error}")
-    print(run_summary(folder), flush=True)
-    if not complete:
-        log.warning(f"Stopped early. To carry on: {_resume_hint(folder)}")
+        _log.warning(f"The results are stored, but the report is not: {error}")
+        return []
 
 
 def _resume_hint(folder: Path) -> str:

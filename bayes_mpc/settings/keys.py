@@ -48,6 +48,12 @@ RUN_KEYS = (
     Key("out", "str", "", "The run folder. Empty: a new one under `runs/`.", is_path=True),
     Key("resume", "bool", False, "Carry on with the run in `out`."),
     Key(
+        "report",
+        "bool",
+        True,
+        "Write `report.html` at the end, which takes seconds. `bayes-mpc report` can do it later.",
+    ),
+    Key(
         "start_from",
         "str",
         "",

@@ -85,7 +85,12 @@ def test_the_command_needs_no_ros_and_a_run_starts_from_its_folder(bag, plain, t
     assert "says nothing about goal_x, goal_y." in output
     assert (tmp_path / "fit/report.html").exists()
     advice = output.rpartition("To start a run from it: ")[2].split()
-    assert command_line("learn", *advice, "--episodes", 1, "--out", tmp_path / "run")[0] == 0
+    assert (
+        command_line(
+            "learn", *advice, "--set=report=false", "--episodes", 1, "--out", tmp_path / "run"
+        )[0]
+        == 0
+    )
     stored = [r for r in Journal(tmp_path / "run").records() if hasattr(r, "belief")]
     np.testing.assert_allclose(stored[0].belief.mean, plain.belief.mean)
 

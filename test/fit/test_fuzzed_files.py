@@ -106,7 +106,14 @@ def csv_samples(_):
 def journal_samples(folder):
     from bayes_mpc.cli.main import main
 
-    words = ["learn", "--scenario", str(ROOT / "examples/cart.py"), "--episodes", "2"]
+    words = [
+        "learn",
+        "--set=report=false",
+        "--scenario",
+        str(ROOT / "examples/cart.py"),
+        "--episodes",
+        "2",
+    ]
     main([*words, "--set", "measurement_noise=[0.01,0.05]", "--out", str(folder / "new")])
     runs = [
         folder / "new",

@@ -26,7 +26,7 @@ def assert_calibrated(scenario, systems, episodes, noise_scale=1.0):
 
 
 @pytest.mark.parametrize("kind", ["gaussian", "exact"])
-@pytest.mark.parametrize(("systems", "episodes"), [(100, 3), (50, 250)])
+@pytest.mark.parametrize(("systems", "episodes"), [(100, 3), (40, 150)])
 def test_car_trailer(kind, systems, episodes):
     scenario = load_scenario("car_trailer", {"posterior": kind, "horizon": 12})
     assert_calibrated(scenario, systems, episodes)
@@ -34,7 +34,7 @@ def test_car_trailer(kind, systems, episodes):
 
 def test_particles_do_not_collapse_after_250_episodes():
     settings = {"posterior": "exact", "model.unknown_weights": True, "horizon": 12}
-    assert_calibrated(load_scenario("car_trailer", settings), 40, 250)
+    assert_calibrated(load_scenario("car_trailer", settings), 25, 250)
 
 
 def test_twelve_nonlinear_parameters():

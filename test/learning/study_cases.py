@@ -24,6 +24,7 @@ FLAGS = [
     *(f"--{name}={value}" for name, value in KEYS.items()),
     f"--compare={COMPARE[0]}",
     f"--systems={SYSTEMS}",
+    "--set=report=false",
 ]
 
 

@@ -94,13 +94,29 @@ def test_a_kept_learner_carries_on_as_the_original(way, tmp_path):
 
 
 def test_a_learner_takes_over_a_run_and_never_saves_over_it(tmp_path):
-    assert main(["learn", "--episodes", "3", "--out", str(tmp_path / "run")]) == 0
+    assert (
+        main(["learn", "--set=report=false", "--episodes", "3", "--out", str(tmp_path / "run")])
+        == 0
+    )
     learner = pickle.loads(pickle.dumps(Learner.load(tmp_path / "run")))
     with pytest.raises(BayesMpcError, match="never overwritten"):
         learner.save(tmp_path / "run")
     learner.save(tmp_path / "saved")
     assert main(["report", str(tmp_path / "saved")]) == 0
-    assert main(["learn", "--episodes", "4", "--resume", "--out", str(tmp_path / "run")]) == 0
+    assert (
+        main(
+            [
+                "learn",
+                "--set=report=false",
+                "--episodes",
+                "4",
+                "--resume",
+                "--out",
+                str(tmp_path / "run"),
+            ]
+        )
+        == 0
+    )
     fourth = list(read_episodes(Journal(tmp_path / "run")))[3]
     assert Learner.load(tmp_path / "saved").ask().tolist() == fourth.theta.tolist()
 

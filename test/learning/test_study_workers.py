@@ -40,7 +40,7 @@ def test_results_come_in_order_and_few_wait_for_a_slow_one():
 
 
 def test_three_workers_give_the_same_bytes_as_none(tmp_path, capsys):
-    assert main(["study", *FLAGS, "--workers=3", f"--out={tmp_path}"]) == 0
+    assert main(["study", *FLAGS, "--set=report=true", "--workers=3", f"--out={tmp_path}"]) == 0
     assert (tmp_path / "regret.csv").read_bytes() == reference()
     printed = capsys.readouterr().out
     assert "12 systems" in printed and "paired" in printed and "in solves" in printed

@@ -20,9 +20,11 @@ ROOM = f"{EXAMPLES / 'heated_room.py'}"
 def test_a_hidden_state_and_a_forecast_give_the_same_run_with_and_without_ros(graph):
     flags = ["--scenario", ROOM, "--episodes", "2", "--set", "episode_length=30", "--out"]
     graph.command("sim", *flags, graph.out).finish()
-    assert main(["learn", *flags, str(graph.folder / "learn")]) == 0
+    assert main(["learn", "--set=report=false", *flags, str(graph.folder / "learn")]) == 0
     assert graph.table() == (graph.folder / "learn" / "episodes.csv").read_text()
-    assert main(["fit", str(graph.out), "--out", str(graph.folder / "fit")]) == 0
+    assert (
+        main(["fit", "--set=report=false", str(graph.out), "--out", str(graph.folder / "fit")]) == 0
+    )
     (fitted,) = Journal(graph.folder / "fit").records_of(StartingBelief)
     learned = list(read_episodes(Journal(graph.out)))[-1].belief
     assert (abs(fitted.belief.mean - learned.mean) <= 0.2 * learned.std).all()

@@ -16,10 +16,11 @@ def heard(graph):
 
 
 def test_sim_equals_learn_and_sums_up(graph, reference):
-    output = graph.command("sim", "--seed", 3, "--episodes", 4, "--out", graph.out).finish()
+    flags = "--seed", 3, "--episodes", 4, "--set", "report=true"
+    output = graph.command("sim", *flags, "--out", graph.out).finish()
     assert graph.table() == reference(4)
     assert "rejected" not in output
-    for expected in ("trailer_length [m]", "90 % interval", "late regret", f"{graph.out}/bag"):
+    for expected in ("trailer_length [m]", "90 % interval", "late regret", "report.html", "/bag"):
         assert expected in output
 
 

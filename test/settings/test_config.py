@@ -140,7 +140,20 @@ def test_the_example_config_holds_the_defaults():
 def test_flags_win_over_set_and_set_over_the_file(tmp_path, capsys):
     (tmp_path / "c.yaml").write_text("seed: 1\nhorizon: 1\nepisodes: 0")
     flags = ["--config", tmp_path / "c.yaml", "--set", "horizon=4", "--set", "episodes=-1"]
-    assert main(["learn", *map(str, flags), "--episodes", "1", "--out", str(tmp_path / "r")]) == 0
+    assert (
+        main(
+            [
+                "learn",
+                "--set=report=false",
+                *map(str, flags),
+                "--episodes",
+                "1",
+                "--out",
+                str(tmp_path / "r"),
+            ]
+        )
+        == 0
+    )
     stored = load_scenario(tmp_path / "r" / "config.yaml").settings
     assert (stored["seed"], stored["horizon"], stored["episodes"]) == (1, 4, 1)
 

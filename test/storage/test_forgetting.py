@@ -14,7 +14,10 @@ from bayes_mpc.storage.run import Run
 
 @pytest.fixture
 def folder(tmp_path):
-    assert main(["learn", "--episodes", "4", "--out", str(tmp_path / "run")]) == 0
+    assert (
+        main(["learn", "--set=report=false", "--episodes", "4", "--out", str(tmp_path / "run")])
+        == 0
+    )
     return tmp_path / "run"
 
 

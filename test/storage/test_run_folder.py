@@ -158,7 +158,7 @@ def test_a_run_from_an_old_ones_data_has_its_plant_but_new_noise(whole, tmp_path
     chain = [whole, tmp_path / "second", tmp_path / "third"]
     for old, new in pairwise(chain):
         flags = "--seed=5", "--episodes=2", f"--set=start_from={old}", f"--out={new}"
-        assert main(["learn", *flags]) == 0
+        assert main(["learn", "--set=report=false", *flags]) == 0
     episodes = [episode for folder in chain for episode in read_episodes(Journal(folder))]
     assert len({episode.outcome.truth.tobytes() for episode in episodes}) == 1
     assert len({episode.trajectory.states[0].tobytes() for episode in episodes}) == 4 + 2 + 2

@@ -51,7 +51,7 @@ def test_a_run_gives_its_posterior_back_and_carries_on(run_folder, tmp_path):
 
 def test_a_bag_alone_gives_its_runs_posterior(stored, tmp_path):
     bag = shutil.copytree(stored / "run" / "bag", tmp_path / "elsewhere")
-    assert main(["fit", str(bag), "--out", str(tmp_path / "fit")]) == 0
+    assert main(["fit", "--set=report=false", str(bag), "--out", str(tmp_path / "fit")]) == 0
     (fitted,) = Journal(tmp_path / "fit").records_of(StartingBelief)
     assert fitted.belief.mean == pytest.approx(last_mean(stored / "run"), abs=0.01)
 

@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 PATIENCE = 90  # s. Only a broken test waits this long; a loaded machine may come near it.
+NO_REPORT = "--set", "report=false"
 
 needs_launch = pytest.mark.skipif(
     not shutil.which("ros2"), reason="needs upstream's ros2 launch, which the PyPI wheels lack"
@@ -95,7 +96,9 @@ class Graph:
         return self.processes[-1]
 
     def command(self, *arguments, **options):
-        """`bayes-mpc ARGUMENTS`."""
+        """`bayes-mpc ARGUMENTS`. A run writes no report unless it is asked to, as that is slow."""
+        if arguments[0] in ("learn", "sim", "rehearse", "study"):
+            arguments = arguments[0], *NO_REPORT, *arguments[1:]
         return self.start(sys.executable, "-m", "bayes_mpc", *arguments, **options)
 
     def launch(self, file, *arguments):
@@ -105,7 +108,7 @@ class Graph:
 
     def node(self, name, parameters=(), *ros_arguments):
         """As `ros2 run bayes_mpc NAME` with `parameters`; by default flat out, in self.out."""
-        values = {"out": self.out, "speed": 0, **dict(parameters)}
+        values = {"out": self.out, "speed": 0, "report": False, **dict(parameters)}
         flags = [word for key, value in values.items() for word in ("-p", f"{key}:={value}")]
         node = (sys.executable, "-m", "bayes_mpc.cli.node", name)
         return self.start(*node, "--ros-args", *flags, *ros_arguments)

@@ -6,6 +6,7 @@ from pathlib import Path
 from bayes_mpc.cli.flags import add_config_flags, given_keys
 from bayes_mpc.fit.account import Account, counted
 from bayes_mpc.fit.fitting import fit, how_to_start_from, verdicts
+from bayes_mpc.report.finishing import report_if_wanted
 from bayes_mpc.report.run.findings import findings_of
 from bayes_mpc.report.tables import aligned, parameter_rows
 from bayes_mpc.storage.files import write_atomically
@@ -37,8 +38,5 @@ def run(arguments: argparse.Namespace) -> int:
     text = "\n".join([*account.lines(), "", *table, "", *ending])
     write_atomically(folder / "fit.txt", [text, "\n"])
     print(text, flush=True)
-
-    from bayes_mpc.report.writer import write_report  # Matplotlib is slow to import
-
-    print(write_report(folder), how_to_start_from(folder, given), sep="\n")
+    print(*report_if_wanted(folder, journal.config()), how_to_start_from(folder, given), sep="\n")
     return 0

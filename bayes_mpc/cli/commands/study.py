@@ -10,7 +10,7 @@ from pathlib import Path
 
 from bayes_mpc.cli.flags import add_run_flags, given_keys
 from bayes_mpc.cli.progress import episode_bar
-from bayes_mpc.errors import BayesMpcError, ConfigError, StorageError
+from bayes_mpc.errors import BayesMpcError, ConfigError
 from bayes_mpc.learning.study.cluster import Cluster
 from bayes_mpc.learning.study.design import PAPER_EPISODES, SYSTEMS, Design, Variant
 from bayes_mpc.learning.study.dispatch import Pool, results_in_order
@@ -18,6 +18,7 @@ from bayes_mpc.learning.study.experiment import Experiment, SystemResult
 from bayes_mpc.learning.study.processes import Processes, usable_cores
 from bayes_mpc.loading.scenarios import scenario_from
 from bayes_mpc.loading.study_design import design_to_run
+from bayes_mpc.report.finishing import report_if_wanted
 from bayes_mpc.settings.key import Key
 from bayes_mpc.stopping import StopRequest
 from bayes_mpc.storage.study import Study
@@ -87,7 +88,7 @@ def run(arguments: argparse.Namespace) -> int:
         _log.warning(f"Stopped early, with {study.systems} systems stored. {report}")
         _log.warning(_advice(study.folder))
         return stop.exit_code
-    _finish(study.folder)
+    _finish(study.folder, design)
     if effort.solving:
         print(effort.against(time.perf_counter() - began))
     return 0
@@ -109,16 +110,10 @@ def _work(study: Study, design: Design, pool: Pool, stop: StopRequest, effort: _
             bar.update(design.episodes)
 
 
-def _finish(folder: Path) -> None:
-    # Matplotlib is slow to import, and a mistake in the flags should be told at once.
-    from bayes_mpc.report.study.page import study_summary
-    from bayes_mpc.report.writer import write_report
+def _finish(folder: Path, design: Design) -> None:
+    from bayes_mpc.report.study.page import study_summary  # a mistake in the flags is told first
 
-    files = [folder / "regret.csv"]
-    try:
-        files.append(write_report(folder))
-    except StorageError as error:
-        _log.warning(f"The results are stored, but the report is not: {error}")
+    files = [folder / "regret.csv", *report_if_wanted(folder, design.config)]
     print(study_summary(folder), "", *files, sep="\n", flush=True)
 
 

@@ -12,7 +12,6 @@ from bayes_mpc.report.tables import aligned, parameter_rows
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.reading import read_episodes
 
-_FILES = ("episodes.csv", "report.html", "bag")
 _PLACES_SHOWN = 3
 
 
@@ -26,7 +25,6 @@ def run_summary(folder: Path) -> str:
             lines += [*aligned(rows), ""]
         lines += [*_progress(episodes), *_limits_and_solves(episodes, journal.config())]
         lines += [*check_lines(journal, episodes), ""]
-    lines += [str(folder / name) for name in _FILES if (folder / name).exists()]
     return "\n".join(lines)
 
 

@@ -82,7 +82,12 @@ def test_it_stays_in_its_namespace_and_leaves_nothing_after_sigkill(graph):
 
 def test_a_real_run_is_never_carried_on_with_the_stand_in(tmp_path, capsys):
     out = str(tmp_path / "run")
-    assert main(["learn", "--config", "f1tenth", "--episodes", "1", "--out", out]) == 0
+    assert (
+        main(
+            ["learn", "--set=report=false", "--config", "f1tenth", "--episodes", "1", "--out", out]
+        )
+        == 0
+    )
     assert main(["rehearse", "--resume", "--out", out]) == 2
     assert "is not a rehearsal" in capsys.readouterr().err
 
