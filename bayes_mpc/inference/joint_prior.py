@@ -97,33 +97,32 @@ class _Quantiles:
 
     def __init__(self, priors: Sequence[Prior]) -> None:
         numbers = np.array([(*p.support(), *_cut_normal(p)) for p in priors]).reshape(-1, 6).T
-        self._low, self._high, self._centre, self._scale, self._below, self._above = numbers
+        self._low, self._high, self._centre, self._scale, below, above = numbers
         families = np.array([prior.family for prior in priors], dtype=str)
-        is_cut = (self._below + self._above > 0) & (families != "uniform")
+        is_cut = (below + above > 0) & (families != "uniform")
         kinds = is_cut, families == "lognormal", families == "uniform"
-        self._cut, self._log, self._flat = (kind if kind.any() else None for kind in kinds)
-        self._inside = 1 - self._below - self._above
+        self._cut, self._log, self._flat = map(np.flatnonzero, kinds)
+        self._below, self._above = below[is_cut], above[is_cut]
 
     def __call__(self, z: Array) -> Array:
-        normal = z
-        if self._cut is not None:
-            near = np.minimum(np.maximum(z, -FAR), FAR)
+        normal = z.astype(np.float64)
+        if len(cut := self._cut):
+            near = np.minimum(np.maximum(z[..., cut], -FAR), FAR)
             # Each half is worked from its own tail, where probabilities keep their digits.
-            tail = np.where(near < 0, self._below, self._above) + self._inside * ndtr(-np.abs(near))
-            normal = np.where(
-                self._cut, np.where(near < 0, 1.0, -1.0) * ndtri(tail) + (z - near), z
-            )
+            inside = (1 - self._below - self._above) * ndtr(-np.abs(near))
+            tail = ndtri(np.where(near < 0, self._below, self._above) + inside)
+            normal[..., cut] = np.where(near < 0, tail, -tail) + (z[..., cut] - near)
         value = self._centre + self._scale * normal
-        if self._log is not None:
-            value = np.where(self._log, np.exp(np.minimum(np.maximum(value, -300.0), 300.0)), value)
-        if self._flat is not None:
-            low, high = (np.where(self._flat, end, 0.0) for end in (self._low, self._high))
-            value = np.where(self._flat, low + (high - low) * ndtr(z), value)
+        if len(log := self._log):
+            value[..., log] = np.exp(np.minimum(np.maximum(value[..., log], -300.0), 300.0))
+        if len(flat := self._flat):
+            low, high = self._low[flat], self._high[flat]
+            value[..., flat] = low + (high - low) * ndtr(z[..., flat])
         return np.asarray(np.minimum(np.maximum(value, self._low), self._high))
 
 
 def from_normal(prior: Prior, z: Array) -> Array:
-    return _Quantiles([prior])(z)
+    return _Quantiles([prior])(z[..., None])[..., 0]
 
 
 def _cut_normal(prior: Prior) -> tuple[float, float, float, float]:
