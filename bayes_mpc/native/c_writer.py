@@ -53,9 +53,6 @@ _ON_NUMBERS = {
 }
 _ON_LANES = {
     **_ARITHMETIC,
-    ca.OP_SIN: "{sine}({0}, 0)",
-    ca.OP_COS: "{sine}({0}, 1)",
-    ca.OP_TAN: "{sine}({0}, 0) / {sine}({0}, 1)",
     ca.OP_EXP: "exponential({0})",
     ca.OP_FABS: "magnitude({0})",
     ca.OP_FMIN: "pick(({0} < {1}) | ({1} != {1}), {0}, {1})",
@@ -65,6 +62,7 @@ _ON_LANES = {
     ca.OP_NOT: "only({0} == 0, ALL(1))",
     ca.OP_IF_ELSE_ZERO: "only({0} != 0, {1})",
 }
+_OF_A_TURN = {ca.OP_SIN: "{0}", ca.OP_COS: "{1}", ca.OP_TAN: "{0} / {1}"}
 
 
 class _Statement(NamedTuple):
@@ -101,26 +99,27 @@ class Kernel:
             slots = _slots(statements)
             names = ", ".join([*f.name_in(), *f.name_out(), "kept"])
             head = ", ".join([*arguments, f"{kind} *restrict kept"])
-            is_rough = self.seldom_runs or len(statements) > _MOST_OPTIMIZED
-            storage = "ROUGH" if is_rough else "CALLED"
+            is_rough = len(statements) > _MOST_OPTIMIZED // (10 if self.seldom_runs else 1)
+            storage = "UNFUSED" if self.rounds_as_casadi else "ROUGH" if is_rough else "CALLED"
             body = f"  {kind} kept[{max(slots.values(), default=0) + 1}];\n"
             for first in range(0, len(statements), _PIECE):
                 piece = self._piece(statements[first : first + _PIECE], slots)
                 text.append(f"{storage} void {f.name()}_{first}({head}) {{\n{piece}}}\n")
                 body += f"  {f.name()}_{first}({names});\n"
         storage = "INLINE" if len(statements) <= _MOST_INLINED else "CALLED"
+        storage = "UNFUSED" if self.rounds_as_casadi else storage
         return "".join([*text, f"{storage} void {f.name()}({', '.join(arguments)}) {{\n{body}}}\n"])
 
     def _piece(self, statements: list[_Statement], slots: dict[str, int]) -> str:
         """Values that other pieces made or need go through the array `kept`."""
-        kind = "volatile " * self.rounds_as_casadi + ("lanes" if self.on_lanes else "double")
+        kind = "lanes" if self.on_lanes else "double"
         own = dict.fromkeys(name for statement in statements for name in statement.writes)
         lines = [f"{kind} {', '.join(own)}"] if own else []
         for text, reads, writes in statements:
             operands = (f"kept[{slots[a]}]" if a in slots and a not in own else a for a in reads)
             lines.append(text.format(*operands))
             lines += [f"kept[{slots[a]}] = {a}" for a in writes if a in slots]
-        return "".join(f"  {line};\n" for line in lines)
+        return "  NO_FUSING\n" * self.rounds_as_casadi + "".join(f"  {line};\n" for line in lines)
 
     def _statements(self, callees: dict[int, tuple[str, str]]) -> Iterator[_Statement]:
         f = self.function
@@ -128,6 +127,8 @@ class Kernel:
         nodes = functools.cache(lambda: ca.vertsplit(f.instructions_sx()))
         held: dict[int, str] = {}  # what each of CasADi's registers stands for
         inverses: dict[str, str] = {}
+        turns: dict[str, list[str]] = {}  # an angle's sine and cosine
+        turn = "turn" if f.n_instructions() <= _MOST_WITH_INLINED_SINES else "called_turn"
         for i in range(f.n_instructions()):
             op, reads, writes = f.instruction_id(i), f.instruction_input(i), f.instruction_output(i)
             if op == ca.OP_OUTPUT:
@@ -149,7 +150,13 @@ class Kernel:
                         inverses[operands[1]] = f"r{i}"
                         yield _Statement(f"r{i} = 1 / {{0}}", operands[1:], [f"r{i}"])
                     op, operands[1] = ca.OP_MUL, inverses[operands[1]]
-                if op == ca.OP_CALL:
+                if op in _OF_A_TURN and self.on_lanes:
+                    if (angle := operands[0]) not in turns:
+                        turns[angle] = [f"s{i}", f"c{i}"]
+                        text = f"Turn t{i} = {turn}({{0}}); s{i} = t{i}.sine, c{i} = t{i}.cosine"
+                        yield _Statement(text, operands, turns[angle])
+                    text, operands = f"{results[0]} = {_OF_A_TURN[op]}", turns[angle]
+                elif op == ca.OP_CALL:
                     callee = nodes()[i].which_function()
                     if hash(callee) not in callees:
                         callees[hash(callee)] = callee_source(callee)
@@ -182,10 +189,7 @@ class Kernel:
         if not self.on_lanes:
             return _ON_NUMBERS[op].format(*operands)
         if op in _ON_LANES:
-            is_short = self.function.n_instructions() <= _MOST_WITH_INLINED_SINES
-            return _ON_LANES[op].format(
-                *operands, sine="shifted_sine" if is_short else "called_sine"
-            )
+            return _ON_LANES[op].format(*operands)
         return f"EACH({_ON_NUMBERS[op].format(*(f'{a}[lane]' for a in operands))})"
 
 

@@ -17,12 +17,17 @@
 
 typedef double lanes __attribute__((vector_size(8 * LANES)));
 typedef int64_t mask __attribute__((vector_size(8 * LANES))); /* all ones where true */
+typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
 
 #ifdef __clang__
 #define ROUGH static __attribute__((noinline, optnone))
+#define UNFUSED CALLED
+#define NO_FUSING _Pragma("clang fp contract(off)")
 #define SHUFFLE __builtin_shufflevector
 #else
 #define ROUGH static __attribute__((noinline, optimize("Og")))
+#define UNFUSED CALLED __attribute__((optimize("fp-contract=off")))
+#define NO_FUSING
 #define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (mask){__VA_ARGS__})
 #endif
 
@@ -57,9 +62,7 @@ INLINE void transpose(const lanes *rows, int stride, lanes *out) {
 }
 
 INLINE double total(lanes a) {
-  double sum = 0;
-  FOR(lane, LANES) sum += a[lane];
-  return sum;
+  return LANES == 4 ? (a[0] + a[LANES - 2]) + (a[1] + a[LANES - 1]) : a[0] + a[1];
 }
 
 INLINE double largest(lanes a) {
@@ -68,25 +71,25 @@ INLINE double largest(lanes a) {
   return most;
 }
 
-/* sin(x + quarters * pi / 2), to 2e-16 for |x| < 1e6. It has no branch, so the compiler shares
-   nearly all the work between the sine and the cosine of one angle. */
-INLINE lanes shifted_sine(lanes x, int quarters) {
+typedef struct { lanes sine, cosine; } Turn;
+
+/* To 2e-16 for |x| < 1e6. The series are summed in pairs, so that few operations wait in line. */
+INLINE Turn turn(lanes x) {
   const double rounder = 0x1.8p52; /* adding it leaves the nearest integer in the lowest bits */
   lanes rounded = x * M_2_PI + rounder, n = rounded - rounder;
-  lanes r = x - n * 0x1.921fb544p0 - n * 0x1.0b4611a626331p-34, q = r * r;
-  lanes s = 1. / 362880 + q * (-1. / 39916800 + q * (1. / 6227020800 - q * (1. / 1307674368000)));
-  lanes c = 1. / 479001600 + q * (-1. / 87178291200 + q * (1. / 20922789888000));
-  s = r + r * q * (-1. / 6 + q * (1. / 120 + q * (-1. / 5040 + q * s)));
-  c = 1 + q * (-1. / 2 + q * (1. / 24 + q * (-1. / 720 + q * (1. / 40320 + q * (-1. / 3628800 + q * c)))));
-  mask quadrant = (mask)rounded + quarters;
-  lanes value = pick((quadrant & 1) == 0, s, c);
-  return pick((quadrant & 2) == 0, value, -value);
+  lanes r = x - n * 0x1.921fb544p0 - n * 0x1.0b4611a626331p-34, q = r * r, q2 = q * q, q4 = q2 * q2;
+  lanes s = (1. / 362880 * q - 1. / 5040) * q2 + (1. / 120 * q - 1. / 6);
+  lanes c = (1. / 40320 * q - 1. / 720) * q2 + (1. / 24 * q - 1. / 2);
+  s += q4 * ((1. / 6227020800 * q - 1. / 39916800) - 1. / 1307674368000 * q2);
+  c += q4 * ((1. / 479001600 * q - 1. / 3628800) + (1. / 20922789888000 * q - 1. / 87178291200) * q2);
+  s = r + r * q * s, c = 1 + q * c;
+  bits quadrant = (bits)rounded, swapped = -(quadrant & 1) & ((bits)s ^ (bits)c);
+  return (Turn){(lanes)((bits)s ^ swapped ^ (quadrant >> 1 << 63)),
+                (lanes)((bits)c ^ swapped ^ ((quadrant + 1) >> 1 << 63))};
 }
 
 /* The same for long kernels, which would take too long to compile with a copy at each use. */
-static __attribute__((noinline, const, unused)) lanes called_sine(lanes x, int quarters) {
-  return shifted_sine(x, quarters);
-}
+static __attribute__((noinline, const, unused)) Turn called_turn(lanes x) { return turn(x); }
 
 /* exp(x), to 3e-16 of its value for |x| < 708, and 0 or infinite beyond. */
 static __attribute__((noinline, const, unused)) lanes exponential(lanes x) {

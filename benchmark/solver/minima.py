@@ -1,9 +1,13 @@
 """Compares the closed-loop costs of `auto` and `ipopt`, from many starts, with the true model.
 
-./run exec python -m benchmark.solver.minima [PROBLEM ...] [--starts N]
+./run exec python -m benchmark.solver.minima [PROBLEM ...] [--starts N] [--keep FOLDER]
 """
 
 import argparse
+import json
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
 
 import numpy as np
 
@@ -15,22 +19,35 @@ from benchmark.solver.problems import source_of
 from benchmark.solver.reference import within_tolerance
 
 
-def compare(name: str, starts: int, seed: int) -> None:
+def costs(name: str, solver: str, seed: int, skipped: int = 0) -> Iterator[float]:
     """Each start is the problem's own, moved by a fifth of each state's size."""
-    scenario, rng = load_scenario(source_of(name)), np.random.default_rng(seed)
-    solvers = Mpc(scenario), Mpc(load_scenario(source_of(name), {"solver": "ipopt"}))
-    conditions = Conditions(form := Formulation(scenario))
-    plant, theta, costs = Simulation(conditions), scenario.parameters(), []
+    scenario = load_scenario(source_of(name), {"solver": solver})
+    mpc, conditions = Mpc(scenario), Conditions(form := Formulation(scenario))
+    plant, theta, rng = Simulation(conditions), scenario.parameters(), np.random.default_rng(seed)
     noise = np.zeros((scenario.steps, len(scenario.state_names)))
-    for _ in range(starts):
+    while True:
         start = scenario.draw_start(rng) + 0.2 * form.scales.states * rng.normal(size=len(noise.T))
         conditions.theta[...], signals = theta, scenario.signals.draw(rng)
         conditions.set_signals(signals)
-        for mpc in solvers:
+        if (skipped := skipped - 1) < 0:
             episode = mpc.rollout(start, theta, theta, noise, signals)
             previous = np.vstack([plant.brake(start), episode.inputs])[:, form.held]
-            costs.append(plant.cost(0, np.hstack([episode.states, previous]), episode.inputs))
-    ours, theirs = np.reshape(costs, (-1, 2)).T
+            yield plant.cost(0, np.hstack([episode.states, previous]), episode.inputs)
+
+
+def ipopt_costs(name: str, starts: int, seed: int, folder: Path | None) -> list[float]:
+    file = folder / f"{Path(name).stem}_{seed}.json" if folder else None
+    known: list[float] = json.loads(file.read_text()) if file and file.exists() else []
+    for cost in islice(costs(name, "ipopt", seed, len(known)), max(starts - len(known), 0)):
+        known.append(cost)
+        if file:
+            file.write_text(json.dumps(known))
+    return known[:starts]
+
+
+def compare(name: str, starts: int, seed: int, folder: Path | None) -> None:
+    theirs = ipopt_costs(name, starts, seed, folder)
+    ours = list(islice(costs(name, "auto", seed), starts))
     worse = sum(not within_tolerance(*pair) for pair in zip(ours, theirs, strict=True))
     better = sum(not within_tolerance(*pair) for pair in zip(theirs, ours, strict=True))
     print(
@@ -45,9 +62,10 @@ def main() -> None:
     parser.add_argument("problems", nargs="*", default=["unicycle", "kite"])
     parser.add_argument("--starts", type=int, default=5)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--keep", type=Path, help="a folder for IPOPT's costs, to use them again")
     arguments = parser.parse_args()
     for name in arguments.problems:
-        compare(name, arguments.starts, arguments.seed)
+        compare(name, arguments.starts, arguments.seed, arguments.keep)
 
 
 if __name__ == "__main__":

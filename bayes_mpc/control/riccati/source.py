@@ -33,7 +33,8 @@ def model_header(form: Formulation) -> str:
     _check_size(sum(kernel.function.n_instructions() for kernel in stage.kernels))
     numbers = {**stage.sizes, "MAX_MAGNITUDE": c_number(MAX_MAGNITUDE)}
     lines = ['#include "lanes.h"', *(f"#define {name} {value}" for name, value in numbers.items())]
-    return "\n".join([*lines, _constants(form), *(kernel.c_source() for kernel in stage.kernels)])
+    kernels = (kernel.c_source() for kernel in stage.kernels)
+    return "\n".join([*lines, _constants(form), stage.constants, *kernels])
 
 
 def units(form: Formulation) -> Array:

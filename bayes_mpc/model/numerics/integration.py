@@ -30,6 +30,17 @@ class Integrator:
         state = self._substep(count).fold(count)(x, ca.repmat(u, 1, count), ca.repmat(p, 1, count))
         return Evaluator(ca.Function("step", [x, u, p], [ca.densify(state)]), rows)
 
+    def tableau(self) -> tuple[ca.Function, list[float], list[float]]:
+        """A substep as an explicit method: f, and the reach and weight of each of its slopes.
+
+        Each is f(z, u, p), where z is the substep's start plus the reach times the slope before.
+        """
+        h = self.dt / self.substeps
+        if not self.implicit:
+            return self.rates, [0, h / 2, h / 2, h], [h / 6, h / 3, h / 3, h / 6]
+        x, u, p = self.rates.sx_in()
+        return ca.Function("move", [x, u, p], [self._substep(self.substeps)(x, u, p) - x]), [0], [1]
+
     def modes(self, x: Array, u: Array, p: Array) -> Array:
         """At each point, the eigenvalues of the ODE's Jacobian, times a substep."""
         arguments = self.rates.sx_in()

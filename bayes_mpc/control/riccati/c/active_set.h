@@ -1,6 +1,8 @@
 /* The quick method, for a point that is nearly right: hold the active inequalities as equalities,
    take a Newton step, and switch those that come out with the wrong sign. */
 
+#define CHEAP_STEPS (IS_DENSE ? 4 : 2) /* with kept factors, that cost about as much as a whole one */
+
 INLINE void set_active(const Solver *m, Point *v, int j, mask active) {
   v->z[j] = only(active, larger(v->z[j], ALL(1e-12 * m->z_unit[j])));
   v->s[j] = only(~active, larger(v->s[j], ALL(1e-12 * m->unit.c[j])));
@@ -16,18 +18,31 @@ static double modest_length(const Solver *m) {
   return 1 / largest(most);
 }
 
-/* Goes from `from` to an optimum in `m->point`, or returns false.
-   The first `lazy_steps` make do with the curvature that a large model had in earlier solves. */
-static int active_set(Solver *m, const Point *from, int iterations, int lazy_steps) {
-  double slope;
-  int idle_steps = 0;
+/* Whether the last factors were made with the inequalities that are active now. */
+static int factors_fit(const Solver *m) {
+  mask differs = {0};
+  FOR(b, m->blocks) UNROLLED(j, NC)
+    differs |= live(m, b) & ((m->local[b].weight[j] > 0) ^ (m->point[b].z[j] > 0));
+  return !m->damping && !total(only(differs, ALL(1)));
+}
+
+/* Goes from `from` to an optimum in `m->point`, or returns false. It keeps its factors while they
+   promise to get there soon. A warm start also tries what earlier solves left: a large model's
+   curvature for three factorizations, and a large state's factors. */
+static int active_set(Solver *m, const Point *from, int iterations, int is_warm) {
   allow_iterations(m, iterations);
   FOR(b, m->blocks) {
     m->point[b] = from[b];
     UNROLLED(j, NC) set_active(m, &m->point[b], j, seems_active(m, &from[b], j));
   }
   if (!evaluate(m, m->point)) return 0;
-  for (int i = 0; newton_step(m, 0, i >= lazy_steps && (i - lazy_steps) % 2 == 0, &slope); i++) {
+  double slope, left = shortfall(m);
+  int idle_steps = 0, until_bends = is_warm ? 3 : 0;
+  int keeps = IS_DENSE && is_warm && factors_fit(m);
+  for (;;) {
+    Renewal renewal = keeps ? KEEP_FACTORS : until_bends-- ? NEW_SLOPES : NEW_BENDS;
+    if (renewal == NEW_BENDS) until_bends = 1;
+    if (!newton_step(m, 0, renewal, &slope)) return 0;
     mask switched = {0};
     double length = modest_length(m);
     FOR(b, m->blocks) {
@@ -48,11 +63,17 @@ static int active_set(Solver *m, const Point *from, int iterations, int lazy_ste
     if (!evaluate(m, m->point) || m->merit.worst_gap > 1) return 0;
     const Merit *r = &m->merit;
     int is_whole = length == 1;
-    if (is_whole && !total(only(switched, ALL(1))) && is_optimal(m)) return 1;
+    int is_steady = is_whole && !total(only(switched, ALL(1)));
+    double before = left;
+    left = shortfall(m);
+    if (is_steady && left <= 1) return 1;
+    double foreseen = left;
+    FOR(i, CHEAP_STEPS) foreseen *= left / before;
+    keeps = is_steady && !m->damping && foreseen < 1;
     /* A plan that grazes a limit may switch for a long time between rows that are all alike. */
-    int is_idle = is_whole && !m->damping && r->unsettled_cost < 0.3 * cost_tolerance(m);
+    int is_idle = is_whole && !m->damping && !m->has_old_factors &&
+                  r->unsettled_cost < 0.3 * cost_tolerance(m);
     idle_steps = is_idle ? idle_steps + 1 : 0;
     if (idle_steps >= 2 && r->worst_gap <= 1e-7 && r->worst_excess <= 1e-6) return 1;
   }
-  return 0;
 }

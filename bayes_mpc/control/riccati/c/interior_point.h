@@ -53,7 +53,7 @@ static void follow_dynamics(Solver *m, double length) {
   FOR(i, m->steps) {
     FOR(a, NU) {
       double du = 0, planned = STAGE(m->trial, u[a], i);
-      FOR(j, NX + a) du += STAGE(m->local, gain[a][j], i) * off[j];
+      FOR(j, NX + a) du += gain(m, i, a, j) * off[j];
       off[NX + a] = clipped(du, 0.4 * (INPUT_LOWER[a] - planned), 0.4 * (INPUT_UPPER[a] - planned));
       STAGE(m->trial, u[a], i) = u[a] = planned + off[NX + a];
     }
@@ -125,7 +125,7 @@ static int interior_point(Solver *m, double mu) {
   double scale = fmax(1, m->merit.infeasibility), pairs = m->steps * NC, slope;
   Search search = {.mu = mu, .small_infeasibility = 1e-4 * scale, .most_infeasibility = 1e4 * scale};
   int raises = 6;
-  while (newton_step(m, mu, 1, &slope)) {
+  while (newton_step(m, mu, NEW_BENDS, &slope)) {
     double longest = longest_step(m, mu, &slope), length = line_search(m, &search, longest, slope);
     if (!length) return 0;
     if (is_optimal(m)) return 1;

@@ -1,42 +1,58 @@
-/* Newton's step on the optimality conditions, with s z = mu in place of s z = 0. */
-#define QUESTION_PERIOD 0.1 /* s */
+/* Newton's step on the optimality conditions, with s z = mu in place of s z = 0.
 
-/* A large model's derivatives are found only where a step starts. */
-static void differentiate(Solver *m, int with_bends) {
-#if NBENDS
-  FOR(b, m->blocks) {
-    const Point *v = &m->point[b];
-    Given given;
-    fill_given(m, m->point, b, &given);
-    find_slopes(GIVEN(given, v), v->e, v->costate, v->z, m->local[b].slopes);
-    if (with_bends) find_bends(GIVEN(given, v), v->e, v->costate, v->z, m->local[b].bends);
-  }
-#endif
+   A Riccati recursion solves its linear-quadratic problem, in time linear in the horizon and with
+   w in the order (x, u). `factor_stages` does the costly part, which depends only on derivatives.
+   The two sweeps then turn any residuals into a step, so older factors give a cheap, rough one. */
+#define QUESTION_PERIOD 0.1 /* s */
+#define SMALLEST_PIVOT 1e-11
+
+typedef enum { KEEP_FACTORS, NEW_SLOPES, NEW_BENDS } Renewal; /* each includes those before it */
+
+/* The inputs are eliminated one by one, from the last. False if the model has no minimum in this. */
+INLINE int invert_pivot(Solver *m, int a, double curvature, double *inverse) {
+  double unit = m->damping_unit[a], pivot = curvature + m->damping * unit;
+  *inverse = -1 / pivot;
+  if (pivot > SMALLEST_PIVOT * unit) return 1;
+  m->is_concave |= pivot < -1e-6 * unit; /* and not just flat */
+  return 0;
 }
 
-static void eliminate_inequalities(Solver *m, double mu) {
+#if IS_DENSE
+#include "riccati_dense.h"
+#else
+#include "riccati_sparse.h"
+#endif
+
+/* Damps the step until the quadratic model has a minimum. */
+static int factorize(Solver *m, Renewal renewal) {
   FOR(b, m->blocks) {
     const Point *v = &m->point[b];
     Local *at = &m->local[b];
-    UNROLLED(j, NC) {
-      lanes inverse = 1 / (v->s[j] + m->give[j] * v->z[j]);
-      at->weight[j] = v->z[j] * inverse;
-      at->pull[j] = v->z[j] + (mu + v->z[j] * at->c[j]) * inverse;
-    }
-    condense(at->slopes, at->bends, at->weight, at->pull, at->newton);
+    differentiate(m, given_at(m, m->point, b), v, at, renewal == NEW_BENDS);
+    UNROLLED(j, NC) at->weight[j] = v->z[j] / (v->s[j] + m->give[j] * v->z[j]);
+    condense(at->slopes, at->bends, at->weight, at->newton);
   }
-}
-
-/* Damps the step until the quadratic model has a minimum. */
-static int factorize(Solver *m) {
-  m->damping = m->is_concave = 0;
-  while (!backward_sweep(m)) {
+  m->damping = m->is_concave = m->has_old_factors = 0;
+  while (!factor_stages(m)) {
     m->met_concavity = 1;
     m->damping = m->damping ? 5 * m->damping : fmax(m->last_damping / 3, 1e-9);
     if (m->damping > 1e20) return 0;
   }
   if (m->damping) m->last_damping = m->damping;
   return 1;
+}
+
+/* Eliminates z, whose step is push + weight * (change in c), and then e. */
+static void eliminate_inequalities(Solver *m, double mu) {
+  FOR(b, m->blocks) {
+    const Point *v = &m->point[b];
+    Local *at = &m->local[b];
+    UNROLLED(j, NC) {
+      lanes weighted = at->weight[j] * at->c[j];
+      at->push[j] = mu ? weighted + mu / (v->s[j] + m->give[j] * v->z[j]) : weighted;
+    }
+    condense_gradient(at->slopes, at->newton, at->residual, at->push, at->gw, at->gy, at->e_shift);
+  }
 }
 
 /* Completes the step from its u and y, and returns the slope of the cost along it. */
@@ -48,20 +64,15 @@ static double recover_eliminated(Solver *m) {
     Point *d = &m->step[b];
     mask counts = live(m, b);
     lanes dw[NW], dc[NC], dcost, de[NE];
-    UNROLLED(j, NU) dw[j] = d->u[j];
-    UNROLLED(j, NX) dw[NU + j] = PRECEDING(b ? d[-1].y[j] : ALL(0), d->y[j]);
-    expand(at->slopes, at->newton, dw, d->y, de, dc, &dcost);
+    UNROLLED(j, NX) dw[j] = PRECEDING(b ? d[-1].y[j] : ALL(0), d->y[j]);
+    UNROLLED(j, NU) dw[NX + j] = d->u[j];
+    expand(at->slopes, at->newton, at->e_shift, dw, d->y, de, dc, &dcost);
     UNROLLED(j, NE) d->e[j] = only(counts, de[j]);
     slope += only(counts, dcost);
     UNROLLED(j, NC) {
-      lanes dz = at->pull[j] + at->weight[j] * dc[j] - v->z[j];
+      lanes dz = at->push[j] + at->weight[j] * dc[j];
       d->z[j] = only(counts, dz);
       d->s[j] = only(counts, m->give[j] * dz - at->c[j] - dc[j] - v->s[j]);
-    }
-    UNROLLED(i, NX) {
-      lanes costate = at->p[i];
-      UNROLLED(j, NX) costate += at->P[TRIANGLE(i, j)] * d->y[j];
-      d->costate[i] = only(counts, costate - v->costate[i]);
     }
   }
   double sum = total(slope);
@@ -86,13 +97,14 @@ static int must_end(Solver *m) {
 }
 
 /* False if there is no step, or no iteration or time left for one. */
-static int newton_step(Solver *m, double mu, int with_bends, double *slope) {
+static int newton_step(Solver *m, double mu, Renewal renewal, double *slope) {
   if (m->io->iterations >= m->last_iteration || must_end(m)) return 0;
-  differentiate(m, with_bends);
   m->io->iterations++;
+  if (renewal != KEEP_FACTORS && !factorize(m, renewal)) return 0;
   eliminate_inequalities(m, mu);
-  if (!factorize(m)) return 0;
-  forward_sweep(m);
+  FOR(j, NVARS + NX) m->step[m->blocks - 1].entry[j] = ALL(0);
+  sweep_back(m);
+  sweep_forward(m);
   *slope = recover_eliminated(m);
   return isfinite(*slope);
 }

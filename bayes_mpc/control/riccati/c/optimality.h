@@ -20,22 +20,21 @@ static int evaluate(Solver *m, const Point *point) {
     const Point *v = &point[b];
     Local *at = &m->local[b];
     mask counts = live(m, b), is_last = stage_numbers(b) == m->steps - 1.0;
-    lanes stage_cost;
-    lanes r[NW + NX + NE]; /* the Lagrangian's gradient in (u, x, y, e), and then in (u, y, e) */
-    Given given;
-    fill_given(m, point, b, &given);
-    assess(GIVEN(given, v), v->e, v->costate, v->z, &stage_cost, at->gap, at->c, r, at->slopes);
+    lanes stage_cost, r[NVARS]; /* the whole Lagrangian's gradient in (u, y, e) */
+    assess_block(m, given_at(m, point, b), v, at, &stage_cost);
     cost += only(counts, stage_cost);
     UNROLLED(j, NX) {
-      lanes in_x = r[NU + j], size = only(counts, magnitude(at->gap[j]));
-      r[NU + j] = r[NW + j] + pick(is_last, ALL(m->end_gradient[j]), FOLLOWING(in_x, later[j]));
+      lanes in_x = at->residual[j], size = only(counts, magnitude(at->gap[j]));
+      lanes from_later = pick(is_last, ALL(m->end_gradient[j]), FOLLOWING(in_x, later[j]));
+      r[NU + j] = at->residual[NW + j] + from_later;
       later[j] = in_x;
       infeasibility += size * m->per_y[j];
       unsettled += size * magnitude(v->costate[j]);
       gap = larger(gap, size * m->per_y[j]);
       costate = larger(costate, only(counts, magnitude(v->costate[j]) * m->unit.y[j]));
     }
-    UNROLLED(j, NE) r[NW + j] = r[NW + NX + j];
+    UNROLLED(j, NU) r[j] = at->residual[NX + j];
+    UNROLLED(j, NE) r[NW + j] = at->residual[NW + NX + j];
     UNROLLED(j, NVARS) { /* weighted by the last step, the gradient tells what cost is left */
       lanes size = only(counts, magnitude(r[j]));
       gradient = larger(gradient, size * variable_unit(m, j));
@@ -59,11 +58,18 @@ static double cost_tolerance(const Solver *m) {
   return 1e-5 * (fabs(m->merit.cost) + 0.1 * m->unit.cost);
 }
 
-static int is_optimal(const Solver *m) {
+/* The largest error over its tolerance. */
+static double shortfall(const Solver *m) {
   const Merit *r = &m->merit;
-  double gap_allowed = r->rides_a_limit ? 1e-8 : 1e-6;  /* past a limit, an error costs dearly */
-  double gradient_allowed = m->damping ? 1e-6 : 1e-3; /* a damped step understates what is left */
-  return r->worst_gap <= gap_allowed && r->worst_excess <= 1e-7 &&
-         r->worst_gradient <= gradient_allowed * (m->unit.cost + r->largest_costate) &&
-         r->unsettled_cost + r->complementarity <= cost_tolerance(m);
+  int is_rough = m->damping || m->has_old_factors; /* such a step may understate what is left */
+  double gradient_allowed = is_rough ? 1e-6 : 1e-3;
+  double gap_allowed = r->rides_a_limit ? 1e-8 : 1e-6; /* past a limit, an error costs dearly */
+  double errors[] = {r->worst_gap / gap_allowed, r->worst_excess / 1e-7,
+                     r->worst_gradient / (gradient_allowed * (m->unit.cost + r->largest_costate)),
+                     (r->unsettled_cost + r->complementarity) / cost_tolerance(m)};
+  double most = 0;
+  FOR(i, 4) most = errors[i] > most || isnan(errors[i]) ? errors[i] : most;
+  return most;
 }
+
+static int is_optimal(const Solver *m) { return shortfall(m) <= 1; }

@@ -5,8 +5,8 @@
 #include <time.h>
 
 #include "workspace.h"
+#include "flow.h"
 #include "optimality.h"
-#include "riccati.h"
 #include "newton.h"
 #include "active_set.h"
 #include "interior_point.h"
@@ -15,7 +15,8 @@
 static size_t most_blocks(const Exchange *io) { return (io->horizon - 1 + LANES - 1) / LANES; }
 
 size_t memory_needed(const Exchange *io) {
-  return sizeof(lanes) + sizeof(Solver) + most_blocks(io) * (4 * sizeof(Point) + sizeof(Local));
+  size_t block = 4 * sizeof(Point) + sizeof(Local) + sizeof(Factors);
+  return sizeof(lanes) + sizeof(Solver) + most_blocks(io) * block;
 }
 
 /* `memory` is zeroed, and it and `io` outlive the solver. */
@@ -27,6 +28,7 @@ Solver *create(Exchange *io, char *memory) {
   m->step = m->trial + most_blocks(io);
   m->best = m->step + most_blocks(io);
   m->local = (Local *)(m->best + most_blocks(io));
+  m->factors = (Factors *)(m->local + most_blocks(io));
   const Units *unit = io->units;
   m->unit = *unit;
   FOR(j, NX) m->damping_unit[j] = unit->cost / (unit->y[j] * unit->y[j]);
@@ -62,12 +64,14 @@ static int plan(Solver *m, int k) {
   FOR(j, NSIGNALS) if (!is_usable(io->data + j * io->data_stride + k, steps + 1)) return 0;
   int is_warm = k && k == m->warm_k;
   int has_jumped = is_warm && !IS_LINEAR && !io->has_guess && !follows_last_plan(m);
+  memcpy(m->last_state, io->state, sizeof m->last_state);
   int has_limit = io->time_limit && (k || !io->has_guess); /* a first search may take its time */
   m->deadline = has_limit ? now() + io->time_limit : INFINITY;
   m->k = k;
   m->steps = steps;
   m->blocks = (steps + LANES - 1) / LANES;
   m->warm_k = io->iterations = 0;
+  m->has_old_factors = 1;
   data_at(m, k + steps, m->end_data);
   if (is_warm) shift(m, last_steps);
   else m->has_receded = m->has_rivals = 0;

@@ -28,8 +28,7 @@ static int make_room(Solver *m, double room, int is_cold) {
   FOR(b, m->blocks) {
     Point *v = &m->point[b];
     lanes price[NE];
-    Given given;
-    fill_given(m, m->point, b, &given);
+    Given given = given_at(m, m->point, b);
     least_slack(GIVEN(given, v), v->e, price);
     FOR(j, NE) {
       double dearness = is_cold ? 1 : 1 + m->unit.price[j] / m->z_unit[NC - NE + j];
@@ -98,9 +97,13 @@ static int from_warm(Solver *m) {
   return interior_point(m, mu);
 }
 
-/* After a jump of the state, the last plan may only lead into the wrong local minimum. */
+/* After a jump of the state, the last plan may only lead into the wrong local minimum. A model
+   that merely misjudges how far a step goes makes no jump. */
 static int follows_last_plan(const Solver *m) {
-  FOR(j, NPLANT) if (fabs(m->io->state[j] - STAGE(m->best, y[j], 0)) > m->unit.y[j]) return 0;
+  FOR(j, NPLANT) {
+    double planned = STAGE(m->best, y[j], 0), move = fabs(planned - m->last_state[j]);
+    if (fabs(m->io->state[j] - planned) > m->unit.y[j] + move) return 0;
+  }
   return 1;
 }
 
@@ -176,7 +179,7 @@ static void look_around(Solver *m) {
 /* Leaves the lowest minimum that it finds in `m->best`, or returns false. */
 static int minimize(Solver *m, int is_warm, int has_jumped) {
   m->io->cost = INFINITY;
-  if (is_warm && (active_set(m, m->best, 20, 3) || (!has_jumped && from_warm(m)))) keep(m);
+  if (is_warm && (active_set(m, m->best, 20, 1) || (!has_jumped && from_warm(m)))) keep(m);
   int is_settled = m->io->cost < INFINITY && !has_jumped && !m->is_concave; /* or it is a saddle */
   /* A minimum that was followed from a guess can go bad, while a new guess leads to a better. */
   double alarming = m->least_cost + fabs(m->least_cost) + fabs(m->first_cost) / 2;

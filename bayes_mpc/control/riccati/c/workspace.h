@@ -3,9 +3,8 @@
 #define NVARS (NU + NX + NE)
 #define NENTRIES (NVARS + NX + 2 * NC)
 #define STAGE(blocks, field, i) AT((blocks)[(unsigned)(i) / LANES].field, (unsigned)(i) % LANES)
-#define TRIANGLE(i, j) ((j) <= (i) ? (i) * ((i) + 1) / 2 + (j) : (j) * ((j) + 1) / 2 + (i))
 
-#if !IS_WIDE && NW <= 12 && NC <= 32
+#if NW <= 32 && NC <= 32
 #define UNROLLED(i, count) _Pragma("GCC unroll 32") FOR(i, count)
 #else
 #define UNROLLED FOR
@@ -21,13 +20,17 @@ typedef union { /* an iterate, or a step from one */
 } Point;
 
 typedef struct { /* the problem around the iterate */
-  lanes gap[NX], c[NC], slopes[NSLOPES], bends[NBENDS];
-  lanes weight[NC], pull[NC], newton[NNEWTON];
-  lanes P[NX * (NX + 1) / 2], p[NX]; /* the cost to go from y */
-  lanes gain[NU][NW + 1];            /* each input's step, given those of x and earlier inputs */
-  lanes first_gap[NX];               /* where a line search began */
-  lanes earlier_u[NU];               /* in the plan before the last */
+  lanes gap[NX], c[NC], residual[NW + NX + NE]; /* the Lagrangian's gradient in (x, u, y, e) */
+  lanes push[NC], gw[NW], gy[NX], e_shift[NE];
+  lanes slopes[NSLOPES], bends[NBENDS], weight[NC], newton[NNEWTON]; /* as in the factors */
+#if NRATES
+  lanes z[NRATES][NPLANT], J[NRATES][NJ]; /* where the ODE was evaluated, and its Jacobian there */
+#endif
+  lanes first_gap[NX]; /* where a line search began */
+  lanes earlier_u[NU]; /* in the plan before the last */
 } Local;
+
+typedef struct Factors Factors; /* of a block's Riccati recursion */
 
 typedef struct { /* how good the iterate is: each figure is a cost, or is relative to `Units` */
   double cost;
@@ -62,9 +65,11 @@ typedef struct {
   int has_receded; /* whether `earlier_u` is of a window as long as that of `best` */
   int has_rivals;  /* whether cold starts have ended in different minima, in this episode */
   int last_iteration, gave_up;
+  int has_old_factors; /* from an earlier solve */
   int is_concave, met_concavity; /* in the last step, and in any since the first cold start */
   double deadline, next_question, damping, last_damping;
   double first_cost, least_cost; /* of an episode's first plan; the least since the last guess */
+  double last_state[NPLANT];
   lanes fixed[NFIXED];
   Units unit;
   double per_y[NX], per_c[NC], z_unit[NC], give[NC], damping_unit[NW]; /* derived from `unit` */
@@ -72,6 +77,7 @@ typedef struct {
   Merit merit;
   Point *point, *trial, *step, *best;
   Local *local;
+  Factors *factors;
 } Solver;
 
 INLINE lanes stage_numbers(int block) { return EACH(lane) + (double)(block * LANES); }
@@ -79,22 +85,28 @@ INLINE lanes stage_numbers(int block) { return EACH(lane) + (double)(block * LAN
 /* The last block may have lanes past the window's end. Nothing in them counts. */
 INLINE mask live(const Solver *m, int block) { return stage_numbers(block) < (double)m->steps; }
 
+INLINE int live_lanes(const Solver *m, int block) {
+  return block + 1 < m->blocks ? LANES : m->steps - block * LANES;
+}
+
 typedef struct { /* what the kernels take for one block, besides its own variables */
   lanes k, last, data[NDATA], later[NDATA], x[NX];
 } Given;
 
 #define GIVEN(given, v) &given.k, &given.last, m->fixed, given.data, given.later, given.x, v->u, v->y
 
-INLINE void fill_given(const Solver *m, const Point *point, int b, Given *given) {
+INLINE Given given_at(const Solver *m, const Point *point, int b) {
+  Given given;
   const Point *v = &point[b];
-  given->k = stage_numbers(b) + (double)m->k;
-  given->last = only(stage_numbers(b) == m->steps - 1.0, ALL(1));
+  given.k = stage_numbers(b) + (double)m->k;
+  given.last = only(stage_numbers(b) == m->steps - 1.0, ALL(1));
   UNROLLED(j, NDATA) {
     const double *first = m->io->data + j * m->io->data_stride + m->k + b * LANES;
-    given->data[j] = EACH(first[lane]);
-    given->later[j] = EACH(first[lane + 1]);
+    given.data[j] = EACH(first[lane]);
+    given.later[j] = EACH(first[lane + 1]);
   }
-  UNROLLED(j, NX) given->x[j] = PRECEDING(b ? v[-1].y[j] : ALL(m->io->state[j]), v->y[j]);
+  UNROLLED(j, NX) given.x[j] = PRECEDING(b ? v[-1].y[j] : ALL(m->io->state[j]), v->y[j]);
+  return given;
 }
 
 INLINE void data_at(const Solver *m, int k, double *data) {
