@@ -14,13 +14,16 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.control.formulation import window_steps
 from bayes_mpc.errors import ConfigError, DivergedError
 from bayes_mpc.inference.linear_algebra import Indices
 from bayes_mpc.inference.posterior import Posterior
 from bayes_mpc.learning.plants.simulated import Trial
 from bayes_mpc.learning.strategies.preview import Preview
 
-FEW = 22  # trials once the plant is known; twice as many while it is not
+# More trials need less stress, and so give narrower margins.
+FEWEST, USUAL = 12, 44
+WORK = 10_000  # stages to solve once the plant is known, which may not pay for the usual trials
 POOL = 240  # draws, of which the oddest are tried
 # Stress can break what life would not, so before a refusal come more trials with less of it.
 MORE = (240, 1200)
@@ -40,10 +43,13 @@ def safe_choice(
     preview: Preview, posterior: Posterior, theta: Array, cautious: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """`theta` and its margins; or else the `cautious` parameters and theirs."""
-    if not preview.scenario.limits.names:
+    scenario = preview.scenario
+    if not scenario.limits.names:
         return theta, _at_every_step(preview, np.zeros(0))
     doubt = posterior.samples(rng, POOL).std(axis=0) / preview.prior_spread
-    few = round(FEW * (1 + min(1, doubt[preview.physical].max(initial=0))))
+    stages = sum(window_steps(scenario, k) for k in range(scenario.steps))
+    once_known = np.clip(WORK / stages, FEWEST, USUAL)
+    few = round(np.interp(doubt[preview.physical].max(initial=0), (0, 1), (once_known, USUAL)))
     attempts = [(cautious, count) for count in (few, *MORE)]
     if not np.array_equal(theta, cautious):
         attempts.insert(0, (theta, few))
@@ -138,14 +144,14 @@ def _repair(
     preview: Preview, trial: Trial, theta: Array, margins: Array
 ) -> tuple[Array, Array | None]:
     """Margins that keep the trial within its limits. If none do, also its excess over them."""
-    excess = first = _excess(preview, trial, theta, margins)
-    tries = np.zeros(len(margins))
+    excess, wanted = _excess(preview, trial, theta, margins)
+    first, tries = excess, np.zeros(len(margins))
     while not (excess <= 0).all():
         if not np.isfinite(excess).all():
             return margins, first
         # What breaks after the first limit may be only its consequence.
         limit = np.argwhere(excess > 0)[0, 1]
-        step = HEADROOM * 1.5 ** tries[limit] * (excess[:, limit].max() + _TOLERANCE)
+        step = HEADROOM * 1.5 ** tries[limit] * (wanted[limit] + _TOLERANCE)
         # A plant that runs away ends far past its limit, yet margins must leave room to act.
         width = preview.width(excess, limit)
         grown = min(margins[limit] + min(step, width / 5), WIDEST * width)
@@ -153,17 +159,24 @@ def _repair(
             return margins, first
         margins = np.where(np.arange(len(margins)) == limit, grown, margins)
         tries[limit] += 1
-        excess = _excess(preview, trial, theta, margins)
+        excess, wanted = _excess(preview, trial, theta, margins)
     return margins, None
 
 
-def _excess(preview: Preview, trial: Trial, theta: Array, margins: Array) -> Array:
+def _excess(preview: Preview, trial: Trial, theta: Array, margins: Array) -> tuple[Array, Array]:
+    """At each step, and how much more margin each limit would want if it is broken."""
     preview.mpc.set_margins(_at_every_step(preview, margins))
     try:
         episode = preview.play(trial, theta)
     except DivergedError:
-        return np.full((1, len(margins)), np.inf)
-    return preview.excess(episode, trial.signals, trial.truth)
+        return np.full((1, len(margins)), np.inf), margins
+    excess = preview.excess(episode, trial.signals, trial.truth)
+    if (excess <= 0).all():
+        return excess, margins
+    # A limit that binds must at least bear any one step's noise. To start there saves repairs.
+    calm = episode.states - np.vstack([np.zeros_like(trial.start), trial.process_noise])
+    jolts = excess - preview.excess(replace(episode, states=calm), trial.signals, trial.truth)
+    return excess, np.fmax(excess.max(axis=0), np.abs(jolts).max(axis=0) - margins / HEADROOM)
 
 
 def _at_every_step(preview: Preview, margins: Array) -> Array:
@@ -182,5 +195,5 @@ def _refusal(preview: Preview, excess: Array) -> str:
     return (
         f"risk {scenario.settings['risk']:g} cannot be met: episodes were simulated on plants "
         f"that the posterior allows, and {cause}. Start further from the limit, narrow the "
-        "priors, begin with data (start_from), or allow more risk."
+        "priors, begin with data (start_from), set adapt, or allow more risk."
     )
