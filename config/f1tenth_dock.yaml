@@ -6,10 +6,11 @@
     dt: 0.1
     horizon: 210
     exploration: 0.5
+    risk: 0.05  # the chance that an episode breaks a limit, as far as the model knows
     safety_margin: 0.01
     solve_time_limit: 0.05
     learn_noise: true
-    process_noise: [0.003, 0.005, 0.0, 0.005, 0.003, 0.02]  # first guesses: y, phi, delta, kappa, x, v
+    process_noise: [0.001, 0.002, 0.0, 0.002, 0.001, 0.01]  # in simulation: y, phi, delta, kappa, x, v
     feedback_wait: 2.0
     model:
       wheelbase: 0.33

@@ -12,6 +12,7 @@ from bayes_mpc.control.conditions import Conditions
 from bayes_mpc.model.evaluator import Evaluator
 
 _TRUST = 4.0  # log odds that the given parameters are right, before any step
+_SMOOTHING = 8  # steps
 _LARGEST_MISS = 4.0  # noise levels; a jump or a push counts no more than this
 _SHARPEST = 1e3  # a prior's spread in noise levels, since a noise level may be 0
 
@@ -48,17 +49,21 @@ class Adaptation:
     def _begin(self, theta: Array) -> None:
         self._given = self._used = theta.copy()
         self._precision, self._pull = np.eye(len(theta)), np.zeros(len(theta))
+        self._recent = np.zeros((1 + len(theta), len(self._state)))
         lowest, highest = 0.9 * self._support + 0.1 * theta  # a prior's bound may be singular
         self._bounds = np.minimum(lowest, theta), np.maximum(highest, theta)
 
     def _learn(self, miss: Array, slopes: Array) -> None:
         """Least squares for the error of the given parameters, in the priors' spreads."""
-        noise = np.maximum(self._noise, np.abs(miss) / _LARGEST_MISS)
-        noise += np.abs(slopes).max(axis=0, initial=0) / _SHARPEST + 1e-100
         shift = (self._used - self._given) / np.where(self._spread, self._spread, 1)
+        # Lag, play and sensor noise show in quick changes, and would pass for a weaker plant.
+        self._recent += (np.vstack([miss + shift @ slopes, slopes]) - self._recent) / _SMOOTHING
+        miss, slopes = self._recent[0], self._recent[1:]
+        noise = np.maximum(self._noise, np.abs(miss - shift @ slopes) / _LARGEST_MISS)
+        noise += np.abs(slopes).max(axis=0, initial=0) / _SHARPEST + 1e-100
         rows = slopes / noise
         self._precision += rows @ rows.T
-        self._pull += rows @ (miss / noise + shift @ rows)
+        self._pull += rows @ (miss / noise)
         error = np.linalg.solve(self._precision, self._pull)
         evidence = (error @ self._pull - np.linalg.slogdet(self._precision)[1]) / 2
         chance_wrong = (1 + np.tanh((evidence - _TRUST) / 2)) / 2

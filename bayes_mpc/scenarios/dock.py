@@ -108,7 +108,7 @@ def dock(
     vehicle = dataclasses.replace(vehicle, yard=yard, wall_x=yard.area[0])
     rooms = dock_yard.checked_rooms(vehicle, bay_spread)
     distance = SmoothDistance(yard)
-    guesser = Guesser(vehicle, Timing(dt, horizon - 1, 0.7 * max_speed, max_accel))
+    guesser = Guesser(vehicle, Timing(dt, horizon - 1, 0.75 * max_speed, max_accel))
 
     def point(s: Any, heading: Any, ahead: float, left: float = 0.0) -> tuple[Any, Any]:
         """Given from the hitch."""
@@ -146,7 +146,7 @@ def dock(
         """Keeps in reserve what it takes to correct a wrong draw: room, steering and time."""
         pace = s.v / (max_speed or math.sqrt(wheelbase * max_accel))
         hitch, steering = (s.kappa - s.phi) / max_hitch_angle, s.delta / max_steering
-        effort = (u.omega / max_steering_rate) ** 2 + (u.accel / max_accel) ** 2
+        effort = 4 * (u.omega / max_steering_rate) ** 2 + (u.accel / max_accel) ** 2
         effort += hitch**4 + steering**4 + 4 * pace**4
         strain = _beyond(hitch, 0.6) / 5 + _beyond(steering, 0.7) / 3 + _beyond(pace, 0.75)
         clearances = ca.vertcat(*gaps(s).values())

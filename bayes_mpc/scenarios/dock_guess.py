@@ -13,7 +13,8 @@ from bayes_mpc.car.geometry.vehicle import Vehicle
 from bayes_mpc.errors import ConfigError
 from bayes_mpc.scenarios.dock_yard import parked, starts
 
-_SHARES = (0.62, 0.8)  # of the steering and hitch limits; the MPC keeps the rest for corrections
+_SHARES = (0.62, 0.8, 1.0)  # of the steering and hitch limits; the rest is kept for corrections
+_HASTE = 1.3  # a route may take this much too long, since the MPC has speed in reserve
 _NEAR, _USABLE = 1.3, 2.5  # cells between a start and a route's end; the MPC closes the gap
 _FURTHER_WAVES = 3  # after the first route to each start, in which a better one may turn up
 _ROUNDING = 1.15  # draws within this factor of each other share a tree
@@ -54,7 +55,7 @@ class Guesser:
 
     def _route(self, k: int, here: Rig, p: Mapping[str, float]) -> Route | None:
         """Out of the bay. At step 0 there must be one; later there is no time for a new search."""
-        vehicle, timing, needed = self._vehicle, self._timing, math.inf
+        vehicle, timing, found = self._vehicle, self._timing, []
         if k and self._model:
             return self._tree_to_starts(*self._model).route_near(here, _USABLE)
         length, lock = p["trailer_length"], steering_lock(vehicle, p)
@@ -63,15 +64,18 @@ class Guesser:
             route = self._tree_to_starts(*model).route_near(here, _USABLE)
             if k:
                 return route
-            route = route or _tree_to(vehicle, here, *model).route_near(here, _USABLE)
-            needed = min(needed, _leg_times(route, timing).sum() if route else math.inf)
-            if needed <= timing.steps * timing.dt:
-                return route
+            if route := route or _tree_to(vehicle, here, *model).route_near(here, _USABLE):
+                found.append((_leg_times(route, timing).sum(), route))
+                if found[-1][0] <= timing.steps * timing.dt:
+                    return route
+        needed, route = min(found, key=lambda timed: timed[0], default=(math.inf, None))
+        if needed <= _HASTE * timing.steps * timing.dt:
+            return route
         at = here.axle(vehicle)
         start = f"x {at.real:.2f}, y {at.imag:.2f}, heading {here.phi:.2f}"
         if needed < math.inf:
             raise ConfigError(
-                f"the route to the bay from {start} takes at least {needed:.1f} s, but an episode "
+                f"the route to the bay from {start} takes about {needed:.1f} s, but an episode "
                 f"has {timing.steps * timing.dt:.1f} s. Raise horizon to "
                 f"{math.ceil(1.5 * needed / timing.dt)}."
             )

@@ -98,7 +98,7 @@ def test_a_yard_that_cannot_work_is_refused_with_the_reason(keys, cause):
             {"model.area": [-1.5, 12.5, -1.6, 18], "model.obstacles": [INSIDE_OF_A_BEND]},
             "found no route",
         ),
-        ({"horizon": 30}, "takes at least .* Raise horizon"),
+        ({"horizon": 30}, "takes about .* Raise horizon"),
     ],
 )
 def test_a_start_with_no_route_is_refused_before_anything_moves(keys, cause):
