@@ -13,6 +13,14 @@ from bayes_mpc.ros.startup.discovery import loopback_only
 os.environ.update(loopback_only())
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One worker takes each file, and one all the graphs, which would starve each other."""
+    for item in items:
+        is_graph = item.nodeid.startswith("test/ros/")
+        item.add_marker(pytest.mark.xdist_group("ros" if is_graph else item.path.stem))
+
+
 @pytest.fixture
 def graph(tmp_path):
     with Graph(tmp_path) as running:

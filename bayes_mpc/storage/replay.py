@@ -3,12 +3,15 @@
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from bayes_mpc.inference.checking.check import Check
-from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.episode import Episode, Observation
 from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.storage.records import Forgotten, LateFeedback, Record
+
+if TYPE_CHECKING:  # nodes that only read a run need not wait for the posterior's imports
+    from bayes_mpc.learning.agent import Agent
 
 Lesson = Observation | LateFeedback
 
@@ -39,7 +42,7 @@ def lessons(records: Iterable[Record], forgotten: Iterable[Forgotten]) -> Iterat
             yield record
 
 
-def replay(agent: Agent, to_learn: Iterable[Lesson], scored_late: Iterable[int] = ()) -> Check:
+def replay(agent: "Agent", to_learn: Iterable[Lesson], scored_late: Iterable[int] = ()) -> Check:
     """The check on the last of it. Only the trajectories of `scored_late` are held in memory."""
     check, scored_late = Check(), set(scored_late)
     waiting: dict[int | None, Trajectory] = {}

@@ -22,7 +22,7 @@ USAGE = """\
 ./run exec CMD [ARGS]   any command, with the workspace sourced
 ./run setup [EXTRAS]    only set up, with extras such as dask, mujoco or gymnasium
 """
-IN_PARALLEL = ("--numprocesses=2", "--dist=loadfile")  # more would starve the real-time tests
+IN_PARALLEL = ("--numprocesses=2", "--dist=loadgroup")  # more would starve the real-time tests
 TEST_EXTRAS = ("test", "dask", "mujoco", "gymnasium")
 EXTRA_NEEDED_BY = {"rehearse": "mujoco", "--scheduler": "dask"}
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.errors import DataError
@@ -77,11 +76,8 @@ def plain_gain(drive: Drive, rough: Response, wheelbase: float) -> float:
     """By least squares on the turns, with no filter: a figure that a user can check by hand."""
     begins, ends, ahead, _, turn = rough.chords
     command = drive.steering_command.held_mean(begins - rough.delay, ends - rough.delay)
-
-    def misses(line: Array) -> Array:
-        return np.asarray(ahead * np.tan(line[0] * command + line[1]) / wheelbase - turn)
-
-    return float(least_squares(misses, [0.0, 0.0]).x[0])
+    angle = np.sign(ahead) * np.arctan2(turn * wheelbase, np.abs(ahead))
+    return float(np.polyfit(command, angle, 1, w=np.abs(ahead))[0])
 
 
 def is_dead_reckoned(drive: Drive) -> bool:

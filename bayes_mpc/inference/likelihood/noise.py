@@ -7,7 +7,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import wrightomega
 
 from bayes_mpc.arrays import Array
 
@@ -46,6 +45,8 @@ class UnknownNoise:
         return self._omega(squares) / 2 - self._counts * LOG_SPREAD**2
 
     def _omega(self, squares: Array) -> Array:
+        from scipy.special import wrightomega  # slow to import, and most nodes never need it
+
         # The small term keeps data without any noise from making the energy a bottomless pit.
         scaled = 2 * LOG_SPREAD**2 * (np.maximum(squares, 0.0) + 1e-8 * self._counts + 1e-300)
         return np.asarray(wrightomega(np.log(scaled) + 2 * LOG_SPREAD**2 * self._counts).real)

@@ -14,7 +14,7 @@ from tf2_msgs.msg import TFMessage
 from bayes_mpc.car.sensing.intake import Reading, TfReading
 from bayes_mpc.car.sensing.readings import links_from
 from bayes_mpc.ros.car.messages import reading_from, sensor_types
-from bayes_mpc.ros.graph.qos_events import subscription_events
+from bayes_mpc.ros.graph.qos import subscription_events
 from bayes_mpc.ros.recording.taps import NeverRun
 from bayes_mpc.settings.resolved import Settings
 

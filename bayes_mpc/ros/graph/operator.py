@@ -6,7 +6,7 @@ from typing import Any
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_srvs.srv import Trigger
 
-from bayes_mpc.ros.graph.qos_events import subscription_events
+from bayes_mpc.ros.graph.qos import subscription_events
 from bayes_mpc.ros.graph.run_node import RunNode
 
 _LOOKING_PERIOD = 0.2  # s

@@ -15,10 +15,9 @@ from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.ros import topics
 from bayes_mpc.ros.graph.heartbeat import Pulse, config_digest
 from bayes_mpc.ros.graph.parameters import declare_parameters, given_parameters
-from bayes_mpc.ros.graph.qos_events import no_publisher_events, subscription_events
+from bayes_mpc.ros.graph.qos import OpenSubscription, no_publisher_events, subscription_events
 from bayes_mpc.ros.graph.rosout import begin_forwarding, end_forwarding
 from bayes_mpc.ros.graph.roster import Roster
-from bayes_mpc.ros.graph.subscribing import OpenSubscription
 from bayes_mpc_msgs.msg import EpisodeStatus
 
 MANAGER = "episode_manager"

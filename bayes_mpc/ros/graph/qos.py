@@ -1,4 +1,4 @@
-"""A subscription to a latched topic that also hears publishers that do not latch."""
+"""What to do when QoS does not match. rclpy polls each handler in every wait, so we keep few."""
 
 from collections import deque
 from collections.abc import Callable
@@ -8,12 +8,27 @@ from typing import Any
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from bayes_mpc.ros.graph.qos_events import subscription_events
+try:
+    from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
+
+
+def no_publisher_events() -> PublisherEventCallbacks:
+    """A subscriber that cannot match reports that itself."""
+    return PublisherEventCallbacks(use_default_callbacks=False)
+
+
+def subscription_events(
+    on_mismatch: Callable[[object], None] | None = None,
+) -> SubscriptionEventCallbacks:
+    return SubscriptionEventCallbacks(incompatible_qos=on_mismatch, use_default_callbacks=False)
 
 
 class OpenSubscription:
-    """DDS matches a latched reader only with latched writers, and ROS's default is not latched.
+    """A subscription to a latched topic that also hears publishers that do not latch.
 
+    DDS matches a latched reader only with latched writers, and ROS's default is not latched.
     So the first mismatch adds a plain reader. Both readers then get what latched writers send,
     and the second copy of each message is dropped.
     """
