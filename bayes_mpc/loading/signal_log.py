@@ -1,6 +1,7 @@
 """Signals from the CSV log that `signals.file` names."""
 
 import dataclasses
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.storage.table.csv_file import CsvFile, read_columns
 
 _TIME = ("time", "t")
+
+_log = logging.getLogger("bayes_mpc")
 
 
 def with_signal_log(scenario: Scenario) -> Scenario:
@@ -28,6 +31,12 @@ def with_signal_log(scenario: Scenario) -> Scenario:
             f"{path} has the columns {', '.join(header)}, and none of {', '.join(names)}"
         )
     clock = [name for name in _TIME if name in held - wanted][:1]
+    unread = [h for h in header if h and h.casefold() not in {*wanted, *clock}]
+    if unread and (absent := [name for name in names if name not in logged]):
+        _log.warning(
+            f"{path} has no column for {', '.join(absent)}, so the problem's own values hold. "
+            f"It has {', '.join(unread[:8])}, which no signal is called."
+        )
     columns = read_columns(path, logged + clock)
     rows = np.arange(len(columns[logged[0]]), dtype=np.float64)
     times = columns[clock[0]] - columns[clock[0]][0] if clock else scenario.dt * rows
@@ -38,6 +47,11 @@ def with_signal_log(scenario: Scenario) -> Scenario:
         raise DataError(
             f"{path} spans {count} steps of {scenario.dt:g}, and an episode has "
             f"{scenario.steps}. A column `time` has the unit of dt."
+        )
+    if (spacing := times[-1] / max(len(rows) - 1, 1)) > scenario.dt * scenario.steps:
+        _log.warning(
+            f"The rows of {path} are {spacing:g} apart, and a whole episode lasts only "
+            f"{scenario.dt * scenario.steps:g}. Is its time in the unit of dt?"
         )
     log = {}
     for name in logged:

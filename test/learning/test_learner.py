@@ -1,5 +1,6 @@
 """The public learner: what it is told, what it takes back, and how it is kept."""
 
+import dataclasses
 import pickle
 
 import numpy as np
@@ -174,3 +175,11 @@ def test_a_log_of_signals_is_run_through_episode_by_episode(tmp_path):
     (tmp_path / "log.csv").write_text("time,inside\n0,1\n1,2\n")
     with pytest.raises(BayesMpcError, match="none of outside"):
         load_scenario(heater(), {"signals.file": tmp_path / "log.csv"})
+
+
+def test_a_signal_log_with_a_misspelt_column_or_another_unit_of_time_is_warned_of(tmp_path, caplog):
+    problem = dataclasses.replace(heater(), signals={"outside": 0.0, "price": 1.0})
+    (tmp_path / "log.csv").write_text("time,outside,prise\n0,1,1\n3600,2,2\n")
+    load_scenario(problem, {"signals.file": tmp_path / "log.csv"})
+    assert "no column for price" in caplog.text and "It has prise" in caplog.text
+    assert "are 3600 apart" in caplog.text
