@@ -23,6 +23,8 @@ _UNKNOWN_MEMORY = 2.0  # s; with that, such steering spreads by 0.3 rad, and sta
 _PARKING = 5.0  # m/s^2: the squared speed at which understeer begins, over the wheelbase
 _LOCK = 1.3  # rad; a far-off guess must not take the wheels past the tangent's pole
 _PLAY_ROUNDING = 0.004  # rad; it keeps the likelihood smooth
+_LEAST_SLIP = 0.003  # of the distance; with none, the check would name errors of 0.1 mm
+_SURGE = 0.05  # of a commanded change of speed, since no motor is a pure lag
 _FLOOR = 2e-4  # rad, or wheelbases: the noise of a perfect sensor, since no model is perfect
 
 
@@ -63,7 +65,7 @@ def car_sensors(scenario: Scenario, car: Vehicle, calibration: Mapping[str, Prio
         dt=STEP,
         step=function("step", after, states),
         measure=function("measure", outputs, outputs),
-        process_noise=function("process_noise", _disturbances(car, z, w, q), states),
+        process_noise=function("process_noise", _disturbances(car, z, w, q, after), states),
         measurement_noise=function("measurement_noise", noise, outputs),
         problem_state=function("problem_state", {**vars(z), "delta": delta}, scenario.state_names),
         wrapping_outputs=np.array([name in ("heading", "hitch") for name in outputs]),
@@ -153,15 +155,16 @@ def _faded(z: Any, w: Any) -> dict[str, Any]:
     return {**faded, "steering_error": kept * z.steering_error}
 
 
-def _disturbances(car: Vehicle, z: Any, w: Any, q: Any) -> dict[str, Any]:
+def _disturbances(car: Vehicle, z: Any, w: Any, q: Any, after: Mapping[str, Any]) -> dict[str, Any]:
     distance = STEP * _norm(z.v, 0.02)
+    cruising = q.speed_noise * _norm(z.v, 0.3) * (4 - 3 * w.speed_known)
     pose, steering = (np.sqrt(1 - _kept(time) ** 2) for time in (_POSE_MEMORY, _STEERING_MEMORY))
     return {
-        **dict.fromkeys(("x", "y"), q.slip * distance),
+        **dict.fromkeys(("x", "y"), _norm(q.slip, _LEAST_SLIP) * distance),
         "phi": q.slip * distance / (2 * car.wheelbase),
         "kappa": q.trailer_slip * distance / (2 * car.wheelbase) if car.has_trailer else 0.0,
         **dict.fromkeys(("x_error", "y_error", "phi_error"), pose),
-        "v": q.speed_noise * _norm(z.v, 0.3) * (4 - 3 * w.speed_known),
+        "v": _norm(cruising, _SURGE * (after["v"] - z.v)),
         "steering_error": steering + (1 - w.steering_known) * _UNKNOWN_STEERING / q.steering_wander,
     }
 
@@ -202,5 +205,5 @@ def _kept(memory: float) -> float:
     return float(np.exp(-STEP / memory))
 
 
-def _norm(a: Any, b: float) -> Any:
+def _norm(a: Any, b: Any) -> Any:
     return ca.sqrt(a * a + b * b)

@@ -33,8 +33,12 @@ def find_change(
     local: Local,
     candidates: Sequence[int],
     scatter_before: Callable[[int], Array],
+    is_level: Mask,
 ) -> Change | None:
-    """A score test for each unknown, and for each of the `candidates` as the first episode."""
+    """A score test for each unknown, and for each of the `candidates` as the first episode.
+
+    Noise levels are not tested: they act on the variances too, of which the misses say nothing.
+    """
     size, C = len(local.point), local.covariance
     if not (candidates and size):
         return None
@@ -47,7 +51,7 @@ def find_change(
     H, pulls = products[:, :-1, :-1], products[:, :-1, -1]
     V = H - H @ C @ H
     variance = V.diagonal(axis1=1, axis2=2)
-    is_known = variance * C.diagonal() > LEAST_KNOWN * local.narrowing
+    is_known = (variance * C.diagonal() > LEAST_KNOWN * local.narrowing) & ~is_level
     squares = is_known * pulls**2 / np.where(is_known, variance, 1.0)
     threshold = chdtri(1, FALSE_ALARMS / squares.size)
     k = int(squares.max(axis=1).argmax())

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri
 
-from bayes_mpc.arrays import Array
+from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.inference.checking.change import Change, find_change, find_disagreement
 from bayes_mpc.inference.checking.check import listed
 from bayes_mpc.inference.checking.door import Door
@@ -103,7 +103,7 @@ class Monitor:
             # Pieces of one log are of one plant, but an earlier run may have seen several.
             latest = last if inherited else first
             candidates = range(max(begin, self.since, 1), latest + 1)
-            change = find_change(parts, local, candidates, self._scatter_before)
+            change = find_change(parts, local, candidates, self._scatter_before, self._levels())
             if change is None:
                 break
             self._act_on(change)
@@ -169,12 +169,12 @@ class Monitor:
         return f"{opening}: {what}. Earlier data no longer counts for {relearned}."
 
     def _new_conflicts(self, local: Local) -> list[str]:
-        findings, own = [], self._joint.structure.prior.size
+        findings, is_level = [], self._levels()
         limit = -ndtri(FALSE_CONFLICTS / (2 * max(len(local.point), 1)))
         for i in np.flatnonzero(np.abs(local.surprise) > limit).tolist():
             name, z = self._names()[i], local.surprise[i]
             prior = self._joint.layout.priors[name]
-            is_a_good_sensor = i >= own and prior.family == "lognormal" and z < 0
+            is_a_good_sensor = is_level[i] and z < 0
             if name in self._conflicts or is_a_good_sensor:
                 continue
             self._conflicts.add(name)
@@ -203,6 +203,12 @@ class Monitor:
             f"The search for {listed(names)} did not settle, so the result may be wrong. Give "
             "priors that are nearer the truth."
         ]
+
+    def _levels(self) -> Mask:
+        """The sensor model's lognormal unknowns, which are its noise levels and lags."""
+        priors, own = self._joint.layout.priors, self._joint.structure.prior.size
+        is_log = np.array([priors[name].family == "lognormal" for name in self._names()], np.bool_)
+        return is_log & (np.arange(len(is_log)) >= own)
 
     def _names(self) -> list[str]:
         return [name for name, prior in self._joint.layout.priors.items() if not prior.known]
