@@ -127,3 +127,11 @@ def test_car_keys_give_the_means_and_prior_keys_change_them(log):
     axle = trajectories(load_scenario("f1tenth"), log, 0.5)[0].samples.outputs[5]
     ahead = 0.2 * np.array([math.cos(axle[2]), math.sin(axle[2]), 0.5])
     assert (x, y, heading) == pytest.approx(axle + ahead)
+
+
+def test_a_noise_level_that_is_stated_too_high_is_no_change_of_the_plant():
+    keys = {"prior.slip.mean": 0.05, "prior.slip.std": 0, "prior.speed_noise.std": 0}
+    scenario = load_scenario("f1tenth_trailer", keys)
+    posterior, pieces = make_posterior(scenario), trajectories(scenario, recording(60.0), 0.5)
+    said = [finding for piece in pieces for finding in posterior.learn(piece).findings]
+    assert not [finding for finding in said if "plant changed" in finding]
