@@ -42,13 +42,14 @@ def simulate(config, keys, systems, episodes):
             travelled = scenario.dt * x[:, v].cumsum()
             forwards = travelled.max() > scenario.vehicle.wheelbase / 2
             errors = parking_error(scenario, x[-1], plant.truth)
-            rows.append([least_gap(scenario, x), forwards, score.violation > 0, *errors])
-    gap, forwards, broke, metres, degrees = np.array(rows).T.reshape(5, systems, episodes)
+            missed = bool(scenario.shortfall(x[-1], theta))
+            rows.append([least_gap(scenario, x), forwards, score.violation > 0, missed, *errors])
+    gap, forwards, broke, missed, metres, degrees = np.array(rows).T.reshape(6, systems, episodes)
     seconds, fallbacks, failures = np.array(solves).T.reshape(3, -1, scenario.steps)
     print(f"contact in {(gap == 0).sum()} of {gap.size} episodes, {(gap[:, 0] == 0).sum()} first")
     print(f"least gap {gap.min():.3f} m; a limit broken in {broke.sum():.0f} episodes", end=", ")
     print(f"{broke[:, 0].sum():.0f} first")
-    print(f"the car pulled forward first in {forwards.mean():.0%}")
+    print(f"the car pulled forward first in {forwards.mean():.0%}; {missed.sum():.0f} did not dock")
     for episode in sorted({1, min(5, episodes), min(10, episodes), episodes}):
         cm, off = (np.percentile(e[:, episode - 1], [50, 90, 100]) for e in (100 * metres, degrees))
         print(f"episode {episode}: {cm.round(1)} cm, {off.round(1)} deg (median, 90 %, worst)")
@@ -62,10 +63,14 @@ def rehearse(config, keys, systems, episodes):
     for system in range(systems):
         given = {"car.drive_back": True, "solve_time_limit": 0, **keys, "system": system}
         run = OfflineRehearsal(load_scenario(config, given))
-        cm = np.round([100 * run.run_episode(episode).error for episode in range(episodes)], 1)
+        began, parked = time.process_time(), [run.run_episode(e) for e in range(episodes)]
+        cm = [round(100 * episode.error, 1) for episode in parked]
+        hitch = max(episode.largest_hitch_angle for episode in parked)
         print(
             f"system {system}: {run.car.physics.contacts} contacts, carried {run.times_carried} "
-            f"times, tail {cm.tolist()} cm off",
+            f"times, tail {cm} cm off, hitch up to {hitch:.2f} rad, "
+            f"{time.process_time() - began:.0f} s of CPU time",
+            *(finding for episode in parked for finding in episode.check.findings),
             *run.warnings,
             sep="\n  ",
             flush=True,

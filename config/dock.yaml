@@ -4,6 +4,7 @@
     scenario: dock
     horizon: 130  # steps of 0.2 s: the whole manoeuvre
     exploration: 0.5
+    # risk: 0.01  # takes seconds an episode, and seldom needs a margin in this yard
     safety_margin: 0.05
     model:
       bay: [0.0, 0.0, 0.0]  # where the tail is expected, and the heading out of the bay

@@ -7,6 +7,7 @@
     horizon: 210
     exploration: 0.5
     risk: 0.05  # the chance that an episode breaks a limit, as far as the model knows
+    startup_timeout: 600.0  # choosing the margins takes tens of seconds, before the car moves
     safety_margin: 0.01
     solve_time_limit: 0.05
     learn_noise: true
@@ -39,7 +40,7 @@
         - [[2.0, 2.0], [2.6, 2.0], [2.6, 2.6], [2.0, 2.6]]
     prior:
       trailer_length: {mean: 0.5, std: 0.1}
-      steering_gain: {mean: 1.0, std: 0.2, lower: 0.5}
+      steering_gain: {mean: 1.0, std: 0.2, lower: 0.7}
     car:
       command_topic: drive
       command_type: ackermann

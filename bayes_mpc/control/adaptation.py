@@ -12,7 +12,7 @@ from bayes_mpc.control.conditions import Conditions
 from bayes_mpc.model.evaluator import Evaluator
 
 _TRUST = 4.0  # log odds that the given parameters are right, before any step
-_SMOOTHING = 8  # steps
+_SMOOTHING = 5  # steps
 _LARGEST_MISS = 4.0  # noise levels; a jump or a push counts no more than this
 _SHARPEST = 1e3  # a prior's spread in noise levels, since a noise level may be 0
 

@@ -27,6 +27,7 @@ WORK = 10_000  # stages to solve once the plant is known, which may not pay for 
 POOL = 240  # draws, of which the oddest are tried
 # Stress can break what life would not, so before a refusal come more trials with less of it.
 MORE = (240, 1200)
+MOST_WORK = 6_000_000  # stages in one such attempt, which is minutes
 SHARES = 8  # the risk is split between the limits, of which no more than these bind as a rule
 REPAIRS = 7  # of one limit, in one trial
 HEADROOM = 1.25  # a margin grows by a little more than is needed, which saves repairs
@@ -50,7 +51,7 @@ def safe_choice(
     stages = sum(window_steps(scenario, k) for k in range(scenario.steps))
     once_known = np.clip(WORK / stages, FEWEST, USUAL)
     few = round(np.interp(doubt[preview.physical].max(initial=0), (0, 1), (once_known, USUAL)))
-    attempts = [(cautious, count) for count in (few, *MORE)]
+    attempts = [(cautious, few), *((cautious, n) for n in MORE if n * stages <= MOST_WORK)]
     if not np.array_equal(theta, cautious):
         attempts.insert(0, (theta, few))
     for chosen, count in attempts:
