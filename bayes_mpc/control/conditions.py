@@ -29,6 +29,7 @@ class Conditions:
         )
         self.signals, self._margins = np.split(self.data[:, : self._length], [len(self._names)])
         self._series = dict(zip(self._names, self.signals, strict=True))
+        self._table, self._table_shape = self.signals.T, self.signals.T.shape
         self._holds_stated_signals = False
         self.set_margins(None)
 
@@ -37,6 +38,9 @@ class Conditions:
         if given is None and self._holds_stated_signals:
             return
         self._holds_stated_signals = False
+        if _is_plain(given, self._table_shape):
+            self._table[...] = given
+            return
         if type(given) is dict and given.keys() == self._series.keys():
             for name, series in given.items():
                 if not _is_plain(series, (self._length,)):
@@ -44,11 +48,8 @@ class Conditions:
                 self._series[name][...] = series
             else:
                 return
-        if not _is_plain(given, self.signals.shape[::-1]):
-            self.signals[...] = self.scenario.signals.table(given).T
-            self._holds_stated_signals = given is None
-        else:
-            self.signals[...] = given.T
+        self._table[...] = self.scenario.signals.table(given)
+        self._holds_stated_signals = given is None
 
     def set_margins(self, margins: ArrayLike | None) -> None:
         shape = self._margins.shape[::-1]
@@ -74,15 +75,15 @@ class Continuity:
     """What a solve takes over from the one before it: the input, and the turn of each angle."""
 
     def __init__(self, conditions: Conditions) -> None:
-        self._conditions = conditions
+        self._state = conditions.state.data  # its items are quicker to reach than an array's
         self._angles: list[int] = np.flatnonzero(conditions.scenario.angles).tolist()
-        self._held = conditions.form.held
+        self._held = list(enumerate(conditions.form.held, len(conditions.plant_state)))
         self.forget()
 
     def forget(self) -> None:
         self._k = math.inf
-        self._before: list[float] | None = None  # the state that was expected at step _k
-        self._after: list[float] | None = None  # and at the next
+        self._before: dict[int, float] | None = None  # those entries, as expected at step _k
+        self._after: dict[int, float] | None = None  # and at the next
         self._turns: list[tuple[int, float]] = []  # the angles that were changed, as given
 
     def recall(self, k: int) -> bool:
@@ -90,25 +91,26 @@ class Continuity:
         expected = self._before = (
             None if k < self._k or not k else self._before if k == self._k else self._after
         )
-        self._k, self._after, self._turns = k, expected, []
+        self._k, self._after, self._turns, state = k, expected, [], self._state
         if expected is None:
             return False
-        state = self._conditions.state
-        if self._held:
-            state[-len(self._held) :] = expected[-len(self._held) :]
+        for i, _ in self._held:
+            state[i] = expected[i]
         for i in self._angles:
-            off = expected[i] - state.item(i)
+            off = expected[i] - state[i]
             if math.pi < abs(off) < math.inf:
-                self._turns.append((i, state.item(i)))
+                self._turns.append((i, state[i]))
                 state[i] += math.tau * round(off / math.tau)
         return True
 
     def note(self, states: Array, inputs: Array) -> None:
         """Remembers a plan's first step, and turns its angles back to where they were given."""
         if len(inputs):
-            self._after = states[1].tolist()
-            if self._held:
-                self._after += [inputs.item(0, i) for i in self._held]
+            self._after = after = {}
+            for i in self._angles:
+                after[i] = states.item(1, i)
+            for i, j in self._held:
+                after[i] = inputs.item(j)
         for i, given in self._turns:
             states[:, i] = given + (states[:, i] - states[0, i])
 

@@ -2,7 +2,6 @@
 
 import math
 import threading
-from collections.abc import Collection
 from time import perf_counter
 from typing import Any
 
@@ -23,8 +22,6 @@ from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.native.toolchain import BuildError
 from bayes_mpc.stopping import raise_if_stopped
 
-_FLOAT = np.dtype(np.float64)
-
 
 class Mpc:
     """Plans over `horizon` states, or to the episode's end if that is nearer.
@@ -39,6 +36,8 @@ class Mpc:
         self._windows = [window_steps(scenario, k) for k in range(scenario.episode_length)]
         self._conditions = Conditions(Formulation(scenario))
         self._simulation = Simulation(self._conditions)
+        self._state: Any = self._conditions.plant_state.data
+        self._theta: Any = self._conditions.theta.data
         self._has_signals, self._has_moves = (
             bool(scenario.signals.names),
             bool(self._conditions.form.held),
@@ -93,8 +92,11 @@ class Mpc:
         with self._lock:
             if self._needs_margins or type(theta) is Tightened:
                 theta = self._take_margins(theta)
-            conditions.plant_state[...] = _sized("the state", state, scenario.state_names)
-            conditions.theta[...] = _sized("theta", theta, scenario.priors)
+            try:  # a memoryview takes only a vector of floats of its own length, and is quick
+                self._state[:], self._theta[:] = state, theta  # the solvers check that it is finite
+            except (TypeError, ValueError, BufferError):
+                conditions.plant_state[...] = as_vector("the state", state, scenario.state_names)
+                conditions.theta[...] = as_vector("theta", theta, scenario.parameter_names)
             if self._has_signals or signals is not None:
                 conditions.set_signals(signals)
             if continuity and not continuity.recall(k) and self._has_moves:
@@ -217,13 +219,6 @@ class Mpc:
             raise DivergedError(
                 f"the simulated plant diverged: at step {k}, its state is {episode.states[k]}"
             )
-
-
-def _sized(what: str, values: ArrayLike, names: Collection[str]) -> Array:
-    """Skips the slow checks for a plain vector. The solvers find out whether it is finite."""
-    if type(values) is np.ndarray and values.dtype is _FLOAT and values.shape == (len(names),):
-        return values
-    return as_vector(what, values, tuple(names))
 
 
 def _fast_solver(simulation: Simulation, choice: str) -> RiccatiSolver | None:

@@ -6,13 +6,13 @@
 #define LANES 4
 #define EACH(value) \
   ((lanes){IN_LANE(0, value), IN_LANE(1, value), IN_LANE(2, value), IN_LANE(3, value)})
-#define PRECEDING(before, these) ((lanes){(before)[3], (these)[0], (these)[1], (these)[2]})
-#define FOLLOWING(these, after) ((lanes){(these)[1], (these)[2], (these)[3], (after)[0]})
+#define PRECEDING(before, these) SHUFFLE(before, these, 3, 4, 5, 6)
+#define FOLLOWING(these, after) SHUFFLE(these, after, 1, 2, 3, 4)
 #else
 #define LANES 2
 #define EACH(value) ((lanes){IN_LANE(0, value), IN_LANE(1, value)})
-#define PRECEDING(before, these) ((lanes){(before)[1], (these)[0]})
-#define FOLLOWING(these, after) ((lanes){(these)[1], (after)[0]})
+#define PRECEDING(before, these) SHUFFLE(before, these, 1, 2)
+#define FOLLOWING(these, after) SHUFFLE(these, after, 1, 2)
 #endif
 
 typedef double lanes __attribute__((vector_size(8 * LANES)));
@@ -44,7 +44,11 @@ INLINE lanes pick(mask test, lanes yes, lanes no) {
 }
 INLINE lanes only(mask test, lanes value) { return (lanes)(test & (mask)value); }
 INLINE lanes magnitude(lanes a) { return (lanes)((mask)a & INT64_MAX); }
+#ifdef __AVX2__ /* the same, in one instruction */
+INLINE lanes larger(lanes a, lanes b) { return __builtin_ia32_maxpd256(a, b); }
+#else
 INLINE lanes larger(lanes a, lanes b) { return pick(a > b, a, b); }
+#endif
 INLINE lanes smaller(lanes a, lanes b) { return pick(a < b, a, b); }
 
 /* Of the square tile whose rows are `stride` apart. */
@@ -65,6 +69,8 @@ INLINE double total(lanes a) {
   return LANES == 4 ? (a[0] + a[LANES - 2]) + (a[1] + a[LANES - 1]) : a[0] + a[1];
 }
 
+INLINE int any(mask test) { return (test[0] | test[1] | test[LANES - 2] | test[LANES - 1]) != 0; }
+
 INLINE double largest(lanes a) {
   double most = a[0];
   FOR(lane, LANES) most = a[lane] > most ? a[lane] : most;
@@ -81,7 +87,8 @@ INLINE Turn turn(lanes x) {
   lanes s = (1. / 362880 * q - 1. / 5040) * q2 + (1. / 120 * q - 1. / 6);
   lanes c = (1. / 40320 * q - 1. / 720) * q2 + (1. / 24 * q - 1. / 2);
   s += q4 * ((1. / 6227020800 * q - 1. / 39916800) - 1. / 1307674368000 * q2);
-  c += q4 * ((1. / 479001600 * q - 1. / 3628800) + (1. / 20922789888000 * q - 1. / 87178291200) * q2);
+  c += q4 * ((1. / 479001600 * q - 1. / 3628800) +
+             (1. / 20922789888000 * q - 1. / 87178291200) * q2);
   s = r + r * q * s, c = 1 + q * c;
   bits quadrant = (bits)rounded, swapped = -(quadrant & 1) & ((bits)s ^ (bits)c);
   return (Turn){(lanes)((bits)s ^ swapped ^ (quadrant >> 1 << 63)),

@@ -1,13 +1,16 @@
 """The solvers against IPOPT on another statement, and against a closed form."""
 
+import dataclasses
 import functools
 
 import casadi as ca
 import numpy as np
 import pytest
-from solver_cases import problems, reference, slider
+from solver_cases import problems, reference, slider, swings
 
 from bayes_mpc import Mpc, Prior, load_scenario
+from bayes_mpc.control.formulation import Formulation
+from bayes_mpc.control.riccati.flow import flow_of
 
 RICCATI = {"solver": "riccati"}
 
@@ -94,6 +97,32 @@ def test_a_problem_too_wide_to_unroll():
     )
     situations = [(k, 0.3 * rng.normal(size=18), np.ones(1)) for k in (3, 0)]
     assert_as_good_as_ipopt(load_scenario(wide, RICCATI), situations)
+
+
+@pytest.mark.parametrize("integrator", ["rk4", "implicit"])
+def test_derivatives_chained_through_the_integrator_are_casadis(integrator):
+    """A wrong second derivative would only slow a solve, so plans that are barely converged
+    must agree far more closely than they are right."""
+    problem = swings(1, integrator=integrator, signals={"wind": 0.3}, rate_weight={"u": 0.1})
+    chained = load_scenario(problem, RICCATI)
+    whole = dataclasses.replace(chained, integrator=None)
+    assert flow_of(Formulation(chained)) and not flow_of(Formulation(whole))
+    ours, casadis = (Mpc(each).solve(0, [2, -1], [1.5]) for each in (chained, whole))
+    assert ours.ok and ours.iterations == casadis.iterations
+    assert ours.inputs == pytest.approx(casadis.inputs, abs=1e-11)
+
+
+@pytest.mark.parametrize("change", ["theta", "signals"])
+def test_what_a_warm_solve_keeps_does_not_hide_a_small_change(change):
+    problem = swings(1, integrator="rk4", signals={"wind": 0.3}, rate_weight={"u": 0.1})
+    scenario = load_scenario(problem, RICCATI)
+    mpc, state, theta, wind = Mpc(scenario), [1, 0], [1.0], np.full((22, 1), 0.3)
+    for k in range(12):
+        state = mpc.solve(k, state, theta, wind).states[1]
+    theta[0] += 0.01 * (change == "theta")
+    wind[17:19] += 0.01 * (change == "signals")
+    warm, cold = (each.solve(12, state, theta, wind, [0.2]) for each in (mpc, Mpc(scenario)))
+    assert warm.iterations < cold.iterations and warm.cost == pytest.approx(cold.cost, rel=1e-6)
 
 
 def test_every_kind_of_operation_is_compiled_as_casadi_means_it():

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from solver_cases import problems
+from solver_cases import problems, swings
 
 from bayes_mpc import Mpc, load_scenario
 from bayes_mpc.control.conditions import Conditions
@@ -42,14 +42,14 @@ def check_episodes(scenario, folder, compiler, runner=()):
 
 
 @pytest.mark.parametrize(
-    "keys, tuning",
-    [({}, ["-march=native"]), ({"horizon": 13, "episode_length": 30}, [])],
-    ids=["shrinking, wide vectors", "receding, narrow vectors"],
+    "problem, tuning",
+    [("car_trailer", ["-march=native"]), (swings(5), [])],
+    ids=["few states, shrinking, wide vectors", "many states, receding, narrow vectors"],
 )
-def test_the_sanitizers_find_nothing(keys, tuning, tmp_path):
+def test_the_sanitizers_find_nothing(problem, tuning, tmp_path):
     # Some kernels randomise addresses too widely for older sanitizers, unless this is -no-pie.
     sanitized = ["cc", "-O0", "-no-pie", "-fsanitize=address,undefined", *tuning]
-    check_episodes(load_scenario("car_trailer", {**keys, **AS_DRIVER}), tmp_path, sanitized)
+    check_episodes(load_scenario(problem, AS_DRIVER), tmp_path, sanitized)
 
 
 @pytest.mark.skipif(

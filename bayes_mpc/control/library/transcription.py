@@ -8,7 +8,9 @@ import numpy as np
 from bayes_mpc.arrays import Array
 from bayes_mpc.control.formulation import Formulation
 
-_MOST_EXPANDED_OPERATIONS = 100_000  # past this, one flat expression takes too long to derive
+# One flat expression solves twice as fast, but no signal can stop CasADi while it derives that.
+# So it is made only up to this many operations of derivatives, which take about a second.
+_MOST_EXPANDED = 300_000
 
 
 def variable_sizes(form: Formulation) -> list[Array]:
@@ -46,7 +48,7 @@ def transcribe(form: Formulation, steps: int) -> tuple[ca.Function, dict[str, An
     arguments = [variables, ca.veccat(k, idle, state, fixed, data)]
     results = [ca.sum2(costs) + end_cost, constraints]
     return ca.Function("program", arguments, results, ["x", "p"], ["f", "g"]), {
-        "expand": steps * form.dynamics.n_instructions() <= _MOST_EXPANDED_OPERATIONS,
+        "expand": steps * step.n_instructions() * width <= _MOST_EXPANDED,
         "equality": _is_equality(form, steps),
         "print_time": False,
         "show_eval_warnings": False,

@@ -21,10 +21,11 @@ class Flow:
         _, _, x, u, fixed, data = form.arguments
         scenario, w = form.scenario, ca.vertcat(x, u)
         n, size = len(scenario.state_names), w.numel()
-        p = column([*fixed.nonzeros()[: len(scenario.priors)]])
-        p = ca.vertcat(p, *data.nonzeros()[: len(scenario.signals.names)])
+        signals = column(data.nonzeros()[: len(scenario.signals.names)])
+        p = column([*fixed.nonzeros()[: len(scenario.priors)], signals])
         rates, reaches, weights = integrator.tableau()
         rate, mu = ca.cse(rates(x[:n], u, p)), ca.SX.sym("mu", n)
+        signals = signals if ca.depends_on(rate, signals) else column([])
         rate, jacobian = min(
             (ca.cse([rate, ca.jacobian(rate, w, {"allow_" + way: False})]) for way in _WAYS),
             key=lambda pair: ca.n_nodes(ca.veccat(*pair)),
@@ -41,7 +42,7 @@ class Flow:
         curvature = ca.cse(ca.triu(ca.hessian(ca.dot(mu, rate), w)[0]))
         bend = ca.triu(S.T @ (ca.triu2symm(curvature) @ S))
 
-        at = {"x": x[:n], "u": u, "fixed": fixed, "data": data}
+        at = {"x": x[:n], "u": u, "fixed": fixed, "signals": signals}
         slope = {"J": stored.symbols, "Z": _nonzeros(Z)}
         K = _nonzeros(ca.project(stored.J @ S, Z.sparsity()))
         functions = (
@@ -53,7 +54,7 @@ class Flow:
         self.kernels = [Kernel(each, on_lanes=True) for each in functions]
         self.kernels.append(Kernel(bending, on_lanes=True, adds=True, seldom_runs=True))
         self.sizes = {"NRATES": count, "ORDER": len(weights)}
-        self.sizes |= {"NJ": stored.values.numel(), "NF": Z.nnz()}
+        self.sizes |= {"NJ": stored.values.numel(), "NF": Z.nnz(), "NDRIVERS": signals.numel()}
         tables = {
             "REACH": [*reaches, 0],
             "WEIGHT": weights,

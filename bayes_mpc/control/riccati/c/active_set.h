@@ -1,7 +1,7 @@
 /* The quick method, for a point that is nearly right: hold the active inequalities as equalities,
    take a Newton step, and switch those that come out with the wrong sign. */
 
-#define CHEAP_STEPS (IS_DENSE ? 4 : 2) /* with kept factors, that cost about as much as a whole one */
+#define CHEAP_STEPS (IS_DENSE ? 4 : 2) /* with kept factors, for the price of a whole one */
 
 INLINE void set_active(const Solver *m, Point *v, int j, mask active) {
   v->z[j] = only(active, larger(v->z[j], ALL(1e-12 * m->z_unit[j])));
@@ -23,7 +23,7 @@ static int factors_fit(const Solver *m) {
   mask differs = {0};
   FOR(b, m->blocks) UNROLLED(j, NC)
     differs |= live(m, b) & ((m->local[b].weight[j] > 0) ^ (m->point[b].z[j] > 0));
-  return !m->damping && !total(only(differs, ALL(1)));
+  return !m->damping && !any(differs);
 }
 
 /* Goes from `from` to an optimum in `m->point`, or returns false. It keeps its factors while they
@@ -63,7 +63,7 @@ static int active_set(Solver *m, const Point *from, int iterations, int is_warm)
     if (!evaluate(m, m->point) || m->merit.worst_gap > 1) return 0;
     const Merit *r = &m->merit;
     int is_whole = length == 1;
-    int is_steady = is_whole && !total(only(switched, ALL(1)));
+    int is_steady = is_whole && !any(switched);
     double before = left;
     left = shortfall(m);
     if (is_steady && left <= 1) return 1;

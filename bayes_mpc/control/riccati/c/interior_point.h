@@ -40,7 +40,7 @@ static void make_trial(Solver *m, double mu, double length) {
   FOR(b, m->blocks) {
     const Point *v = &m->point[b], *d = &m->step[b];
     Point *t = &m->trial[b];
-    UNROLLED(j, NENTRIES - NC) t->entry[j] = v->entry[j] + length * d->entry[j];
+    FOR(j, NENTRIES - NC) t->entry[j] = v->entry[j] + length * d->entry[j];
     UNROLLED(j, NC) t->z[j] = larger(v->z[j] + d->z[j], smaller(v->z[j], mu / t->s[j]));
   }
 }

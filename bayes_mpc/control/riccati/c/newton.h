@@ -8,7 +8,7 @@
 
 typedef enum { KEEP_FACTORS, NEW_SLOPES, NEW_BENDS } Renewal; /* each includes those before it */
 
-/* The inputs are eliminated one by one, from the last. False if the model has no minimum in this. */
+/* Inputs are eliminated one by one, from the last. False if the model has no minimum in this. */
 INLINE int invert_pivot(Solver *m, int a, double curvature, double *inverse) {
   double unit = m->damping_unit[a], pivot = curvature + m->damping * unit;
   *inverse = -1 / pivot;

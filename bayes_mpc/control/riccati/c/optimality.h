@@ -15,13 +15,16 @@ static int evaluate(Solver *m, const Point *point) {
   double end[NX], end_cost;
   UNROLLED(j, NX) end[j] = STAGE(point, y[j], m->steps - 1);
   terminal(end, m->io->fixed, m->end_data, &end_cost, m->end_gradient, (double *)m->end_hessian);
+  integrate(m, point);
 
-  for (int b = m->blocks; b--;) {
+  BACKWARDS(b, m->blocks) {
     const Point *v = &point[b];
     Local *at = &m->local[b];
     mask counts = live(m, b), is_last = stage_numbers(b) == m->steps - 1.0;
     lanes stage_cost, r[NVARS]; /* the whole Lagrangian's gradient in (u, y, e) */
-    assess_block(m, given_at(m, point, b), v, at, &stage_cost);
+    Given given = given_at(m, point, b);
+    assess(GIVEN(given, v), v->e, v->costate, v->z, INTEGRATED(at) &stage_cost, at->gap, at->c,
+           at->residual);
     cost += only(counts, stage_cost);
     UNROLLED(j, NX) {
       lanes in_x = at->residual[j], size = only(counts, magnitude(at->gap[j]));

@@ -3,7 +3,6 @@
 #define X_PANELS PANELS(NX)
 #define X_ROWS (X_PANELS * LANES)
 #define W_PANELS (PITCH / LANES)
-#define ALWAYS_UNROLLED(i, count) _Pragma("GCC unroll 8") FOR(i, count)
 
 typedef lanes Row[W_PANELS]; /* as long as (x, u). What it holds past that is finite, and unused. */
 
@@ -22,10 +21,10 @@ INLINE double gain(const Solver *m, int i, int a, int j) { return AT(stage_at(m,
 INLINE void multiply_tile(int i, int rows, int J, int panels, int depth, Row *left, Row *right,
                           Row *start, Row *sum) {
   lanes tile[4][3];
-  ALWAYS_UNROLLED(r, rows) ALWAYS_UNROLLED(c, panels) tile[r][c] = start ? start[i + r][J + c] : ALL(0);
-  FOR(k, depth) ALWAYS_UNROLLED(r, rows) ALWAYS_UNROLLED(c, panels)
+  BY_EIGHTS(r, rows) BY_EIGHTS(c, panels) tile[r][c] = start ? start[i + r][J + c] : ALL(0);
+  FOR(k, depth) BY_EIGHTS(r, rows) BY_EIGHTS(c, panels)
     tile[r][c] += AT(left[k], i + r) * right[k][J + c];
-  ALWAYS_UNROLLED(r, rows) ALWAYS_UNROLLED(c, panels) sum[i + r][J + c] = tile[r][c];
+  BY_EIGHTS(r, rows) BY_EIGHTS(c, panels) sum[i + r][J + c] = tile[r][c];
 }
 
 INLINE void multiply_rows(int i, int rows, int panels, int depth, Row *left, Row *right, Row *start,
@@ -40,11 +39,10 @@ INLINE void multiply_rows(int i, int rows, int panels, int depth, Row *left, Row
 /* The same for whole matrices. Of a symmetric sum, only the tiles up to the diagonal are found. */
 INLINE void multiply(int rows, int is_symmetric, int depth, Row *left, Row *right, Row *start,
                      Row *sum) {
-  int whole = rows - rows % 4;
-  for (int i = 0; i < whole; i += 4)
+  int rest = rows % 4, last_panels = is_symmetric ? PANELS(rows) : W_PANELS;
+  for (int i = 0; i < rows - rest; i += 4)
     multiply_rows(i, 4, is_symmetric ? PANELS(i + 4) : W_PANELS, depth, left, right, start, sum);
-  if (rows % 4)
-    multiply_rows(whole, rows % 4, is_symmetric ? PANELS(rows) : W_PANELS, depth, left, right, start, sum);
+  if (rest) multiply_rows(rows - rest, rest, last_panels, depth, left, right, start, sum);
 }
 
 INLINE void mirror(Row *P) {
@@ -63,7 +61,7 @@ INLINE void mirror(Row *P) {
 static int factor_stages(Solver *m) {
   Row PF[NX], H[PITCH], own[PITCH] = {{{0}}};
   FOR(i, NX) FOR(j, i + 1) AT(stage_at(m, m->steps - 1)->P[i], j) = m->end_hessian[i][j];
-  for (int stage = m->steps; stage--;) {
+  BACKWARDS(stage, m->steps) {
     Stage *s = stage_at(m, stage);
     const double *newton = &STAGE(m->local, newton[0], stage);
     add_limit_terms(newton, (double *)s->P);
@@ -76,10 +74,10 @@ static int factor_stages(Solver *m) {
     UNROLLED(b, NU) {
       int a = NW - 1 - b;
       if (!invert_pivot(m, a, AT(H[a], a), &s->inverse[a - NX])) return 0;
-      ALWAYS_UNROLLED(J, PANELS(a))
+      BY_EIGHTS(J, PANELS(a))
         s->gain[a - NX][J] = only(stage_numbers(J) < (double)a, s->inverse[a - NX] * H[a][J]);
       for (int i = NX; i < a; i++)
-        ALWAYS_UNROLLED(J, PANELS(a)) H[i][J] += AT(H[a], i) * s->gain[a - NX][J];
+        BY_EIGHTS(J, PANELS(a)) H[i][J] += AT(H[a], i) * s->gain[a - NX][J];
     }
     if (stage) multiply(NX, 1, NU, s->gain, H + NX, H, s[-1].P);
   }
@@ -89,16 +87,16 @@ static int factor_stages(Solver *m) {
 /* sum += v' matrix, in the first few panels. Two running sums hide each other's delay. */
 INLINE void add_rows(int panels, const double *v, Row *matrix, lanes *sum) {
   Row odd = {{0}};
-  FOR(k, NX / 2) ALWAYS_UNROLLED(J, panels) {
+  FOR(k, NX / 2) BY_EIGHTS(J, panels) {
     sum[J] += v[2 * k] * matrix[2 * k][J];
     odd[J] += v[2 * k + 1] * matrix[2 * k + 1][J];
   }
-  ALWAYS_UNROLLED(J, panels) sum[J] += NX % 2 ? odd[J] + v[NX - 1] * matrix[NX - 1][J] : odd[J];
+  BY_EIGHTS(J, panels) sum[J] += NX % 2 ? odd[J] + v[NX - 1] * matrix[NX - 1][J] : odd[J];
 }
 
 /* Turns `count` numbers of a block's stages into a row for each stage. */
 INLINE void to_rows(const lanes *numbers, int count, lanes *first_row) {
-  ALWAYS_UNROLLED(J, PANELS(count)) {
+  BY_EIGHTS(J, PANELS(count)) {
     lanes tile[LANES], rows[LANES];
     EVERY_LANE(tile[lane] = J * LANES + lane < count ? numbers[J * LANES + lane] : ALL(0));
     transpose(tile, 1, rows);
@@ -108,23 +106,24 @@ INLINE void to_rows(const lanes *numbers, int count, lanes *first_row) {
 
 static void sweep_back(Solver *m) {
   Row g = {{0}}, v;
-  ALWAYS_UNROLLED(J, X_PANELS) g[J] = EACH(J * LANES + lane < NX ? m->end_gradient[(J * LANES + lane) % NX] : 0);
-  for (int b = m->blocks; b--;) {
+  memcpy(g, m->end_gradient, sizeof m->end_gradient);
+  BACKWARDS(b, m->blocks) {
     Stage *first = m->factors[b].stage;
     to_rows(m->local[b].gap, NX, first->gap);
     to_rows(m->local[b].gy, NX, first->gy);
     to_rows(m->local[b].gw, NW, first->gw);
-    for (Stage *s = first + live_lanes(m, b); s-- > first;) {
+    BACKWARDS(i, live_lanes(m, b)) {
+      Stage *s = first + i;
       Row pushed = {{0}};
       add_rows(X_PANELS, (double *)s->gap, s->P, pushed);
-      ALWAYS_UNROLLED(J, X_PANELS) v[J] = (s->p[J] = g[J] + s->gy[J]) + pushed[J];
-      ALWAYS_UNROLLED(J, W_PANELS) g[J] = s->gw[J];
+      BY_EIGHTS(J, X_PANELS) v[J] = (s->p[J] = g[J] + s->gy[J]) + pushed[J];
+      BY_EIGHTS(J, W_PANELS) g[J] = s->gw[J];
       add_rows(W_PANELS, (double *)v, s->F, g);
-      ALWAYS_UNROLLED(c, NU) {
+      BY_EIGHTS(c, NU) {
         int a = NW - 1 - c;
         double slope = g[a / LANES][a % LANES];
         s->feedforward[a - NX] = s->inverse[a - NX] * slope;
-        ALWAYS_UNROLLED(J, PANELS(a)) g[J] += slope * s->gain[a - NX][J];
+        BY_EIGHTS(J, PANELS(a)) g[J] += slope * s->gain[a - NX][J];
       }
     }
   }
@@ -132,7 +131,7 @@ static void sweep_back(Solver *m) {
 
 INLINE lanes products(const lanes *a, const lanes *b, int panels) {
   lanes sum = a[0] * b[0];
-  ALWAYS_UNROLLED(J, panels - 1) sum += a[J + 1] * b[J + 1];
+  BY_EIGHTS(J, panels - 1) sum += a[J + 1] * b[J + 1];
   return sum;
 }
 
@@ -141,23 +140,28 @@ static void sweep_forward(Solver *m) {
   FOR(i, m->steps) {
     Stage *s = stage_at(m, i);
     double du[NU];
-    ALWAYS_UNROLLED(a, NU) {
+    BY_EIGHTS(a, NU) {
       du[a] = s->feedforward[a] + total(products(s->gain[a], dw, X_PANELS));
-      ALWAYS_UNROLLED(b, a) du[a] += AT(s->gain[a], NX + b) * du[b];
+      BY_EIGHTS(b, a) du[a] += AT(s->gain[a], NX + b) * du[b];
       STAGE(m->step, u[a], i) = du[a];
     }
-    ALWAYS_UNROLLED(a, NU) dw[(NX + a) / LANES] += only(stage_numbers((NX + a) / LANES) == NX + a + 0.0, ALL(du[a]));
-    ALWAYS_UNROLLED(I, X_PANELS) {
-      lanes rows[LANES], terms[LANES];
-      EVERY_LANE(rows[lane] = I * LANES + lane < NX ? products(s->F[I * LANES + lane], dw, W_PANELS) : ALL(0));
+    BY_EIGHTS(a, NU) {
+      int J = (NX + a) / LANES;
+      dw[J] += only(stage_numbers(J) == (double)(NX + a), ALL(du[a]));
+    }
+    BY_EIGHTS(I, X_PANELS) {
+      lanes rows[LANES] = {{0}}, terms[LANES];
+      Row *F = s->F + I * LANES;
+      EVERY_LANE(if (I * LANES + lane < NX) rows[lane] = products(F[lane], dw, W_PANELS));
       transpose(rows, 1, terms);
       dy[I] = s->gap[I];
       EVERY_LANE(dy[I] += terms[lane]);
     }
     Row costate;
-    ALWAYS_UNROLLED(J, W_PANELS) dw[J] = J < X_PANELS ? dy[J] : ALL(0);
-    ALWAYS_UNROLLED(J, X_PANELS) costate[J] = s->p[J];
+    BY_EIGHTS(J, W_PANELS) dw[J] = J < X_PANELS ? dy[J] : ALL(0);
+    BY_EIGHTS(J, X_PANELS) costate[J] = s->p[J];
     add_rows(X_PANELS, (double *)dy, s->P, costate);
-    UNROLLED(j, NX) STAGE(m->step, y[j], i) = AT(dy, j), STAGE(m->step, costate[j], i) = AT(costate, j);
+    UNROLLED(j, NX) STAGE(m->step, y[j], i) = AT(dy, j);
+    UNROLLED(j, NX) STAGE(m->step, costate[j], i) = AT(costate, j);
   }
 }

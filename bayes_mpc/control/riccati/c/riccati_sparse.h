@@ -12,7 +12,7 @@ INLINE double gain(const Solver *m, int i, int a, int j) { return STAGE(m->facto
 static int factor_stages(Solver *m) {
   double H[NW][PITCH], FP[NX][NW], column[NX], product[NW]; /* H starts and ends each stage as P */
   UNROLLED(i, NX) UNROLLED(j, i + 1) H[i][j] = m->end_hessian[i][j];
-  for (unsigned stage = m->steps; stage--;) {
+  BACKWARDS(stage, m->steps) {
     Factors *f = &m->factors[stage / LANES];
     const double *slopes = &STAGE(m->local, slopes[0], stage);
     const double *newton = &STAGE(m->local, newton[0], stage);
@@ -56,11 +56,11 @@ static void sweep_back(Solver *m) {
   double g[NW], v[NX];
   lanes pushed[NX];
   UNROLLED(j, NX) g[j] = m->end_gradient[j];
-  for (int b = m->blocks; b--;) {
+  BACKWARDS(b, m->blocks) {
     Factors *f = &m->factors[b];
     const Local *at = &m->local[b];
     times_P(f, at->gap, pushed);
-    for (int lane = live_lanes(m, b); lane--;) {
+    BACKWARDS(lane, live_lanes(m, b)) {
       UNROLLED(j, NX) {
         g[j] += AT(at->gy[j], lane);
         v[j] = (AT(f->p[j], lane) = g[j]) + AT(pushed[j], lane);

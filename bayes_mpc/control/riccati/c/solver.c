@@ -12,8 +12,6 @@
 #include "interior_point.h"
 #include "starts.h"
 
-static size_t most_blocks(const Exchange *io) { return (io->horizon - 1 + LANES - 1) / LANES; }
-
 size_t memory_needed(const Exchange *io) {
   size_t block = 4 * sizeof(Point) + sizeof(Local) + sizeof(Factors);
   return sizeof(lanes) + sizeof(Solver) + most_blocks(io) * block;
@@ -53,7 +51,12 @@ static int is_usable(const double *values, int count) {
 static void begin(Solver *m) {
   m->gave_up = 0;
   m->next_question = now() + QUESTION_PERIOD;
-  FOR(j, NFIXED) m->fixed[j] = ALL(m->io->fixed[j]);
+  int has_changed = 0;
+  FOR(j, NFIXED) {
+    has_changed |= m->fixed[j][0] != m->io->fixed[j];
+    m->fixed[j] = ALL(m->io->fixed[j]);
+  }
+  if (has_changed) forget_flows(m);
 }
 
 static int plan(Solver *m, int k) {

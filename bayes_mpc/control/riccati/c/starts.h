@@ -112,7 +112,7 @@ static int follows_last_plan(const Solver *m) {
 static int first_staying(Solver *m) {
   int first = m->steps - 1;
   double sum = 0, most = 0; /* by how much staying foretold the stages from i on better */
-  for (int b = m->blocks; b--;) {
+  BACKWARDS(b, m->blocks) {
     const Local *at = &m->local[b];
     lanes better = {0};
     UNROLLED(j, NU) {
@@ -121,10 +121,14 @@ static int first_staying(Solver *m) {
       better += (magnitude(u - moved) - magnitude(u - stayed)) * (1 / m->unit.u[j]);
     }
     better = only(stage_numbers(b) < m->steps - 1.0, better - 1e-6);
-    for (int lane = LANES; lane--;)
+    BACKWARDS(lane, LANES)
       if ((sum += better[lane]) > most) most = sum, first = b * LANES + lane;
   }
   return first;
+}
+
+INLINE void move_up(mask moves, lanes *own, const lanes *later, int count) {
+  BY_EIGHTS(j, count) own[j] = pick(moves, FOLLOWING(own[j], later[j]), own[j]);
 }
 
 /* Drops the first stage of the last plan, and repeats one where the window needs more. */
@@ -138,8 +142,12 @@ static void shift(Solver *m, int last_steps) {
     mask moves = stage_numbers(b) < staying;
     int next = (b + 1) * LANES < last_steps;
     UNROLLED(j, NU) at->earlier_u[j] = v->u[j];
-    UNROLLED(j, NENTRIES) v->entry[j] = pick(moves, FOLLOWING(v->entry[j], v[next].entry[j]), v->entry[j]);
-    FOR(j, NBENDS) at->bends[j] = pick(moves, FOLLOWING(at->bends[j], at[next].bends[j]), at->bends[j]);
+    if (!any(moves)) continue;
+    move_up(moves, v->entry, v[next].entry, NENTRIES);
+    move_up(moves, at->bends, at[next].bends, NBENDS);
+#if NRATES
+    move_up(moves, (lanes *)&at->flow, (lanes *)&at[next].flow, sizeof(Flow) / sizeof(lanes));
+#endif
   }
 }
 

@@ -4,6 +4,10 @@
 #define NENTRIES (NVARS + NX + 2 * NC)
 #define STAGE(blocks, field, i) AT((blocks)[(unsigned)(i) / LANES].field, (unsigned)(i) % LANES)
 
+/* Not `for (; i--;)`: GCC would unroll that too, if its body ends in an unrolled loop. */
+#define BACKWARDS(i, count) for (int i = (count) - 1; i >= 0; i--)
+#define BY_EIGHTS(i, count) \
+  _Pragma("GCC unroll 8") for (int i = 0, end_##i = (count); i < end_##i; i++)
 #if NW <= 32 && NC <= 32
 #define UNROLLED(i, count) _Pragma("GCC unroll 32") FOR(i, count)
 #else
@@ -19,12 +23,20 @@ typedef union { /* an iterate, or a step from one */
   lanes entry[NENTRIES];
 } Point;
 
+#if NRATES
+typedef struct { /* one step of the integrator, and the gradient of costate' (its end) */
+  lanes is_set, u[NU], costate[NPLANT], signals[NDRIVERS]; /* what it was found for, besides z[0] */
+  lanes z[NRATES + 1][NPLANT], J[NRATES][NJ]; /* where each slope was taken, and its Jacobian */
+  lanes mu[NRATES][NPLANT], pull[NW];         /* the gradient in each slope, and in w */
+} Flow;
+#endif
+
 typedef struct { /* the problem around the iterate */
   lanes gap[NX], c[NC], residual[NW + NX + NE]; /* the Lagrangian's gradient in (x, u, y, e) */
   lanes push[NC], gw[NW], gy[NX], e_shift[NE];
   lanes slopes[NSLOPES], bends[NBENDS], weight[NC], newton[NNEWTON]; /* as in the factors */
 #if NRATES
-  lanes z[NRATES][NPLANT], J[NRATES][NJ]; /* where the ODE was evaluated, and its Jacobian there */
+  Flow flow;
 #endif
   lanes first_gap[NX]; /* where a line search began */
   lanes earlier_u[NU]; /* in the plan before the last */
@@ -73,12 +85,14 @@ typedef struct {
   lanes fixed[NFIXED];
   Units unit;
   double per_y[NX], per_c[NC], z_unit[NC], give[NC], damping_unit[NW]; /* derived from `unit` */
-  double end_data[NDATA], end_gradient[NX], end_hessian[NX][NX];
+  double end_data[NDATA + 1], end_gradient[NX], end_hessian[NX][NX];
   Merit merit;
   Point *point, *trial, *step, *best;
   Local *local;
   Factors *factors;
 } Solver;
+
+INLINE int most_blocks(const Exchange *io) { return (io->horizon - 1 + LANES - 1) / LANES; }
 
 INLINE lanes stage_numbers(int block) { return EACH(lane) + (double)(block * LANES); }
 
