@@ -25,11 +25,16 @@ BUILDS = Path(__file__).resolve().parents[2] / ".run" / "solver_benchmark"
 
 # The fields of `acados_peer.Tuning`. --tune searches the first two.
 ACADOS: dict[str, tuple[Any, ...]] = {
-    "car_trailer": (2, 0.03),
-    "unicycle": (2, 1.0),
-    "fermenter": (4, 0.03, "SPEED_ABS", True),
-    "kite": (4, 0.1, "SPEED_ABS", True),
-    "double_pendulum": (4, 0.1, "SPEED_ABS", True),
+    "car_trailer": (2, 1.0),
+    "linear_system": (8, 1.0),
+    "heated_room": (8, 1.0),
+    "stirred_tank": (4, 0.0),
+    "fermenter": (8, 0.0, "SPEED_ABS", True),
+    "unicycle": (4, 0.0),
+    "kite": (4, 1.0, "SPEED_ABS", True),
+    "double_pendulum": (4, 1.0, "SPEED_ABS", True),
+    "quadrotor": (4, 0.0),
+    "hanging_chain": (2, 0.0),
 }
 
 
@@ -109,7 +114,9 @@ def tune(ours: Ours, plant: Simulation, acados: Any, episode: Episode) -> None:
     costs = {d: round(sum(tried(damping=d)[1:3]), 5) for d in (0.0, 1e-3, 0.03, 1.0)}
     best = min(costs.values())
     damping = next(d for d, cost in costs.items() if cost <= best + 0.01 * abs(best))
-    times = {b: round(np.median(tried(damping=damping, block=b).times)) for b in (1, 2, 4, 8)}
+    blocks = 1, 2, 4, 8, 16
+    rounds = [[np.median(tried(damping=damping, block=b).times) for b in blocks] for _ in range(2)]
+    times = dict(zip(blocks, map(round, np.min(rounds, axis=0)), strict=True))
     acados.tuning = acados.tuning._replace(block=min(times, key=times.__getitem__))
     print(f"  tuned to {tuple(acados.tuning)}; costs {costs}; times {times}")
 

@@ -43,7 +43,7 @@ def check_episodes(scenario, folder, compiler, runner=()):
 
 @pytest.mark.parametrize(
     "problem, tuning",
-    [("car_trailer", ["-march=native"]), (swings(5), [])],
+    [("car_trailer", ["-march=native"]), (swings(5, horizon=6, episode_length=9), [])],
     ids=["few states, shrinking, wide vectors", "many states, receding, narrow vectors"],
 )
 def test_the_sanitizers_find_nothing(problem, tuning, tmp_path):
