@@ -57,6 +57,13 @@ def test_the_library_solvers_on_random_problems(solver):
     assert_as_good_as_ipopt(scenario, list(problems.situations(family, scenario, 29, seed=0))[::6])
 
 
+def test_a_plant_that_can_run_away_keeps_its_inputs_sizes():
+    """If they were measured on its runaways, a plan could stop far short of the optimum."""
+    scenario = load_scenario(problems.stirred_tank, {**RICCATI, "refine_step": False})
+    assert Formulation(scenario).scales.inputs == pytest.approx([0.5, 2.75e5])
+    assert_as_good_as_ipopt(scenario, [(22, np.array([582, 322, 268.0]), scenario.parameters())])
+
+
 def test_warm_solves():
     scenario = load_scenario("car_trailer", RICCATI)
     episode = next(problems.episodes(scenario, 1, seed=0))

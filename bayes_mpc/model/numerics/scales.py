@@ -18,6 +18,7 @@ from bayes_mpc.model.scenario import Scenario
 _RUNS, _MOST_STEPS = 8, 100
 _MOST_GROWTH = 30.0  # of an unstable plant over one run
 _UNMEANT_RANGE = 1e4  # a limit this far beyond any use, such as 1e9, stands for no limit
+_RUNAWAY = 1e3  # times the median run's response
 
 
 class _Runs(NamedTuple):
@@ -164,7 +165,7 @@ class _Simulator:
 
 def _gain(runs: _Runs, reach: Array) -> float:
     """The most that one input could take off the cost, by the quadratic model."""
-    g, h = _rms(runs.slopes), np.copysign(_rms(runs.curvatures), _mean(runs.curvatures))
+    g, h = _usual(runs.slopes), np.copysign(_usual(runs.curvatures), _mean(runs.curvatures))
     change = np.where(h > 0, np.minimum(g / h, 2 * reach), 2 * reach)
     gain = float(np.nan_to_num(g * change - h * change**2 / 2, posinf=0).max())
     return gain if gain > 1e-12 * _rms(runs.costs) else 0.0  # or it is a rounding error
@@ -172,7 +173,7 @@ def _gain(runs: _Runs, reach: Array) -> float:
 
 def _needed_changes(runs: _Runs, gain: float, distances: Array) -> tuple[Array, Array]:
     """In each input, to matter to the cost and to reach a limit. NaN if nothing tells."""
-    g, h = _rms(runs.slopes), _rms(runs.curvatures)
+    g, h = _usual(runs.slopes), _usual(runs.curvatures)
     for_cost = _first_positive(2 * gain / (g + np.sqrt(g**2 + 2 * h * gain)), np.nan)
     for_limits = _first_positive(np.array([*map(_median, distances / runs.limit_slopes)]), np.nan)
     return for_cost, for_limits
@@ -189,6 +190,12 @@ def _median(values: Array) -> float:
     """The lower one, of those that are positive and finite, or 0."""
     chosen = values[(values > 0) & (values < np.inf)]
     return float(np.sort(chosen)[(len(chosen) - 1) // 2]) if len(chosen) else 0.0
+
+
+def _usual(values: Array) -> Array:
+    """Each column's root mean square, or its median size if a few runs that ran away make that."""
+    size, median = _rms(values), np.array([*map(_median, np.abs(values.T))])
+    return np.where(size > _RUNAWAY * median, median, size)
 
 
 def _mean(values: Array) -> Array:
