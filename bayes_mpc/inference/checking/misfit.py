@@ -8,6 +8,7 @@ from scipy.special import chdtrc, chdtri
 from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.inference.checking.misses import Misses
 from bayes_mpc.inference.joint_posterior import Local
+from bayes_mpc.inference.likelihood.sources import Exact
 
 FALSE_ALARMS = 3e-4  # for each kind of test, in one check of a right model
 FALSE_PATTERNS = 4e-3  # the test that most faults are found by
@@ -15,6 +16,9 @@ FALSE_PATTERNS = 4e-3  # the test that most faults are found by
 LEAST_SIZE = 1.2  # times the noise
 LEAST_SHARE = 0.05  # of a signal's squared errors, for a pattern; a third for a parameter's
 LEAST_PERSISTENCE = 0.3  # the correlation of successive errors; averaged samples give up to 0.25
+# Of a pattern that the parameters absorb, this share of the variance stays, as no fit is perfect.
+# With samples it is more, since their fit also serves the filter's variances.
+LEFT_OVER = {True: 0.01, False: 0.04}  # by whether states are exact
 SIGN_WIDTH = 0.25  # of a covariate's mean size
 FEWEST_ROWS = 16
 MOST_NAMED = 3
@@ -74,10 +78,14 @@ def _patterns(misses: Misses, local: Local, names: Sequence[str]) -> tuple[list[
     plain = chdtri(1, FALSE_PATTERNS / (2 * used * channels))
     product = chdtri(1, FALSE_ALARMS / (used * max(len(names), 1)))
 
-    sums, whole = X.T @ e, (X.T**2 @ present + 1e-100)[..., None] * np.eye(channels)
-    fitted = (X.T @ J.reshape(rows, -1)).reshape(len(labels), channels, -1)
-    V = 1.01 * whole - fitted @ local.covariance @ fitted.transpose(0, 2, 1)
-    V = np.where(np.linalg.eigvalsh(V)[:, :1, None] > 0, V, whole)
+    # Each channel's sum is scaled to a variance of 1, of which the fit has taken a part.
+    # A part above 1 shows a fit that lags behind the data, and so leaves a share of its own.
+    scale = np.sqrt(X.T**2 @ present + 1e-100)
+    sums, fitted = X.T @ e / scale, (X.T @ J.reshape(rows, -1)).reshape(len(labels), channels, -1)
+    fitted /= scale[..., None]
+    taken, axes = np.linalg.eigh(fitted @ local.covariance @ fitted.transpose(0, 2, 1))
+    free = np.abs(1 - taken) + LEFT_OVER[isinstance(misses.source, Exact)]
+    V = (axes * free[:, None]) @ axes.transpose(0, 2, 1)
     squares = sums**2 / V.diagonal(axis1=1, axis2=2)
     # One cause may show in several channels. It is put down to the one that needs it most.
     inverse = np.linalg.inv(V)
