@@ -115,6 +115,13 @@ def test_a_start_with_no_route_is_refused_before_anything_moves(keys, cause):
         tight.guess(0, state(tight, x=11, y=8, phi=-1.57), tight.parameters())
 
 
+def test_a_draw_with_weak_steering_gets_a_hasty_route_and_no_refusal():
+    small = load_scenario("f1tenth_dock")
+    weak = small.parameters(steering_gain=0.72, steering_offset=-0.04, trailer_length=0.68)
+    states, _ = small.guess(0, state(small, x=4.53, y=3.35, phi=1.75, kappa=1.83), weak)
+    assert parking_error(small, states[-1], weak) == pytest.approx((0, 0), abs=1e-6)
+
+
 def test_a_run_keeps_its_map_after_the_file_has_gone(tmp_path):
     pixels = np.full((120, 100), 254, dtype=np.uint8)
     pixels[10:14, 20:28] = 0
