@@ -48,6 +48,13 @@ def test_a_known_plant_gets_little_more_than_the_noise_needs():
     assert 1 < typical / (0.02 * norm.isf(0.01)) < 2
 
 
+def test_wide_margins_from_very_few_trials_give_way_to_those_from_more(monkeypatch):
+    quiet, noisy = ({"risk": 0.01, "prior.gain.std": 0, "process_noise": [s]} for s in (0.02, 0.15))
+    usual = upper_margin(quiet), upper_margin(noisy)
+    monkeypatch.setattr("bayes_mpc.learning.strategies.margins.WORK", 0)
+    assert upper_margin(quiet) != usual[0] and upper_margin(noisy) == usual[1]
+
+
 def test_a_users_own_loop_is_tightened_and_relaxes_as_it_learns():
     scenario = load_scenario(PROBLEM, {**PRESSING, "risk": 0.01, "process_noise": [0.002]})
     learner, mpc, rng = Learner(scenario), Mpc(scenario), np.random.default_rng(0)

@@ -31,7 +31,7 @@ MOST_WORK = 6_000_000  # stages in one such attempt, which is minutes
 SHARES = 8  # the risk is split between the limits, of which no more than these bind as a rule
 REPAIRS = 7  # of one limit, in one trial
 HEADROOM = 1.25  # a margin grows by a little more than is needed, which saves repairs
-WIDEST = 0.4  # of the room between a lower and an upper limit, for each
+MODEST, WIDEST = 0.25, 0.4  # of the room between a lower and an upper limit, for each
 PASSES = 4
 _TOLERANCE = 1e-6  # to which the solvers meet a limit
 
@@ -51,12 +51,16 @@ def safe_choice(
     stages = sum(window_steps(scenario, k) for k in range(scenario.steps))
     once_known = np.clip(WORK / stages, FEWEST, USUAL)
     few = round(np.interp(doubt[preview.physical].max(initial=0), (0, 1), (once_known, USUAL)))
-    attempts = [(cautious, few), *((cautious, n) for n in MORE if n * stages <= MOST_WORK)]
+    # The stress of very few trials can make a freak of one, so wide margins get a second opinion.
+    attempts = [(theta, few, MODEST)] if few < USUAL / 2 else []
+    count = USUAL if attempts else few
+    attempts.append((theta, count, WIDEST))
     if not np.array_equal(theta, cautious):
-        attempts.insert(0, (theta, few))
-    for chosen, count in attempts:
+        attempts.append((cautious, count, WIDEST))
+    attempts += [(cautious, count, WIDEST) for count in MORE if count * stages <= MOST_WORK]
+    for chosen, count, widest in attempts:
         try:
-            return chosen, _margins(preview, posterior, chosen, count, copy.deepcopy(rng))
+            return chosen, _margins(preview, posterior, chosen, count, widest, copy.deepcopy(rng))
         except RiskError as error:
             refusal = error
     raise refusal
@@ -78,7 +82,12 @@ def stress_for(trials: int, risk: float) -> float:
 
 
 def _margins(
-    preview: Preview, posterior: Posterior, theta: Array, count: int, rng: np.random.Generator
+    preview: Preview,
+    posterior: Posterior,
+    theta: Array,
+    count: int,
+    widest: float,
+    rng: np.random.Generator,
 ) -> Array:
     scenario = preview.scenario
     risk, names = scenario.settings["risk"], scenario.limits.names
@@ -92,7 +101,7 @@ def _margins(
     for _ in range(PASSES):
         settled, before = [], margins
         for i in pending:
-            repaired, excess = _repair(preview, trials[i], theta, margins)
+            repaired, excess = _repair(preview, trials[i], theta, margins, widest)
             if excess is not None:
                 lost.append(i)
                 if len(lost) > excused:
@@ -142,7 +151,7 @@ def _oddest(points: Array, count: int) -> tuple[Indices, float]:
 
 
 def _repair(
-    preview: Preview, trial: Trial, theta: Array, margins: Array
+    preview: Preview, trial: Trial, theta: Array, margins: Array, widest: float
 ) -> tuple[Array, Array | None]:
     """Margins that keep the trial within its limits. If none do, also its excess over them."""
     excess, wanted = _excess(preview, trial, theta, margins)
@@ -155,7 +164,7 @@ def _repair(
         step = HEADROOM * 1.5 ** tries[limit] * (wanted[limit] + _TOLERANCE)
         # A plant that runs away ends far past its limit, yet margins must leave room to act.
         width = preview.width(excess, limit)
-        grown = min(margins[limit] + min(step, width / 5), WIDEST * width)
+        grown = min(margins[limit] + min(step, width / 5), widest * width)
         if grown <= margins[limit] or tries[limit] == REPAIRS:
             return margins, first
         margins = np.where(np.arange(len(margins)) == limit, grown, margins)
