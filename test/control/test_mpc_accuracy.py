@@ -57,10 +57,11 @@ def test_the_library_solvers_on_random_problems(solver):
     assert_as_good_as_ipopt(scenario, list(problems.situations(family, scenario, 29, seed=0))[::6])
 
 
-def test_a_plant_that_can_run_away_keeps_its_inputs_sizes():
+def test_a_plant_that_can_run_away_keeps_its_sizes():
     """If they were measured on its runaways, a plan could stop far short of the optimum."""
     scenario = load_scenario(problems.stirred_tank, {**RICCATI, "refine_step": False})
-    assert Formulation(scenario).scales.inputs == pytest.approx([0.5, 2.75e5])
+    scales = Formulation(scenario).scales
+    assert scales.inputs == pytest.approx([0.5, 2.75e5]) and scales.states.max() < 1000
     assert_as_good_as_ipopt(scenario, [(22, np.array([582, 322, 268.0]), scenario.parameters())])
 
 

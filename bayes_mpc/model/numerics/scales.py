@@ -18,13 +18,13 @@ from bayes_mpc.model.scenario import Scenario
 _RUNS, _MOST_STEPS = 8, 100
 _MOST_GROWTH = 30.0  # of an unstable plant over one run
 _UNMEANT_RANGE = 1e4  # a limit this far beyond any use, such as 1e9, stands for no limit
-_RUNAWAY = 1e3  # times the median run's response
+_RUNAWAY = 1e3  # times the median of a state, or of the runs' responses
 
 
 class _Runs(NamedTuple):
     """The derivatives are by a change in one input that lasts for the whole run."""
 
-    points: list[Array]  # k, x, u and p, with a row for each step of each run
+    points: list[Array]  # k, x, u and p, with a row for each step of each run, until it runs away
     costs: Array
     slopes: Array  # (runs, inputs)
     curvatures: Array
@@ -154,8 +154,12 @@ class _Simulator:
         series = np.array(results)  # by step, input, run, derivative and quantity
         cost = (series[..., n].sum(axis=0) + series[-1, ..., n + 1]).T
         limit_slopes = series[:, :, :, 1, n + 2 :].swapaxes(1, 2).reshape(steps * _RUNS, m, -1)
+        columns = [np.vstack(each) for each in zip(*points, strict=True)]
+        sizes = np.abs(columns[1])
+        usual = np.fmax([*map(_median, sizes.T)], np.abs(self._starts).max(axis=0))
+        is_near = (sizes <= _RUNAWAY * usual).all(axis=1)
         return _Runs(
-            [np.vstack(each) for each in zip(*points, strict=True)],
+            [each[is_near] for each in columns],
             cost[0, :, 0],
             cost[1],
             cost[2],
