@@ -11,6 +11,7 @@ from bayes_mpc.control.formulation import Formulation
 from bayes_mpc.errors import DataError
 
 _FLOAT = np.dtype(np.float64)
+_HALF_TURN = math.pi
 PADDING = 4  # steps after the episode's end, which the C reads with the last ones and ignores
 
 
@@ -28,6 +29,8 @@ class Conditions:
             (len(self._names) + len(scenario.limits.names), self._length + PADDING)
         )
         self.signals, self._margins = np.split(self.data[:, : self._length], [len(self._names)])
+        horizon, n, m = scenario.horizon, len(self.plant_state), len(scenario.input_names)
+        self.last_plan = np.zeros((horizon, n)), np.zeros((horizon - 1, m))  # states and inputs
         self._series = dict(zip(self._names, self.signals, strict=True))
         self._table, self._table_shape = self.signals.T, self.signals.T.shape
         self._holds_stated_signals = False
@@ -38,7 +41,7 @@ class Conditions:
         if given is None and self._holds_stated_signals:
             return
         self._holds_stated_signals = False
-        if _is_plain(given, self._table_shape):
+        if type(given) is np.ndarray and given.dtype is _FLOAT and given.shape == self._table_shape:
             self._table[...] = given
             return
         if type(given) is dict and given.keys() == self._series.keys():
@@ -72,46 +75,47 @@ class Conditions:
 
 
 class Continuity:
-    """What a solve takes over from the one before it: the input, and the turn of each angle."""
+    """What a solve takes over from the one before it: the input, and the turn of each angle.
+
+    It reads the conditions' last plan, through memoryviews, whose items are quick to reach.
+    """
 
     def __init__(self, conditions: Conditions) -> None:
-        self._state = conditions.state.data  # its items are quicker to reach than an array's
+        self._state, self._n = conditions.state.data, len(conditions.plant_state)
+        self._states, self._inputs = (each.reshape(-1).data for each in conditions.last_plan)
         self._angles: list[int] = np.flatnonzero(conditions.scenario.angles).tolist()
-        self._held = list(enumerate(conditions.form.held, len(conditions.plant_state)))
+        self._held = list(enumerate(conditions.form.held, self._n))
+        self.turns: list[tuple[int, float]] = []  # the angles that were changed, as given
         self.forget()
 
     def forget(self) -> None:
-        self._k = math.inf
-        self._before: dict[int, float] | None = None  # those entries, as expected at step _k
-        self._after: dict[int, float] | None = None  # and at the next
-        self._turns: list[tuple[int, float]] = []  # the angles that were changed, as given
+        self._k, self._continues = math.inf, False
 
     def recall(self, k: int) -> bool:
         """Completes the conditions' state. False if this solve does not continue an episode."""
-        expected = self._before = (
-            None if k < self._k or not k else self._before if k == self._k else self._after
-        )
-        self._k, self._after, self._turns, state = k, expected, [], self._state
-        if expected is None:
+        state, row = self._state, 0
+        if self.turns:
+            self.turns = []
+        if k > self._k:
+            self._continues, row = True, self._n
+            for i, j in self._held:
+                state[i] = self._inputs[j]
+        elif k < self._k:
+            self._continues = False
+        self._k = k
+        if not self._continues:
+            self._states[self._n : 2 * self._n] = state[: self._n]  # in case no plan comes of it
             return False
-        for i, _ in self._held:
-            state[i] = expected[i]
         for i in self._angles:
-            off = expected[i] - state[i]
-            if math.pi < abs(off) < math.inf:
-                self._turns.append((i, state[i]))
+            off = self._states[row + i] - state[i]
+            if _HALF_TURN < abs(off) < math.inf:
+                self.turns.append((i, state[i]))
                 state[i] += math.tau * round(off / math.tau)
         return True
 
-    def note(self, states: Array, inputs: Array) -> None:
-        """Remembers a plan's first step, and turns its angles back to where they were given."""
-        if len(inputs):
-            self._after = after = {}
-            for i in self._angles:
-                after[i] = states.item(1, i)
-            for i, j in self._held:
-                after[i] = inputs.item(j)
-        for i, given in self._turns:
+    def turn_back(self, states: Array) -> None:
+        """Puts a plan's angles on the turn where they were given."""
+        for i, given in self.turns:
             states[:, i] = given + (states[:, i] - states[0, i])
 
 

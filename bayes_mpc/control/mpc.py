@@ -100,7 +100,8 @@ class Mpc:
             if self._has_signals or signals is not None:
                 conditions.set_signals(signals)
             if continuity and not continuity.recall(k) and self._has_moves:
-                conditions.set_previous(self._simulation.brake(conditions.state))
+                brake = conditions.last_plan[1][0] = self._simulation.brake(conditions.state)
+                conditions.set_previous(brake)
             if previous_input is not None:
                 applied = as_vector("previous_input", previous_input, scenario.input_names)
                 conditions.set_previous(applied)
@@ -111,10 +112,12 @@ class Mpc:
             plan = self._fast.solve(k, steps) if self._fast and steps else None
             if plan is None:
                 plan = self._solve_slowly(k, began)
+                states, inputs = conditions.last_plan  # which the fast solver fills by itself
+                states[: steps + 1], inputs[:steps] = plan.states, plan.inputs
             if self._adaptation and steps:
                 self._adaptation.inputs[...] = plan.inputs[0]
-            if continuity:
-                continuity.note(plan.states, plan.inputs)
+            if continuity and continuity.turns:
+                continuity.turn_back(plan.states)
         plan.solve_time = perf_counter() - began
         return plan
 

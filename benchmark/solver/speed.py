@@ -25,16 +25,16 @@ BUILDS = Path(__file__).resolve().parents[2] / ".run" / "solver_benchmark"
 
 # The fields of `acados_peer.Tuning`. --tune searches the first two.
 ACADOS: dict[str, tuple[Any, ...]] = {
-    "car_trailer": (2, 1.0),
+    "car_trailer": (4, 1.0),
     "linear_system": (8, 1.0),
     "heated_room": (8, 1.0),
-    "stirred_tank": (4, 0.0),
+    "stirred_tank": (16, 0.0),
     "fermenter": (8, 0.0, "SPEED_ABS", True),
     "unicycle": (4, 0.0),
-    "kite": (4, 1.0, "SPEED_ABS", True),
-    "double_pendulum": (4, 1.0, "SPEED_ABS", True),
+    "kite": (16, 1.0, "SPEED_ABS", True),
+    "double_pendulum": (8, 1.0, "SPEED_ABS", True),
     "quadrotor": (4, 0.0),
-    "hanging_chain": (2, 0.0),
+    "hanging_chain": (4, 0.0),
 }
 
 

@@ -33,8 +33,7 @@ class RiccatiSolver:
     def __init__(self, simulation: Simulation) -> None:
         conditions, scenario = simulation.conditions, simulation.conditions.scenario
         library, settings = load_solver(conditions.form), scenario.settings
-        n, m, horizon = len(scenario.state_names), len(scenario.input_names), scenario.horizon
-        inputs, states = np.zeros((horizon - 1, m)), np.zeros((horizon, n))
+        horizon, (states, inputs) = scenario.horizon, conditions.last_plan
         self._results = [(inputs[:i], states[: i + 1]) for i in range(horizon)]
         given = units(conditions.form), conditions.state, conditions.fixed, conditions.data
         self._shared = *given, inputs, states

@@ -1,8 +1,6 @@
 /* The quick method, for a point that is nearly right: hold the active inequalities as equalities,
    take a Newton step, and switch those that come out with the wrong sign. */
 
-#define CHEAP_STEPS (IS_DENSE ? 4 : 2) /* with kept factors, for the price of a whole one */
-
 INLINE void set_active(const Solver *m, Point *v, int j, mask active) {
   v->z[j] = only(active, larger(v->z[j], ALL(1e-12 * m->z_unit[j])));
   v->s[j] = only(~active, larger(v->s[j], ALL(1e-12 * m->unit.c[j])));
@@ -27,8 +25,8 @@ static int factors_fit(const Solver *m) {
 }
 
 /* Goes from `from` to an optimum in `m->point`, or returns false. It keeps its factors while they
-   promise to get there soon. A warm start also tries what earlier solves left: a large model's
-   curvature for three factorizations, and a large state's factors. */
+   promise to get there in two steps, which cost about as much as one with new factors. A warm
+   start first tries the last solve's factors, and then three times a large model's old curvature. */
 static int active_set(Solver *m, const Point *from, int iterations, int is_warm) {
   allow_iterations(m, iterations);
   FOR(b, m->blocks) {
@@ -38,7 +36,7 @@ static int active_set(Solver *m, const Point *from, int iterations, int is_warm)
   if (!evaluate(m, m->point)) return 0;
   double slope, left = shortfall(m);
   int idle_steps = 0, until_bends = is_warm ? 3 : 0;
-  int keeps = IS_DENSE && is_warm && factors_fit(m);
+  int keeps = is_warm && factors_fit(m);
   for (;;) {
     Renewal renewal = keeps ? KEEP_FACTORS : until_bends-- ? NEW_SLOPES : NEW_BENDS;
     if (renewal == NEW_BENDS) until_bends = 1;
@@ -64,12 +62,11 @@ static int active_set(Solver *m, const Point *from, int iterations, int is_warm)
     const Merit *r = &m->merit;
     int is_whole = length == 1;
     int is_steady = is_whole && !any(switched);
+    m->has_switched |= !is_steady;
     double before = left;
     left = shortfall(m);
     if (is_steady && left <= 1) return 1;
-    double foreseen = left;
-    FOR(i, CHEAP_STEPS) foreseen *= left / before;
-    keeps = is_steady && !m->damping && foreseen < 1;
+    keeps = is_steady && !m->damping && left * (left / before) * (left / before) < 1;
     /* A plan that grazes a limit may switch for a long time between rows that are all alike. */
     int is_idle = is_whole && !m->damping && !m->has_old_factors &&
                   r->unsettled_cost < 0.3 * cost_tolerance(m);

@@ -116,8 +116,8 @@ static int first_staying(Solver *m) {
     const Local *at = &m->local[b];
     lanes better = {0};
     UNROLLED(j, NU) {
-      lanes u = m->best[b].u[j], stayed = at->earlier_u[j];
-      lanes moved = FOLLOWING(stayed, at[b + 1 < m->blocks].earlier_u[j]);
+      lanes u = m->best[b].u[j], stayed = at->earlier[j];
+      lanes moved = FOLLOWING(stayed, at[b + 1 < m->blocks].earlier[j]);
       better += (magnitude(u - moved) - magnitude(u - stayed)) * (1 / m->unit.u[j]);
     }
     better = only(stage_numbers(b) < m->steps - 1.0, better - 1e-6);
@@ -131,19 +131,30 @@ INLINE void move_up(mask moves, lanes *own, const lanes *later, int count) {
   BY_EIGHTS(j, count) own[j] = pick(moves, FOLLOWING(own[j], later[j]), own[j]);
 }
 
-/* Drops the first stage of the last plan, and repeats one where the window needs more. */
+/* Drops the first stage of the last plan, and repeats one where the window needs more. While the
+   same inequalities stay active, the stages that stay also go on changing as they last did. */
 static void shift(Solver *m, int last_steps) {
   int recedes = m->steps == last_steps;
   double staying = recedes && m->has_receded ? first_staying(m) : last_steps - 1;
-  m->has_receded = recedes;
+  int drifts = recedes && m->has_receded && !m->has_switched;
+  m->has_receded = recedes, m->has_switched = 0;
   FOR(b, m->blocks) {
     Point *v = &m->best[b];
     Local *at = &m->local[b];
     mask moves = stage_numbers(b) < staying;
     int next = (b + 1) * LANES < last_steps;
-    UNROLLED(j, NU) at->earlier_u[j] = v->u[j];
-    if (!any(moves)) continue;
+    mask is_last = stage_numbers(b) == last_steps - 1.0;
+    lanes drift[NVARS + NX];
+    if (drifts) FOR(j, NVARS + NX) {
+      lanes change = v->entry[j] - at->earlier[j];
+      drift[j] = pick(is_last, change, FOLLOWING(change, v[next].entry[j] - at[next].earlier[j]));
+    }
+    UNROLLED(j, NVARS + NX) at->earlier[j] = v->entry[j];
     move_up(moves, v->entry, v[next].entry, NENTRIES);
+    if (drifts) FOR(j, NVARS + NX) v->entry[j] += only(live(m, b) & ~moves, drift[j]);
+    if (drifts) FOR(j, NU)
+      v->u[j] = smaller(larger(v->u[j], ALL(INPUT_LOWER[j])), ALL(INPUT_UPPER[j]));
+    if (!any(moves)) continue;
     move_up(moves, at->bends, at[next].bends, NBENDS);
 #if NRATES
     move_up(moves, (lanes *)&at->flow, (lanes *)&at[next].flow, sizeof(Flow) / sizeof(lanes));

@@ -39,7 +39,7 @@ typedef struct { /* the problem around the iterate */
   Flow flow;
 #endif
   lanes first_gap[NX]; /* where a line search began */
-  lanes earlier_u[NU]; /* in the plan before the last */
+  lanes earlier[NVARS + NX]; /* the entries of the plan before the last */
 } Local;
 
 typedef struct Factors Factors; /* of a block's Riccati recursion */
@@ -74,7 +74,8 @@ typedef struct {
   Exchange *io;
   int k, steps, blocks;
   int warm_k; /* the step that `best` can be shifted to, or 0 */
-  int has_receded; /* whether `earlier_u` is of a window as long as that of `best` */
+  int has_receded; /* whether `earlier` is of a window as long as that of `best` */
+  int has_switched; /* whether the last solve changed which inequalities are active */
   int has_rivals;  /* whether cold starts have ended in different minima, in this episode */
   int last_iteration, gave_up;
   int has_old_factors; /* from an earlier solve */
