@@ -189,19 +189,17 @@ def main():
             times[i] = (time.process_time() - began) / given.episodes
         regret.add(regrets), extra_regret.add(regrets - regrets[0])
         seconds.add(times), extra_seconds.add(times - times[0])
-    columns = regret, extra_regret, seconds, extra_seconds
+        print(f"after {system + 1} systems:")  # Q-learning is slow, so a run may be cut short
+        report(learners, (regret, extra_regret, seconds, extra_seconds))
+
+
+def report(learners, columns):
     rows = [
         [f"{learner.__name__} {setting}", *(str(column.estimate(i)) for column in columns)]
         for i, (learner, setting) in enumerate(learners)
     ]
-    head = [
-        "learner",
-        "cumulative regret",
-        "less the first's",
-        "CPU s an episode",
-        "less the first's",
-    ]
-    print(*aligned([head, *rows]), sep="\n")
+    head = "learner, cumulative regret, less the first's, CPU s an episode, less the first's"
+    print(*aligned([head.split(", "), *rows]), sep="\n", flush=True)
 
 
 if __name__ == "__main__":
