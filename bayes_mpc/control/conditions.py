@@ -81,7 +81,8 @@ class Continuity:
     """
 
     def __init__(self, conditions: Conditions) -> None:
-        self._state, self._n = conditions.state.data, len(conditions.plant_state)
+        self._state: Any = conditions.state.data
+        self._n = len(conditions.plant_state)
         self._states, self._inputs = (each.reshape(-1).data for each in conditions.last_plan)
         self._angles: list[int] = np.flatnonzero(conditions.scenario.angles).tolist()
         self._held = list(enumerate(conditions.form.held, self._n))
