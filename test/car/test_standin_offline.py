@@ -11,6 +11,7 @@ from bayes_mpc.car.standin.car import StandinCar
 from bayes_mpc.car.standin.offline import OfflineRehearsal
 from bayes_mpc.car.standin.physics import Physics
 from bayes_mpc.car.standin.truth import true_parameters
+from bayes_mpc.inference.checking.check import Check
 
 pytest.importorskip("mujoco", reason="the extra `mujoco` is not installed")
 
@@ -101,7 +102,7 @@ def test_it_learns_to_park_with_every_flaw_and_notices_another_trailer():
 
 def driven(rehearsal):
     """An episode from which nothing is learned, which saves time."""
-    rehearsal.agent.learn = lambda trajectory, feedback: None
+    rehearsal.agent.learn = lambda trajectory, feedback: Check()
     return rehearsal.run_episode(0)
 
 

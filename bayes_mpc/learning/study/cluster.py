@@ -29,7 +29,8 @@ class Cluster:
                 '--scheduler needs Dask: run `pip install ".[dask]"` in the source folder'
             ) from None
         # It logs a traceback for each failure that is also raised, and told in one line.
-        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+        for logger in ("distributed", "distributed.client"):
+            logging.getLogger(logger).setLevel(logging.CRITICAL)
         self._dask, self._address = distributed, address
         self._task = uuid.uuid4().hex, design, load
         self._futures: dict[Any, int] = {}
