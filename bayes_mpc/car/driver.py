@@ -46,6 +46,7 @@ class Driver:
         self._gate = CommandGate(scenario, outputs.drive)
         self._sensing = Sensing(scenario, self._gate.log)
         self.lookout, self._scorer = Lookout(scenario, self._gate.log), Scorer(scenario)
+        self._scorer.prepare(scenario.steps)  # a driver that is held up takes its peers for dead
 
         self.theta = scenario.parameters()  # the best guess; `believe` sets it
         self.hazard = ""  # a reason to stand still that only the driver's owner can see

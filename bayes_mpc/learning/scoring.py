@@ -18,6 +18,10 @@ class Scorer:
         self._task_costs = cache(lambda steps: Evaluator(_task_costs(scenario, steps)))
         self._violation = cache(lambda steps: Evaluator(violation(scenario, steps)))
 
+    def prepare(self, steps: int) -> None:
+        """Builds now what `breaches` would build on first use, which can take half a second."""
+        self._violation(steps)
+
     def task_costs(self, trajectory: Trajectory, theta: Array) -> Array:
         """The cost of each stage, then of the last state."""
         costs: Array = self._task_costs(trajectory.steps)(*_flat(trajectory, theta))[0]
