@@ -53,8 +53,9 @@ class OnData:
         """At every point with every theta. Axes: theta, point, result."""
         shape = len(theta), len(points), self._result.numel()
         if shape[0] * shape[1] * self.operations < WORTH_COMPILING or not self._library:
-            pairs = np.tile(points, (shape[0], 1)), np.repeat(theta, shape[1], axis=0)
-            return self.row_by_row(*pairs).reshape(shape)
+            if len(theta) > 1:
+                points, theta = np.tile(points, (shape[0], 1)), np.repeat(theta, shape[1], axis=0)
+            return self.row_by_row(points, theta).reshape(shape)
         given = [np.ascontiguousarray(a, np.float64) for a in (points, theta)]
         assert [a.shape[1] for a in given] == [symbol.numel() for symbol in self._symbols]
         values = np.empty(shape)
