@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from bayes_mpc import Mpc, load_scenario
-from bayes_mpc.car.standin.offline import OfflineRehearsal
 from bayes_mpc.cli.guard import guarded
 from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.plants.simulated import Course, SimulatedPlant
 from bayes_mpc.settings.parameter_file import read_assignments
+from bayes_mpc.vehicle.standin.offline import OfflineRehearsal
 
 sys.path.append(str(Path(__file__).parents[1] / "test" / "support"))
 from exact_outline import least_gap, parking_error

@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 from rosbags.highlevel import AnyReader
 
-from bayes_mpc.car.sensing.readings import stamp_of
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.reading import read_episodes
+from bayes_mpc.vehicle.sensing.readings import stamp_of
 
 COMMANDS = ("ackermann_msgs/msg/AckermannDriveStamped", "geometry_msgs/msg/TwistStamped")
 

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_mpc import load_scenario
-from bayes_mpc.car.keys.standin import FLAWS
-from bayes_mpc.car.standin.offline import OfflineRehearsal
-from bayes_mpc.car.standin.truth import true_parameters
 from bayes_mpc.cli.guard import guarded
 from bayes_mpc.settings.parameter_file import read_assignments
+from bayes_mpc.vehicle.keys.standin import FLAWS
+from bayes_mpc.vehicle.standin.offline import OfflineRehearsal
+from bayes_mpc.vehicle.standin.truth import true_parameters
 
 JUDGED = 6  # the last episodes, over which the parking error is taken
 SWAP = 15

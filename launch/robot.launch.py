@@ -19,14 +19,14 @@ OWN_ARGUMENTS = {"use_sim_time": ("false", "true for a simulated car that publis
 
 
 def start(context: LaunchContext) -> list[LaunchDescriptionEntity]:
-    from bayes_mpc.car.keys.bridge import DEFAULT_CAR_CONFIG
-    from bayes_mpc.car.keys.drivable import check_drivable
     from bayes_mpc.loading.own_plant import find_plant
     from bayes_mpc.ros.scene.rviz_launching import LaunchedRviz
     from bayes_mpc.ros.startup.discovery import checked_namespace
     from bayes_mpc.ros.startup.launching import launch_scenario, run_nodes
     from bayes_mpc.scene.layout import layout_of
     from bayes_mpc.settings.key import Key
+    from bayes_mpc.vehicle.keys.bridge import DEFAULT_CAR_CONFIG
+    from bayes_mpc.vehicle.keys.drivable import check_drivable
 
     arguments = context.launch_configurations
     if not any(arguments[name] for name in ("config", "scenario", "resume")):

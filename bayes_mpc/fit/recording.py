@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from bayes_mpc.car.geometry.vehicle import Vehicle, vehicle_of
 from bayes_mpc.errors import ConfigError, DataError, nearest
 from bayes_mpc.fit.account import Account
 from bayes_mpc.fit.bags.car_topics import CarTopics
@@ -25,6 +24,7 @@ from bayes_mpc.loading.scenarios import scenario_from
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.storage.bag.run_bag import UNSEALED
 from bayes_mpc.storage.journal import Journal
+from bayes_mpc.vehicle.geometry.vehicle import Vehicle, vehicle_of
 
 Data = tuple[Scenario, list[Observation]]
 Keys = Mapping[str, object]

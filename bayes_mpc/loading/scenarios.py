@@ -5,11 +5,6 @@ import functools
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from bayes_mpc.car.geometry.vehicle import vehicle_of
-from bayes_mpc.car.keys.bridge import CAR_KEYS
-from bayes_mpc.car.keys.standin import STANDIN_KEYS
-from bayes_mpc.car.sensing.calibration import calibration_keys, calibration_priors
-from bayes_mpc.car.sensing.model import car_sensors
 from bayes_mpc.errors import ConfigError, ModelError
 from bayes_mpc.loading.fit_keys import FIT_KEYS
 from bayes_mpc.loading.lookup import SHIPPED, find_problem
@@ -24,6 +19,11 @@ from bayes_mpc.settings.keys import GENERAL_KEYS, SCENARIO
 from bayes_mpc.settings.parameter_file import find_config, read_parameter_file
 from bayes_mpc.settings.resolved import Settings
 from bayes_mpc.share import config_folder
+from bayes_mpc.vehicle.geometry.vehicle import vehicle_of
+from bayes_mpc.vehicle.keys.bridge import CAR_KEYS
+from bayes_mpc.vehicle.keys.standin import STANDIN_KEYS
+from bayes_mpc.vehicle.sensing.calibration import calibration_keys, calibration_priors
+from bayes_mpc.vehicle.sensing.model import car_sensors
 
 DEVICE_KEYS = CAR_KEYS + STANDIN_KEYS + FIT_KEYS
 

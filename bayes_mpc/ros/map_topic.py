@@ -11,9 +11,9 @@ from nav_msgs.msg import OccupancyGrid
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 
-from bayes_mpc.car.geometry.occupancy import Occupancy
 from bayes_mpc.errors import BayesMpcError, ConfigError
 from bayes_mpc.ros.car.temporary_node import visiting
+from bayes_mpc.vehicle.geometry.occupancy import Occupancy
 
 _PATIENCE = 10.0  # s
 _FREE_BELOW = 25  # per cent, as Nav2's map saver has it

@@ -4,9 +4,9 @@ from typing import Any
 
 from casadi import cos, sin
 
-from bayes_mpc.car.geometry.vehicle import Vehicle
 from bayes_mpc.model.problem import Problem
 from bayes_mpc.scenarios import parking
+from bayes_mpc.vehicle.geometry.vehicle import Vehicle
 
 
 def car(

@@ -4,11 +4,11 @@ from typing import Annotated, Any
 
 from casadi import cos, sin, tan
 
-from bayes_mpc.car.geometry.vehicle import Interval, Vehicle
 from bayes_mpc.model.compiling.problem_keys import About
 from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.problem import Problem
 from bayes_mpc.scenarios import parking
+from bayes_mpc.vehicle.geometry.vehicle import Interval, Vehicle
 
 _STEERING_SENSOR = About(
     "False: `delta` is the commanded angle, and the steering's gain and offset are learned from "

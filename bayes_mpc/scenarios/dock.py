@@ -8,9 +8,6 @@ import casadi as ca
 import numpy as np
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.car.geometry.outline import discs
-from bayes_mpc.car.geometry.spline import SmoothDistance
-from bayes_mpc.car.geometry.vehicle import Body, Interval, Vehicle
 from bayes_mpc.errors import ConfigError
 from bayes_mpc.model.compiling.problem_keys import About
 from bayes_mpc.model.prior import Prior
@@ -18,6 +15,9 @@ from bayes_mpc.model.problem import Problem
 from bayes_mpc.scenarios import dock_yard, parking
 from bayes_mpc.scenarios.car_trailer import car_trailer
 from bayes_mpc.scenarios.dock_guess import Guesser, Timing
+from bayes_mpc.vehicle.geometry.outline import discs
+from bayes_mpc.vehicle.geometry.spline import SmoothDistance
+from bayes_mpc.vehicle.geometry.vehicle import Body, Interval, Vehicle
 
 # A bay between two parked trailers, with a wall behind it, a fence across the lane, and a skip.
 _OBSTACLES = (

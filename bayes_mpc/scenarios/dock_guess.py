@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.car.geometry.routes import Moves, Rig, Route, Tree, steering_lock
-from bayes_mpc.car.geometry.vehicle import Vehicle
 from bayes_mpc.errors import ConfigError
 from bayes_mpc.scenarios.dock_yard import parked, starts
+from bayes_mpc.vehicle.geometry.routes import Moves, Rig, Route, Tree, steering_lock
+from bayes_mpc.vehicle.geometry.vehicle import Vehicle
 
 _SHARES = (0.62, 0.8, 1.0)  # of the steering and hitch limits; the rest is kept for corrections
 _HASTE = 1.3  # a route may take this much too long, since the MPC has speed in reserve

@@ -13,12 +13,12 @@ import yaml
 from scipy import ndimage
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.car.geometry.occupancy import Occupancy, read_map
-from bayes_mpc.car.geometry.routes import Rig
-from bayes_mpc.car.geometry.vehicle import Body, Vehicle
-from bayes_mpc.car.geometry.yard import Yard, signed_distance
 from bayes_mpc.errors import ConfigError
 from bayes_mpc.settings.key import Key
+from bayes_mpc.vehicle.geometry.occupancy import Occupancy, read_map
+from bayes_mpc.vehicle.geometry.routes import Rig
+from bayes_mpc.vehicle.geometry.vehicle import Body, Vehicle
+from bayes_mpc.vehicle.geometry.yard import Yard, signed_distance
 
 _ROOM = 0.4  # widths; the MPC and the search like to keep this far from obstacles
 _CELLS_PER_WIDTH = 12

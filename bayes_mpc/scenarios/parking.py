@@ -5,9 +5,9 @@ from typing import Annotated, Any
 import numpy as np
 from casadi import tan
 
-from bayes_mpc.car.geometry.vehicle import Interval, Vehicle
 from bayes_mpc.model.compiling.problem_keys import About
 from bayes_mpc.model.prior import Prior
+from bayes_mpc.vehicle.geometry.vehicle import Interval, Vehicle
 
 Wheelbase = Annotated[float, About("Rear axle to front axle.", "m", positive=True)]
 MaxSteering = Annotated[float, About("Steering limit.", "rad", positive=True, upper=1.5)]

@@ -1,10 +1,10 @@
 """The car and trailer: as they are, as the plan leaves them, and as this episode's draw has it."""
 
-from bayes_mpc.car.geometry.outline import Part, parts
-from bayes_mpc.car.geometry.vehicle import Vehicle
 from bayes_mpc.scene import frames, shapes
 from bayes_mpc.scene.limits import HITCH_LIMIT, STEERING_LIMIT, WALL_LIMIT, Alerts
 from bayes_mpc.scene.shapes import Color, Shape, line, rectangle
+from bayes_mpc.vehicle.geometry.outline import Part, parts
+from bayes_mpc.vehicle.geometry.vehicle import Vehicle
 
 LINE_WIDTH = 0.025  # wheelbases
 _OPACITY = 0.75  # the path and the goals lie under the vehicle

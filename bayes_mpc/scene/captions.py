@@ -4,11 +4,11 @@ import math
 import textwrap
 from collections.abc import Mapping
 
-from bayes_mpc.car.geometry.vehicle import Vehicle
 from bayes_mpc.scene import shapes
 from bayes_mpc.scene.layout import Layout
 from bayes_mpc.scene.limits import WALL_LIMIT, Alerts
 from bayes_mpc.scene.shapes import Shape, label
+from bayes_mpc.vehicle.geometry.vehicle import Vehicle
 
 _LONGEST_NOTE = 90  # characters; more would leave the window
 

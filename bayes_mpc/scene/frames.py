@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from bayes_mpc.car.geometry.outline import Part, Pose, frame_poses, parts
-from bayes_mpc.car.geometry.vehicle import Vehicle
+from bayes_mpc.vehicle.geometry.outline import Part, Pose, frame_poses, parts
+from bayes_mpc.vehicle.geometry.vehicle import Vehicle
 
 YARD = "bayes_mpc/yard"  # the scenario's own x and y
 CAR = "bayes_mpc/car"

@@ -5,14 +5,14 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.car.geometry.outline import Pose
-from bayes_mpc.car.geometry.vehicle import Vehicle
-from bayes_mpc.car.geometry.yard import Yard
 from bayes_mpc.scene import shapes
 from bayes_mpc.scene.bodies import LINE_WIDTH
 from bayes_mpc.scene.goal_region import Ellipse
 from bayes_mpc.scene.layout import Layout
 from bayes_mpc.scene.shapes import Shape, Triple, label, line, pin, rectangle
+from bayes_mpc.vehicle.geometry.outline import Pose
+from bayes_mpc.vehicle.geometry.vehicle import Vehicle
+from bayes_mpc.vehicle.geometry.yard import Yard
 
 TRAILS_KEPT = 10
 _RIM_SEGMENTS = 32

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from bayes_mpc.car.geometry.vehicle import vehicle_of
-from bayes_mpc.car.geometry.yard import Yard
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.vehicle.geometry.vehicle import vehicle_of
+from bayes_mpc.vehicle.geometry.yard import Yard
 
 
 class Layout(NamedTuple):

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import TypeAlias
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.car.geometry.vehicle import vehicle_of
 from bayes_mpc.model.evaluator import Evaluator
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.scene.shapes import NEAR_LIMIT, PAST_LIMIT, Color
+from bayes_mpc.vehicle.geometry.vehicle import vehicle_of
 
 Alerts: TypeAlias = Mapping[str, Color]  # by the limit's name, for those near or past
 

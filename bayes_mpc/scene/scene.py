@@ -6,8 +6,6 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.car.geometry.outline import Pose
-from bayes_mpc.car.geometry.vehicle import vehicle_of
 from bayes_mpc.learning.inbox import EPISODES_AHEAD
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.scene import bodies, captions, ground
@@ -16,6 +14,8 @@ from bayes_mpc.scene.goal_region import goal_region
 from bayes_mpc.scene.layout import layout_of
 from bayes_mpc.scene.limits import Alerts, LimitWatch
 from bayes_mpc.scene.shapes import Shape, Triple
+from bayes_mpc.vehicle.geometry.outline import Pose
+from bayes_mpc.vehicle.geometry.vehicle import vehicle_of
 
 T = TypeVar("T")
 

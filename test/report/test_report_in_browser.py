@@ -14,9 +14,9 @@ from report_cases import (
 )
 
 from bayes_mpc import load_scenario
-from bayes_mpc.car.geometry.outline import frame_poses
 from bayes_mpc.learning.study.design import Variant
 from bayes_mpc.report.writer import write_report
+from bayes_mpc.vehicle.geometry.outline import frame_poses
 
 
 @pytest.fixture(scope="module")

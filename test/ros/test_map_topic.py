@@ -1,5 +1,5 @@
-from bayes_mpc.car.geometry.occupancy import Occupancy
 from bayes_mpc.scenarios.dock_yard import stored_keys
+from bayes_mpc.vehicle.geometry.occupancy import Occupancy
 
 
 def test_a_latched_map_goes_into_the_keys_and_is_not_asked_for_again(graph, monkeypatch):

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from bayes_mpc import Mpc, load_scenario
-from bayes_mpc.car.keys.drivable import check_drivable
 from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.loop import run_episodes
 from bayes_mpc.learning.plants.simulated import SimulatedPlant
+from bayes_mpc.vehicle.keys.drivable import check_drivable
 
 CONFIGS = ("f1tenth", "f1tenth_trailer", "ros2_control")
 

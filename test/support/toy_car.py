@@ -2,7 +2,7 @@
 
 import math
 
-from bayes_mpc.car.sensing.samples import Command
+from bayes_mpc.vehicle.sensing.samples import Command
 
 WHEELBASE, HITCH_OFFSET, TRAILER_LENGTH = 0.33, 0.1, 0.5
 START_X = 4.0

@@ -3,12 +3,12 @@
 import argparse
 import sys
 
-from bayes_mpc.car.checkup.inspection import inspect_car
-from bayes_mpc.car.keys.bridge import DEFAULT_CAR_CONFIG
-from bayes_mpc.car.keys.drivable import check_drivable
 from bayes_mpc.cli.flags import add_config_flags, given_keys
 from bayes_mpc.loading.scenarios import scenario_from
 from bayes_mpc.settings.key import Key
+from bayes_mpc.vehicle.checkup.inspection import inspect_car
+from bayes_mpc.vehicle.keys.bridge import DEFAULT_CAR_CONFIG
+from bayes_mpc.vehicle.keys.drivable import check_drivable
 
 _SECONDS = Key("--seconds", "float", None, "how long to listen", positive=True, upper=600)
 _LISTENING, _PUSHING = 3, 10  # s

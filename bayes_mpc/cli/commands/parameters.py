@@ -3,13 +3,13 @@
 import argparse
 from collections.abc import Iterable
 
-from bayes_mpc.car.keys.bridge import CAR_KEYS
-from bayes_mpc.car.keys.standin import STANDIN_KEYS
 from bayes_mpc.cli.flags import add_config_flags, given_keys
 from bayes_mpc.loading.fit_keys import FIT_KEYS
 from bayes_mpc.loading.scenarios import DEVICE_KEYS, scenario_from
 from bayes_mpc.settings import keys
 from bayes_mpc.settings.key import Key
+from bayes_mpc.vehicle.keys.bridge import CAR_KEYS
+from bayes_mpc.vehicle.keys.standin import STANDIN_KEYS
 
 add_arguments = add_config_flags
 

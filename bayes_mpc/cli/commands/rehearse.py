@@ -7,10 +7,6 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from bayes_mpc.car.keys.bridge import CAR_KEYS
-from bayes_mpc.car.keys.drivable import check_drivable
-from bayes_mpc.car.standin.physics import import_mujoco
-from bayes_mpc.car.standin.truth import true_parameters
 from bayes_mpc.cli.flags import add_run_flags, given_keys
 from bayes_mpc.errors import ConfigError
 from bayes_mpc.loading.resuming import folder_to_resume, scenario_to_run
@@ -18,6 +14,10 @@ from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.stopping import StopRequest
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.run import Run
+from bayes_mpc.vehicle.keys.bridge import CAR_KEYS
+from bayes_mpc.vehicle.keys.drivable import check_drivable
+from bayes_mpc.vehicle.standin.physics import import_mujoco
+from bayes_mpc.vehicle.standin.truth import true_parameters
 
 PARKING_FILE = "parking.csv"  # it also marks a run as a rehearsal
 _NODES = ("standin_car", "car_bridge", "mpc_controller", "posterior_estimator", "episode_manager")

@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from bayes_mpc.car.geometry.vehicle import Vehicle
-from bayes_mpc.car.sensing.readings import command_from, joints_from, pose_from, stamp_of
 from bayes_mpc.errors import ConfigError, DataError, nearest
 from bayes_mpc.fit.account import Account
 from bayes_mpc.fit.bags.contents import COMMANDS, JOINTS, NUMBERS, POSES, TF, BagContents
@@ -16,6 +14,8 @@ from bayes_mpc.fit.bags.tf_poses import TfPoses
 from bayes_mpc.fit.car.choice import Choice
 from bayes_mpc.fit.car.tracks import Kind, Track, could_be_a_cars, headings_of
 from bayes_mpc.settings.resolved import Settings
+from bayes_mpc.vehicle.geometry.vehicle import Vehicle
+from bayes_mpc.vehicle.sensing.readings import command_from, joints_from, pose_from, stamp_of
 
 
 class CarTopics:

@@ -6,15 +6,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bayes_mpc.car.keys.drivable import base_frame
-from bayes_mpc.car.sensing.frames import FrameTree, Link, Transform
-from bayes_mpc.car.sensing.readings import links_from
-from bayes_mpc.car.sensing.tf_pose import TfPose, poses_on_offer
 from bayes_mpc.errors import ConfigError, DataError
 from bayes_mpc.fit.account import Account
 from bayes_mpc.fit.bags.contents import BagContents
 from bayes_mpc.fit.car.tracks import Kind, Track
 from bayes_mpc.settings.resolved import Settings
+from bayes_mpc.vehicle.keys.drivable import base_frame
+from bayes_mpc.vehicle.sensing.frames import FrameTree, Link, Transform
+from bayes_mpc.vehicle.sensing.readings import links_from
+from bayes_mpc.vehicle.sensing.tf_pose import TfPose, poses_on_offer
 
 _MEMORY = 10.0  # s
 

@@ -6,9 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_mpc.arrays import Array, Mask
-from bayes_mpc.car.keys.drivable import required_vehicle
-from bayes_mpc.car.sensing.gridding import trajectories
-from bayes_mpc.car.sensing.log import CarLog
 from bayes_mpc.errors import DataError
 from bayes_mpc.fit.account import Account
 from bayes_mpc.fit.car.checks import (
@@ -24,6 +21,9 @@ from bayes_mpc.fit.signal import Signal
 from bayes_mpc.learning.episode import Observation
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
+from bayes_mpc.vehicle.keys.drivable import required_vehicle
+from bayes_mpc.vehicle.sensing.gridding import trajectories
+from bayes_mpc.vehicle.sensing.log import CarLog
 
 _IGNORED_FOR = 1.0  # s of moving against the speed command, which show that another is driving
 _OUTPUTS = {"phi": "heading", "delta": "steering", "kappa": "hitch"}  # of the states

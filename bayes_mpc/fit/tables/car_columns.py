@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.car.geometry.vehicle import Vehicle
 from bayes_mpc.fit.account import Account
 from bayes_mpc.fit.car.tracks import Kind, Track, headings_of
 from bayes_mpc.fit.signal import parts_apart
 from bayes_mpc.fit.tables.table import Columns, Table
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.vehicle.geometry.vehicle import Vehicle
 
 _QUATERNION = ("qx", "qy", "qz", "qw")
 _OF_COMMANDS = re.compile("command|cmd", re.IGNORECASE)

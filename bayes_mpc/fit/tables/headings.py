@@ -7,9 +7,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from bayes_mpc.car.geometry.vehicle import vehicle_of
 from bayes_mpc.errors import ConfigError, DataError, nearest
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.vehicle.geometry.vehicle import vehicle_of
 
 _TIME = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60}
 _LENGTH = {"m": 1, "cm": 0.01, "mm": 0.001}

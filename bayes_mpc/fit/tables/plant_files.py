@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from bayes_mpc.car.geometry.vehicle import vehicle_of
 from bayes_mpc.errors import DataError
 from bayes_mpc.fit.account import Account
 from bayes_mpc.fit.car.checks import Chords, check_motion, check_steering
@@ -16,6 +15,7 @@ from bayes_mpc.fit.tables.plant_log import PlantLog, names_in
 from bayes_mpc.fit.tables.table import Columns, Table, what_to_map
 from bayes_mpc.learning.episode import Observation
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.vehicle.geometry.vehicle import vehicle_of
 
 
 def plant_observations(

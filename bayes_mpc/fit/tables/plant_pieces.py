@@ -8,11 +8,11 @@ import casadi as ca
 import numpy as np
 
 from bayes_mpc.arrays import MAX_MAGNITUDE, Array, Mask
-from bayes_mpc.car.geometry.vehicle import vehicle_of
 from bayes_mpc.fit.account import Account
 from bayes_mpc.inference.filtering.kalman import filtered
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Samples, Trajectory
+from bayes_mpc.vehicle.geometry.vehicle import vehicle_of
 
 _FEW_MISSING = 0.1  # of the rows, which exact states can do without
 _LONGEST_PIECE = 150  # steps of samples

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.car.geometry.vehicle import Vehicle, vehicle_of
 from bayes_mpc.errors import BayesMpcError
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.learning.episode import Episode, Observation
@@ -19,6 +18,7 @@ from bayes_mpc.report.run.findings import findings_of, forgotten_of
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.reading import read_episodes
 from bayes_mpc.storage.records import Header, StartingBelief
+from bayes_mpc.vehicle.geometry.vehicle import Vehicle, vehicle_of
 
 
 @dataclass(frozen=True)

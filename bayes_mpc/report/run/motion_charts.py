@@ -8,13 +8,13 @@ from matplotlib.patches import Polygon
 from matplotlib.ticker import MaxNLocator
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.car.geometry.outline import Pose, frame_poses, parts
-from bayes_mpc.car.geometry.vehicle import Vehicle
-from bayes_mpc.car.geometry.yard import Yard
 from bayes_mpc.learning.episode import Episode
 from bayes_mpc.report.figures import BLUE, GREEN, GREY, RED, add_legend, literal, panels
 from bayes_mpc.report.run.data import RunData
 from bayes_mpc.scene.goal_region import GOAL
+from bayes_mpc.vehicle.geometry.outline import Pose, frame_poses, parts
+from bayes_mpc.vehicle.geometry.vehicle import Vehicle
+from bayes_mpc.vehicle.geometry.yard import Yard
 
 MAX_SIGNALS = 8  # of states, and again of inputs; the page's player has them all
 _CORNERS = ((0.5, 0.5), (0.5, -0.5), (-0.5, -0.5), (-0.5, 0.5))

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.car.geometry.outline import parts
 from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.report.markup import Html, data_block, join, tag
 from bayes_mpc.report.run.data import RunData
 from bayes_mpc.scene.goal_region import GOAL, goal_region
+from bayes_mpc.vehicle.geometry.outline import parts
 
 SCRIPTS = ("svg.js", "top_view.js", "time_series.js", "player.js")
 MAX_NUMBERS = 600_000  # about 4 MB of page; past it, episodes are left out evenly

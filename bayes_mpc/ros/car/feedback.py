@@ -10,10 +10,6 @@ from geometry_msgs.msg import Point, PointStamped, PoseStamped
 from std_msgs.msg import Float64, Header
 
 from bayes_mpc.arrays import Array, as_vector
-from bayes_mpc.car.feedback import Feedback
-from bayes_mpc.car.sensing.frames import Missing
-from bayes_mpc.car.sensing.intake import Intake
-from bayes_mpc.car.sensing.readings import pose_from
 from bayes_mpc.errors import DataError, StorageError
 from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.ros import conversions, topics
@@ -23,6 +19,10 @@ from bayes_mpc.ros.graph.operator import subscribe_to_any_publisher
 from bayes_mpc.ros.graph.run_node import RunNode
 from bayes_mpc.scene.frames import YARD
 from bayes_mpc.storage.files import writing
+from bayes_mpc.vehicle.feedback import Feedback
+from bayes_mpc.vehicle.sensing.frames import Missing
+from bayes_mpc.vehicle.sensing.intake import Intake
+from bayes_mpc.vehicle.sensing.readings import pose_from
 
 GOAL_FILE = "goal.json"  # by which a goal from RViz outlives the bridge
 _TF_PATIENCE, _RETRY_PERIOD = 3.0, 0.2  # s

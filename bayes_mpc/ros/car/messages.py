@@ -9,12 +9,12 @@ from sensor_msgs.msg import JointState, LaserScan
 from std_msgs.msg import Bool, Float64
 from tf2_msgs.msg import TFMessage
 
-from bayes_mpc.car.keys.drivable import needs_tf, sensor_keys
-from bayes_mpc.car.sensing.intake import Reading, TfReading
-from bayes_mpc.car.sensing.readings import joints_from, links_from, pose_from, scan_from
-from bayes_mpc.car.sensing.samples import Command
 from bayes_mpc.ros.topics import Topic
 from bayes_mpc.settings.resolved import Settings
+from bayes_mpc.vehicle.keys.drivable import needs_tf, sensor_keys
+from bayes_mpc.vehicle.sensing.intake import Reading, TfReading
+from bayes_mpc.vehicle.sensing.readings import joints_from, links_from, pose_from, scan_from
+from bayes_mpc.vehicle.sensing.samples import Command
 from bayes_mpc_msgs.msg import State
 
 SCORE = "score"

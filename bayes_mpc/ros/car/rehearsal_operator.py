@@ -9,13 +9,13 @@ from rclpy.node import Node
 from std_msgs.msg import UInt32
 from std_srvs.srv import Trigger
 
-from bayes_mpc.car.geometry.outline import Pose
-from bayes_mpc.car.sensing.samples import wrapped
-from bayes_mpc.car.standin.truth import PATIENCE, SETTLING_TIME, Judge, TruePose, start_pose
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.ros import topics
 from bayes_mpc.ros.car import standin_messages as messages
 from bayes_mpc.ros.car.messages import CAR_GOAL
+from bayes_mpc.vehicle.geometry.outline import Pose
+from bayes_mpc.vehicle.sensing.samples import wrapped
+from bayes_mpc.vehicle.standin.truth import PATIENCE, SETTLING_TIME, Judge, TruePose, start_pose
 from bayes_mpc_msgs.msg import CostFeedback, EpisodeResult, EpisodeStatus
 
 _PERIOD = 1.0  # s between looks at the car

@@ -11,12 +11,12 @@ from rclpy.subscription import Subscription
 from sensor_msgs.msg import LaserScan
 from tf2_msgs.msg import TFMessage
 
-from bayes_mpc.car.sensing.intake import Reading, TfReading
-from bayes_mpc.car.sensing.readings import links_from
 from bayes_mpc.ros.car.messages import reading_from, sensor_types
 from bayes_mpc.ros.graph.qos import subscription_events
 from bayes_mpc.ros.recording.taps import NeverRun
 from bayes_mpc.settings.resolved import Settings
+from bayes_mpc.vehicle.sensing.intake import Reading, TfReading
+from bayes_mpc.vehicle.sensing.readings import links_from
 
 _DEPTH = 100  # as tf2's own listener has
 STATIC_QOS = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)

@@ -11,9 +11,9 @@ from geometry_msgs.msg import Pose as PoseMessage
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Header
 
-from bayes_mpc.car.geometry.outline import Pose
-from bayes_mpc.car.sensing.frames import Link
-from bayes_mpc.car.sensing.intake import JointReading, Reading, ScanReading, TfReading
+from bayes_mpc.vehicle.geometry.outline import Pose
+from bayes_mpc.vehicle.sensing.frames import Link
+from bayes_mpc.vehicle.sensing.intake import JointReading, Reading, ScanReading, TfReading
 
 # In the scenario's frame, and for rehearsals alone: no real car has the first.
 GROUND_TRUTH = "ground_truth"  # PoseArray: the rear axle, then the hitch along the trailer

@@ -9,14 +9,14 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from tf2_msgs.msg import TFMessage
 
-from bayes_mpc.car.checkup.findings import Endpoint, Heard, Survey
-from bayes_mpc.car.checkup.offers import POSE_TYPE_NAMES
-from bayes_mpc.car.keys.drivable import sensor_keys
 from bayes_mpc.errors import DataError
 from bayes_mpc.ros.car import messages as car_messages
 from bayes_mpc.ros.car.sensors import SensorTopics
 from bayes_mpc.ros.car.temporary_node import Visitor
 from bayes_mpc.settings.resolved import Settings
+from bayes_mpc.vehicle.checkup.findings import Endpoint, Heard, Survey
+from bayes_mpc.vehicle.checkup.offers import POSE_TYPE_NAMES
+from bayes_mpc.vehicle.keys.drivable import sensor_keys
 
 _DISCOVERY_TIME = 5.0  # s at most, for the car's nodes to be found
 _POLL_PERIOD = 0.02  # s

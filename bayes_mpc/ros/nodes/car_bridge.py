@@ -1,4 +1,4 @@
-"""A real car as the plant. All decisions are made in `bayes_mpc.car`; this is their wiring."""
+"""A real car as the plant. All decisions are made in `bayes_mpc.vehicle`; this is their wiring."""
 
 import re
 import time
@@ -8,12 +8,6 @@ import numpy as np
 from std_msgs.msg import Bool, Header
 
 from bayes_mpc.arrays import Array, as_vector
-from bayes_mpc.car.driver import TICKS_PER_STEP, Driver
-from bayes_mpc.car.guards.watchdog import CarClock, EmergencyStop, Peers
-from bayes_mpc.car.keys.drivable import check_drivable, required_vehicle
-from bayes_mpc.car.sensing.frames import Missing
-from bayes_mpc.car.sensing.intake import Intake
-from bayes_mpc.car.sensing.samples import Command
 from bayes_mpc.errors import DataError, StorageError
 from bayes_mpc.learning.episode import Outcome
 from bayes_mpc.learning.inbox import Step
@@ -26,6 +20,12 @@ from bayes_mpc.ros.car.sensors import SensorTopics
 from bayes_mpc.ros.graph.operator import offer, subscribe_to_any_publisher
 from bayes_mpc.ros.graph.plant_node import PlantNode
 from bayes_mpc.storage.emergency_note import EmergencyNote
+from bayes_mpc.vehicle.driver import TICKS_PER_STEP, Driver
+from bayes_mpc.vehicle.guards.watchdog import CarClock, EmergencyStop, Peers
+from bayes_mpc.vehicle.keys.drivable import check_drivable, required_vehicle
+from bayes_mpc.vehicle.sensing.frames import Missing
+from bayes_mpc.vehicle.sensing.intake import Intake
+from bayes_mpc.vehicle.sensing.samples import Command
 from bayes_mpc_msgs import msg
 
 _LAST_STOPS, _LAST_STOP_PERIOD = 20, 0.02  # on the way out; a car may take them best effort

@@ -14,16 +14,16 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import UInt32
 from tf2_msgs.msg import TFMessage
 
-from bayes_mpc.car.geometry.outline import Pose
-from bayes_mpc.car.keys.drivable import required_vehicle
-from bayes_mpc.car.sensing.samples import Command
-from bayes_mpc.car.standin.car import StandinCar
-from bayes_mpc.car.standin.instruments import Instruments
 from bayes_mpc.loading.resuming import scenario_to_run
 from bayes_mpc.ros.car import standin_messages as messages
 from bayes_mpc.ros.car.messages import command_type, sensor_types
 from bayes_mpc.ros.car.sensors import STATIC_QOS
 from bayes_mpc.ros.graph.parameters import given_parameters
+from bayes_mpc.vehicle.geometry.outline import Pose
+from bayes_mpc.vehicle.keys.drivable import required_vehicle
+from bayes_mpc.vehicle.sensing.samples import Command
+from bayes_mpc.vehicle.standin.car import StandinCar
+from bayes_mpc.vehicle.standin.instruments import Instruments
 
 _WHEEL_ODOMETRY = "odom"
 _QUEUE = 10

@@ -11,10 +11,10 @@ from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
-from bayes_mpc.car.geometry.outline import Pose
 from bayes_mpc.ros.scene.message_template import BLANK, BLANK_STAMP, MessageTemplate
 from bayes_mpc.scene.frames import YARD, Link
 from bayes_mpc.scene.shapes import Shape, Triple
+from bayes_mpc.vehicle.geometry.outline import Pose
 
 _TYPES = {
     "box": Marker.CUBE,

@@ -13,8 +13,8 @@ from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 from toy_car import WHEELBASE, ToyCar
 
-from bayes_mpc.car.sensing.samples import Command
 from bayes_mpc.settings.parameter_file import parameter_file_text
+from bayes_mpc.vehicle.sensing.samples import Command
 
 PERIOD = 0.025
 

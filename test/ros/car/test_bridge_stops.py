@@ -18,9 +18,9 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool, Float64
 
-from bayes_mpc.car.sensing.samples import Command
 from bayes_mpc.ros import topics
 from bayes_mpc.ros.car.messages import CAR_GOAL, CAR_STATE
+from bayes_mpc.vehicle.sensing.samples import Command
 from bayes_mpc_msgs.msg import EpisodeStatus
 
 TWIST = {"car.command_type": "twist", "car.pose_type": "odometry"}

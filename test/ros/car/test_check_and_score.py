@@ -8,12 +8,12 @@ import yaml
 from toy_car import TRAILER, ToyCar
 
 from bayes_mpc import load_scenario
-from bayes_mpc.car.checkup.findings import Endpoint, Heard, Survey
-from bayes_mpc.car.checkup.inspection import inspect_car
-from bayes_mpc.car.sensing.frames import Link, Transform
-from bayes_mpc.car.sensing.intake import JointReading, PoseReading, ScanReading, TfReading
-from bayes_mpc.car.sensing.samples import Command
 from bayes_mpc.cli.main import main
+from bayes_mpc.vehicle.checkup.findings import Endpoint, Heard, Survey
+from bayes_mpc.vehicle.checkup.inspection import inspect_car
+from bayes_mpc.vehicle.sensing.frames import Link, Transform
+from bayes_mpc.vehicle.sensing.intake import JointReading, PoseReading, ScanReading, TfReading
+from bayes_mpc.vehicle.sensing.samples import Command
 
 ODOMETRY, JOINTS = "nav_msgs/msg/Odometry", "sensor_msgs/msg/JointState"
 DRIVE, TWIST = "ackermann_msgs/msg/AckermannDriveStamped", "geometry_msgs/msg/TwistStamped"

@@ -3,7 +3,7 @@
 import pytest
 
 from bayes_mpc import load_scenario
-from bayes_mpc.car.standin.truth import PATIENCE
+from bayes_mpc.vehicle.standin.truth import PATIENCE
 
 LOOKS = 2 * int(PATIENCE)  # the operator looks once a second
 
@@ -15,10 +15,10 @@ def test_a_still_car_is_carried_only_when_one_episode_is_stuck(
     """A draw may leave the car where it is. Many such episodes in a row are still progress."""
     from geometry_msgs.msg import PoseArray
 
-    from bayes_mpc.car.geometry.outline import Pose
     from bayes_mpc.ros.car import rehearsal_operator
     from bayes_mpc.ros.car.standin_messages import pose_message
     from bayes_mpc.ros.startup.spinning import ros_context
+    from bayes_mpc.vehicle.geometry.outline import Pose
     from bayes_mpc_msgs.msg import EpisodeResult, EpisodeStatus
 
     monkeypatch.setenv("ROS_DOMAIN_ID", str(graph.domain))

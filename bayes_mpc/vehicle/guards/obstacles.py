@@ -1,0 +1,150 @@
+"""Looks in a laser scan for anything that the car or its trailer would touch before it stands."""
+
+import cmath
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_mpc.arrays import Array, Mask
+from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.vehicle.geometry.vehicle import Body
+from bayes_mpc.vehicle.geometry.yard import Points
+from bayes_mpc.vehicle.keys.drivable import required_vehicle
+from bayes_mpc.vehicle.sensing.samples import CommandLog, ScanSample
+
+_SWEEP_TIME = 0.1  # s; a scan's first beam may be this much older than its arrival
+_HITCH_DOUBT = 0.1  # rad; an encoder's zero is seldom exact, and the trailer swings meanwhile
+_STRIDE = 0.15  # wheelbases between the poses that are tried
+_PROBES = np.linspace(-1, 1, 21)  # across the way, in half-widths
+
+
+class _Place(NamedTuple):
+    """As complex numbers, seen from where the rear axle was at the scan."""
+
+    axle: complex
+    heading: float
+    hitch: float
+
+
+class Obstacles:
+    """The car and the trailer are a rectangle each, which meet at the hitch."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        settings, car = scenario.settings, required_vehicle(scenario)
+        self._car, self._margin = car, settings["car.scan_margin"]
+        self._delay, self._response_time = settings["car.delay"], settings["car.response_time"]
+        self.body = outline_of(scenario)
+        self._rear = car.hitch_offset if car.has_trailer else 0.35 * car.wheelbase
+        self._radius = max(self.body.nose, self._rear + self.body.tail) + max(self.body[1::2])
+        self._scan: tuple[ScanSample, float] | None = None
+        self._seen: Points | None = None
+
+    def add(self, scan: ScanSample, hitch: float) -> None:
+        self._scan, self._seen = (scan, hitch), None
+
+    def fault(self, now: float, commands: CommandLog, model: Mapping[str, float]) -> str:
+        """If told to stop now, the car still goes as far as it lags behind its commands."""
+        if self._scan is None:
+            return ""
+        scan, hitch = self._scan
+        delay = max(self._delay, model["delay"])  # what is learned may only add to the caution
+        begin = scan.time - _SWEEP_TIME - delay - self._response_time
+        times, speeds, angles = np.transpose(commands.since(begin))
+        owed = max(model["speed_gain"], 1.0) * speeds * np.diff([*times.clip(min=begin), now])
+        for way in {owed[owed < 0].sum(), owed[owed > 0].sum()} - {0.0}:
+            if self._seen is None:
+                self._seen = self._foreign_points(scan, hitch)
+            near = self._seen[abs(self._seen) < self._radius + abs(way) + self._margin]
+            if not near.size:
+                continue
+            # What the car is not nearing does not count, or it could never leave a wall.
+            gaps = self._gaps(near, [_Place(0j, 0.0, hitch)])
+            paths = [self._path(way, angle, hitch, model) for angle in {min(angles), max(angles)}]
+            hit = self._gaps(near, sum(paths, [])) < np.minimum(self._margin, gaps - 1e-3)
+            if hit.any():
+                side = "ahead of" if way > 0 else "behind"
+                return f"an obstacle is in the way, {gaps[hit].min():.2f} m {side} the vehicle"
+        return ""
+
+    def blind_spots(self) -> str:
+        """Which direction of travel the last scan does not cover, if any."""
+        texts = []
+        for direction, name in (-1, "in reverse"), (1, "going forwards"):
+            if self._scan and (share := self._coverage(*self._scan, direction)) < 0.95:
+                part = f"{1 - share:.0%} of " if share else ""
+                texts.append(f"{name}, the scan does not cover {part}the way")
+        return "; ".join(texts) + ", so what lies wholly there cannot stop the car" * bool(texts)
+
+    def _coverage(self, scan: ScanSample, hitch: float, direction: int) -> float:
+        """The share of the way's width that the laser can see, a wheelbase from the vehicle."""
+        end = self.body.nose if direction > 0 else -self._rear - self.body.tail
+        half = max(self.body[1::2]) / 2 + self._margin
+        probes = end + direction * self._car.wheelbase + 1j * half * _PROBES - scan.origin
+        turns = abs(np.angle(probes[:, None] / scan.beams))
+        spacing = np.median(abs(np.angle(scan.beams[1:] / scan.beams[:-1])))
+        free = ~self._own(scan.origin + scan.beams * scan.ranges.clip(max=1e3), hitch)
+        # A driver may blank a sector. One failed beam among good ones is not such a sector.
+        free &= np.convolve(~np.isnan(scan.ranges), np.ones(5))[2:-2] > 0
+        return float(np.mean((turns.min(axis=1) <= spacing) & free[turns.argmin(axis=1)]))
+
+    def _foreign_points(self, scan: ScanSample, hitch: float) -> Points:
+        """What is seen at the edge of the vehicle's own shadow is taken to go on within it."""
+        ranges = scan.ranges.clip(max=1e3)
+        points = scan.origin + scan.beams * ranges
+        own = self._own(points, hitch)
+        hidden, free = np.flatnonzero(own), np.flatnonzero(~own & ~np.isnan(ranges))
+        found = [points[free]]
+        for side in (-1, 0) if hidden.size and free.size else ():
+            edge = free[(np.searchsorted(free, hidden) + side) % free.size]
+            guess = scan.origin + scan.beams[hidden] * ranges[edge]
+            close = abs(guess - points[edge]) < max(self.body[1::2]) + self._margin
+            found.append(guess[close & ~self._own(guess, hitch)])
+        return np.concatenate(found)
+
+    def _own(self, points: Points, hitch: float) -> Mask:
+        places = [_Place(0j, 0.0, hitch + doubt) for doubt in (-_HITCH_DOUBT, 0, _HITCH_DOUBT)]
+        return self._gaps(points, places) < self._margin / 2
+
+    def _path(
+        self, way: float, steering: float, hitch: float, model: Mapping[str, float]
+    ) -> list[_Place]:
+        car, place, places = self._car, _Place(0j, 0.0, hitch), []
+        wheels = model["steering_gain"] * steering + model.get("steering_offset", 0.0)
+        count = math.ceil(abs(way) / (_STRIDE * car.wheelbase))
+        step = way / count
+        turn = step * math.tan(wheels) / car.wheelbase
+        for _ in range(count):
+            axle, heading, hitch = place
+            if car.has_trailer:
+                swing = step * math.sin(hitch) + car.hitch_offset * turn * math.cos(hitch)
+                hitch -= swing / max(model["trailer_length"], step, -step) + turn
+            place = _Place(axle + cmath.rect(step, heading + turn / 2), heading + turn, hitch)
+            places.append(place)
+        return places
+
+    def _gaps(self, points: Points, places: list[_Place]) -> Array:
+        """From each point to the vehicle, at the nearest of these places."""
+        axle, heading, hitch = np.array(places).T[:, :, None]
+        local = (points - axle) * np.exp(-1j * heading)
+        gaps = _from_box(local, -self._rear, self.body.nose, self.body.width)
+        if self._car.has_trailer:
+            local = (local + self._rear) * np.exp(-1j * hitch)
+            gaps = np.minimum(gaps, _from_box(local, -self.body.tail, 0, self.body.trailer_width))
+        return np.asarray(gaps.min(axis=0))
+
+
+def outline_of(scenario: Scenario) -> Body:
+    """As measured; or else an F1TENTH's proportions, with as long a trailer as the prior allows."""
+    car, given = required_vehicle(scenario), scenario.settings["car.outline"]
+    nose, width, tail = 1.3 * car.wheelbase, 0.9 * car.wheelbase, 0.0
+    if prior := scenario.priors.get("trailer_length"):
+        tail = prior.mean + 2 * prior.std + 0.25 * car.wheelbase
+    body = Body(*given) if given else car.body or Body(nose, width, tail, width)
+    return body if car.has_trailer else body._replace(tail=0.0, trailer_width=0.0)
+
+
+def _from_box(points: Points, back: float, front: float, width: float) -> Array:
+    along = points.real - points.real.clip(back, front)
+    return np.hypot(along, (abs(points.imag) - width / 2).clip(min=0))

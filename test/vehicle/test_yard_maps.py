@@ -1,0 +1,68 @@
+import math
+
+import numpy as np
+import pytest
+from matplotlib.path import Path as Outline
+from PIL import Image
+
+from bayes_mpc.errors import ConfigError
+from bayes_mpc.vehicle.geometry.occupancy import Occupancy, read_map
+
+FIELDS = "resolution: 5e-2\norigin: [-1, 2, 0]\noccupied_thresh: 0.65\nfree_thresh: 0.25\n"
+GREYS = np.array([[0, 254, 254], [205, 254, 100]], dtype=np.uint8)  # the top row comes first
+BLOCKED = [[True, False, True], [True, False, False]]
+
+
+def write_map(folder, pixels=GREYS, name="yard.pgm", text=FIELDS):
+    Image.fromarray(pixels).save(folder / name)
+    (folder / "yard.yaml").write_text(f"image: {name}\n{text}")
+    return folder / "yard.yaml"
+
+
+@pytest.mark.parametrize(
+    "pixels, name, more",
+    [
+        (GREYS, "yard.pgm", "mode: trinary\nnegate: 0"),
+        (255 - np.where(GREYS == 205, 128, GREYS).astype(np.uint8), "yard.png", "negate: true"),
+        (257 * GREYS.astype(np.uint16), "yard.png", ""),
+        (np.dstack([GREYS] * 3), "yard.bmp", ""),
+        (
+            np.dstack([GREYS, np.where(GREYS == 205, 0, 255).astype(np.uint8)]),
+            "a.png",
+            "mode: scale",
+        ),
+        (np.array([[100, 0, 10], [255, 0, 60]], dtype=np.uint8), "yard.pgm", "mode: raw"),
+    ],
+)
+def test_every_form_of_a_map_gives_the_same_cells(tmp_path, pixels, name, more):
+    cells = Occupancy.from_text(read_map(write_map(tmp_path, pixels, name, FIELDS + more)).text())
+    assert (cells.resolution, cells.origin, cells.blocked.tolist()) == (0.05, (-1, 2, 0), BLOCKED)
+
+
+@pytest.mark.parametrize(
+    "text, cause",
+    [
+        (FIELDS.replace("resolution", "scale"), "no 'resolution'"),
+        (FIELDS.replace("5e-2", "0"), "resolution must be above 0"),
+        (FIELDS.replace(", 0]", "]"), "origin needs 3"),
+        (FIELDS + "image: gone.pgm", "gone.pgm: No such file"),
+        (FIELDS + "image: yard.yaml", "cannot read the map's image"),
+    ],
+)
+def test_a_broken_map_is_refused_with_the_cause(tmp_path, text, cause):
+    with pytest.raises(ConfigError, match=cause):
+        read_map(write_map(tmp_path, text=text))
+
+
+@pytest.mark.parametrize("heading", [0, 0.4, -2.5])
+@pytest.mark.parametrize("area", [(-4, 5, -3, 6), (0.5, 1.5, 0.2, 2), (20, 21, -9, -8)])
+def test_the_rectangles_cover_what_is_blocked_and_all_outside_the_map(heading, area):
+    rng = np.random.default_rng(0)
+    blocked = rng.random((9, 12)) < 0.4
+    points = rng.uniform(area[::2], area[1::2], (2000, 2))
+    rectangles = Occupancy("", 0.25, (0.3, 0.1, heading), blocked).rectangles(area)
+    covers = sum(Outline(corners).contains_points(points).astype(int) for corners in rectangles)
+    c, s = math.cos(heading), math.sin(heading)
+    cells = np.floor((points - (0.3, 0.1)) @ [[c, -s], [s, c]] / 0.25).astype(int)
+    expected = [not (0 <= i < 12 and 0 <= j < 9) or blocked[j, i] for i, j in cells]
+    assert covers.tolist() == expected
