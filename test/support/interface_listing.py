@@ -14,7 +14,7 @@ from bayes_mpc.cli.main import COMMANDS, main
 from bayes_mpc.ros import topics
 
 ROOT = Path(bayes_mpc.__file__).resolve().parents[1]
-SCENARIOS = ("car_trailer", "car", "mass_chain", "reactor")
+SCENARIOS = ("car_trailer", "car", "dock", "mass_chain", "reactor")
 
 
 def signature(name, function):
