@@ -23,6 +23,7 @@ USAGE = """\
 ./run setup [EXTRAS]    only set up, with extras such as dask, mujoco or gymnasium
 """
 IN_PARALLEL = ("--numprocesses=2", "--dist=loadgroup")  # more would starve the real-time tests
+QUICK = ("-m", "not slow")
 TEST_EXTRAS = ("test", "dask", "mujoco", "gymnasium")
 EXTRA_NEEDED_BY = {"rehearse": "mujoco", "--scheduler": "dask"}
 
@@ -38,7 +39,7 @@ def parse(arguments: Sequence[str]) -> Request:
     match arguments:
         case ["test", *rest]:
             # Not `python -m pytest`: that would make the folder launch/ importable.
-            return Request(["pytest", *(rest or IN_PARALLEL)], TEST_EXTRAS, is_test=True)
+            return Request(["pytest", *(rest or IN_PARALLEL + QUICK)], TEST_EXTRAS, is_test=True)
         case ["setup", *extras]:
             return Request([], extras)
         case ["exec"]:
