@@ -1,0 +1,142 @@
+"""Finds the samples that are no readings, with no model: filler values and frozen sensors.
+
+Both repeat one exact value. A lone wild reading is left to the likelihood's heavy tail.
+"""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from bayes_mpc.arrays import Array, Mask
+
+_CUSTOMARY = re.compile(r"-?(9{2,}(\.\d+)?|3276[78]|65535|214748364[78]|\S+e\+[2-9]\d)")
+_JUMP = 6  # times a column's ordinary change
+_SHORTEST_FREEZE = 6  # equal samples
+_NEIGHBOURS = 10  # samples on each side of a run, which show how the sensor behaves there
+_PLACES_NAMED = 3
+
+
+class Fault(NamedTuple):
+    cause: Literal["filler", "frozen"]
+    column: str
+    rows: np.ndarray
+    value: float
+
+    def text(self, where: Callable[[int, int], str] | None = None) -> str:
+        """`where` words the rows from a first to a last; by default they are steps."""
+        runs = np.split(self.rows, np.flatnonzero(np.diff(self.rows) > 1) + 1)
+        runs = runs if self.cause == "filler" else [self.rows]
+        places = [(where or _steps)(run[0], run[-1]) for run in runs[:_PLACES_NAMED]]
+        more = f"; and in {len(runs) - len(places)} more places" * (len(runs) > len(places))
+        what = {
+            "filler": f"{self.column} holds the filler value {self.value:.10g}",
+            "frozen": f"The sensor of {self.column} is frozen at {self.value:.6g}",
+        }[self.cause]
+        count = "That sample is" if len(self.rows) == 1 else f"Those {len(self.rows)} samples are"
+        return f"{what}, at {'; '.join(places)}{more}. {count} left out."
+
+
+def output_faults(name: str, column: Array) -> list[Fault]:
+    """NaN is no sample."""
+    found = list(_fillers(name, column, _is_jumped_to))
+    rows = np.flatnonzero(~np.isnan(column) & ~left_out(found, len(column)))
+    return found + [
+        Fault("frozen", name, rows[first:end], float(column[rows[first]]))
+        for first, end in _freezes(column[rows])
+    ]
+
+
+def input_faults(
+    name: str, column: Array, lower: float = -np.inf, upper: float = np.inf
+) -> list[Fault]:
+    """An input may jump and rest as it likes, so only a value far beyond its limits is doubted."""
+
+    def is_impossible(y: Array, at: Mask) -> bool:
+        value, rest, width = y[at][0], y[~at], upper - lower
+        is_far = max(lower - value, value - upper) > width > 0
+        return bool(is_far and _stands_apart(value, rest))
+
+    within = (lower <= column) & (column <= upper) & np.isfinite(upper - lower)
+    fillers = _fillers(name, column, is_impossible)
+    return [fault for fault in fillers if not within[fault.rows[0]]]
+
+
+def episode_faults(names: Sequence[str], outputs: Array, inputs: Array) -> list[Fault]:
+    """Also, outputs that all stand still from first to last, while the inputs move."""
+    rows = np.arange(len(outputs))
+    is_still = len(rows) > _SHORTEST_FREEZE and (outputs == outputs[0]).all()
+    if is_still and np.ptp(inputs, axis=0).any():
+        return [Fault("frozen", n, rows, float(outputs[0, i])) for i, n in enumerate(names)]
+    return [f for name, y in zip(names, outputs.T, strict=True) for f in output_faults(name, y)]
+
+
+def left_out(faults: Sequence[Fault], rows: int) -> Mask:
+    mask = np.zeros(rows, dtype=np.bool_)
+    for fault in faults:
+        mask[fault.rows] = True
+    return mask
+
+
+def _fillers(name: str, column: Array, is_odd: Callable[[Array, Mask], bool]) -> Iterator[Fault]:
+    """The suspects are the two ends of the range, and 0."""
+    rows = np.flatnonzero(~np.isnan(column))
+    while len(y := column[rows]) > 3:
+        low, high = sorted((y.min(), y.max()), key=abs)
+        for value in dict.fromkeys((high, low, 0.0)):
+            if (at := y == value).all() or not at.any():
+                continue
+            is_customary = _CUSTOMARY.fullmatch(f"{value:.10g}") and _stands_apart(value, y[~at])
+            if is_customary or is_odd(y, at):
+                yield Fault("filler", name, rows[at], float(value))
+                rows = rows[~at]
+                break
+        else:
+            return
+
+
+def _stands_apart(value: float, rest: Array) -> bool:
+    """Further from the bulk of the rest than that is wide. The rest may hold other fillers."""
+    low, high = np.quantile(rest, [0.1, 0.9])
+    is_alone = np.abs(rest - value).min() > high - low
+    return bool(is_alone and max(low - value, value - high) > 3 * (high - low) + abs(value) / 10)
+
+
+def _is_jumped_to(y: Array, at: Mask) -> bool:
+    """More than once, and straight back each time, by a column that is otherwise smooth."""
+    if not 1 < at.sum() < len(y) / 2:
+        return False
+    changes = np.abs(np.diff(y))
+    edges, others = changes[at[1:] != at[:-1]], changes[~(at[1:] | at[:-1])]
+    if len(edges) < 4 or len(others) < _NEIGHBOURS or not np.median(others):
+        return False
+    return bool(np.quantile(edges, 0.25) > _JUMP * np.quantile(others, 0.9))
+
+
+def _freezes(y: Array) -> Iterator[tuple[int, int]]:
+    """A run of equal samples may also be a plant at rest, or a sensor at the end of its range.
+
+    It is frozen if it ends in a jump, or if the sensor is too noisy around it to ever repeat.
+    """
+    ends = np.append(np.flatnonzero(np.diff(y)) + 1, len(y))
+    lengths = np.diff(ends, prepend=0)
+    long = lengths >= max(_SHORTEST_FREEZE, 4 * np.quantile(lengths, 0.75))
+    for first, end in zip((ends - lengths)[long], ends[long], strict=True):
+        before = np.diff(y[max(first - _NEIGHBOURS, 0) : first + 1])
+        after = np.diff(y[end : end + _NEIGHBOURS + 1])
+        if len(around := np.append(before, after)) < 4 or np.mean(around == 0) > 0.5:
+            continue
+        ordinary = max(np.abs(after[:3]).max(initial=0), np.median(np.abs(around)))
+        jumps = end < len(y) and abs(y[end] - y[first]) > _JUMP * ordinary
+        # White noise turns the second difference round at three samples of four.
+        bends = np.append(np.diff(before), np.diff(after))
+        is_noisy = np.mean(bends[1:] * bends[:-1] < 0) > 0.4
+        spacing = np.diff(np.unique(y[max(first - 200, 0) : end + 200])).min()
+        is_fine = np.median(np.abs(bends)) > 3 * spacing
+        if jumps or (is_noisy and is_fine and y[first] not in (0, y.min(), y.max())):
+            yield first + 1, end  # the first may still be true
+
+
+def _steps(first: int, last: int) -> str:
+    return f"step {first}" if first == last else f"steps {first} to {last}"
