@@ -39,6 +39,7 @@
 
   <exec_depend>python3-pip</exec_depend>
   <exec_depend>casadi-pip</exec_depend>
+  <exec_depend>python3-dill</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>

@@ -1,9 +1,11 @@
 """One line, with the remedy, for a package that is missing or too old.
 
 Only pip holds an installation to setup.cfg. A colcon workspace takes whatever the machine has.
+A version never stops anything: it only explains a failure that has happened.
 """
 
 import contextlib
+import importlib
 import re
 import sys
 from collections.abc import Iterator
@@ -16,7 +18,7 @@ from bayes_mpc.errors import BayesMpcError
 REQUIREMENTS = {
     "backports.zstd": "backports.zstd",
     "casadi": "casadi>=3.6.7",
-    "cloudpickle": "cloudpickle",
+    "dill": "dill",
     "lz4": "lz4",
     "matplotlib": "matplotlib>=3.5",
     "numpy": "numpy>=1.21",
@@ -34,26 +36,29 @@ class DependencyError(BayesMpcError):
 
 
 def require(*modules: str) -> None:
-    """Imports none of them."""
+    """Imports only those that seem too old, to see whether they work all the same."""
     for module in modules:
-        _check_version(module)
         parts = module.split(".")
         if not all(find_spec(".".join(parts[: i + 1])) for i in range(len(parts))):
             raise _unmet(module, "it is not installed")
+        if _old_version(module):
+            with dependencies_explained():
+                importlib.import_module(module)
 
 
 @contextlib.contextmanager
 def dependencies_explained() -> Iterator[None]:
-    """Each version is checked on import, so a command is refused only over what it uses."""
-    sys.meta_path.insert(0, _VersionCheck)
     try:
         yield
     except ImportError as error:
         if explanation := _explained(error):
             raise explanation from None
         raise
-    finally:
-        sys.meta_path.remove(_VersionCheck)
+    except (AttributeError, TypeError, NotImplementedError) as error:  # as an old interface gives
+        for module in REQUIREMENTS:
+            if module in sys.modules and (found := _old_version(module)):
+                raise _unmet(module, f"{found} is installed ({_first_line(error)})") from None
+        raise
 
 
 def _explained(error: ImportError) -> DependencyError | None:
@@ -72,26 +77,24 @@ def _explained(error: ImportError) -> DependencyError | None:
         step = step.tb_next
     for module in REQUIREMENTS:
         if module.partition(".")[0] in involved:
-            cause = str(error).strip().partition("\n")[0]
-            return _unmet(module, f"it cannot be imported ({cause})")
+            found = _old_version(module)
+            fault = f"{found} is installed" if found else "it cannot be imported"
+            return _unmet(module, f"{fault} ({_first_line(error)})")
     return None
 
 
-class _VersionCheck:
-    @staticmethod
-    def find_spec(module: str, *_: object) -> None:
-        if module in REQUIREMENTS:
-            _check_version(module)
+def _first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0]
 
 
-def _check_version(module: str) -> None:
+def _old_version(module: str) -> str | None:
     name, _, least = REQUIREMENTS[module].partition(">=")
     try:
-        found = metadata.version(name) if least else ""
+        found = metadata.version(name) or ""
     except metadata.PackageNotFoundError:
-        return  # it is missing, which its import will say, or was built from source
-    if _numbers(found) < _numbers(least):
-        raise _unmet(module, f"{found} is installed")
+        return None  # it is missing, which its import will say, or was built from source
+    numbers = _numbers(found)  # a distribution's build may not know its own, and say 0.0.0
+    return found if any(numbers) and numbers < _numbers(least) else None
 
 
 def _numbers(version: str) -> list[int]:

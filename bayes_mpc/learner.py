@@ -146,9 +146,9 @@ class Learner:
         config, lines = self._header.config, list(map(encode, self._records))
         if config["scenario"] in SHIPPED or ".py:" in config["scenario"]:
             return config, lines
-        import cloudpickle
+        import dill
 
-        return cloudpickle.dumps(self._scenario), lines
+        return dill.dumps(self._scenario, recurse=True), lines
 
     def __setstate__(self, state: tuple[dict[str, Any] | bytes, list[str]]) -> None:
         source, lines = state

@@ -1,5 +1,8 @@
 import os
+import sys
+from pathlib import Path
 
+sys.path.insert(0, str(Path(__file__).with_name("support")))  # pytest 6 has no `pythonpath`
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # Humble always checks the types of message fields
 os.environ.pop("BAYES_MPC_NETWORK", None)
@@ -18,7 +21,7 @@ def pytest_collection_modifyitems(items):
     """One worker takes each file, and one all the graphs, which would starve each other."""
     for item in items:
         is_graph = item.nodeid.startswith("test/ros/")
-        item.add_marker(pytest.mark.xdist_group("ros" if is_graph else item.path.stem))
+        item.add_marker(pytest.mark.xdist_group("ros" if is_graph else Path(item.location[0]).stem))
 
 
 @pytest.fixture

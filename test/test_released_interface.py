@@ -2,6 +2,10 @@
 
 from pathlib import Path
 
+import pytest
+
+pytest.importorskip("bayes_mpc_msgs.msg", reason="ROS 2 is not sourced; use ./run test")
+
 from interface_listing import interface
 
 RELEASED = set((Path(__file__).parent / "fixtures" / "interface.txt").read_text().splitlines())
