@@ -110,4 +110,4 @@ def test_an_installed_wire_format_is_never_shadowed(monkeypatch, tmp_path):
     entry.touch()
     monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
     built = [package.name for package in interfaces.interface_packages(WHEELS)]
-    assert built == ["bayes_mpc_msgs", "ackermann_msgs"]
+    assert built == ["bayes_mpc_msgs", "ackermann_msgs", "nav2_msgs"]

@@ -52,6 +52,8 @@ class InterfacePackage:
 
 def interface_packages(workspace: Workspace) -> list[InterfacePackage]:
     absent = [path for path in sorted(WIRE_FORMATS.glob("*_msgs")) if not is_installed(path.name)]
+    if workspace.distro == "humble":  # its Nav2 has other fields than those stated here
+        absent = [path for path in absent if path.name != "nav2_msgs"]
     return [
         InterfacePackage(workspace, folder.name, _read_sources(folder))
         for folder in (ROOT / "bayes_mpc_msgs", *absent)

@@ -3,7 +3,13 @@
 import math
 from typing import Any
 
-from geometry_msgs.msg import PointStamped, PoseStamped, PoseWithCovarianceStamped, TwistStamped
+from geometry_msgs.msg import (
+    PointStamped,
+    PoseStamped,
+    PoseWithCovarianceStamped,
+    Twist,
+    TwistStamped,
+)
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import JointState, LaserScan
 from std_msgs.msg import Bool, Float64
@@ -27,11 +33,12 @@ POSE_TYPES = {
     "pose": PoseStamped,
     "pose_with_covariance": PoseWithCovarianceStamped,
 }
+_TWISTS = {"twist": TwistStamped, "plain_twist": Twist}
 
 
 def command_type(settings: Settings) -> Any:
-    if settings["car.command_type"] == "twist":
-        return TwistStamped
+    if twist := _TWISTS.get(settings["car.command_type"]):
+        return twist
     from ackermann_msgs.msg import AckermannDriveStamped  # a ros2_control car may not have it
 
     return AckermannDriveStamped
@@ -62,13 +69,23 @@ def car_topics(settings: Settings) -> dict[str, Any]:
 
 def command_message(message_type: Any, command: Command, wheelbase: float, stamp: Any) -> Any:
     message = message_type()
-    message.header.stamp, message.header.frame_id = stamp, "base_link"
-    if message_type is TwistStamped:
-        message.twist.linear.x = command.speed
-        message.twist.angular.z = command.speed * math.tan(command.steering) / wheelbase
+    if message_type is not Twist:
+        message.header.stamp, message.header.frame_id = stamp, "base_link"
+    if message_type in _TWISTS.values():
+        twist = getattr(message, "twist", message)
+        twist.linear.x = command.speed
+        twist.angular.z = command.speed * math.tan(command.steering) / wheelbase
     else:  # the rates stay 0, which means as fast as possible
         message.drive.speed, message.drive.steering_angle = command
     return message
+
+
+def command_from(message: Any, wheelbase: float) -> Command:
+    if hasattr(message, "drive"):
+        return Command(message.drive.speed, message.drive.steering_angle)
+    twist = getattr(message, "twist", message)
+    speed = twist.linear.x
+    return Command(speed, math.atan(wheelbase * twist.angular.z / speed) if speed else 0.0)
 
 
 def reading_from(message: Any) -> Reading:

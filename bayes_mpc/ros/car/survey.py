@@ -76,7 +76,7 @@ def survey_car(
     ]
     offset = node.get_clock().now().nanoseconds / 1e9 - time.monotonic()
     graph = {name: types for name, types in graph.items() if types}
-    return Survey(topics, graph, nodes, offset, end, poses)
+    return Survey(topics, graph, nodes, offset, end, poses, node.get_namespace())
 
 
 def _listen_to_poses(node: Node, named: dict[str, Heard]) -> list[Heard]:

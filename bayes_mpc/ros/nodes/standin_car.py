@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from geometry_msgs.msg import PointStamped, PoseArray, PoseWithCovarianceStamped, TwistStamped
+from geometry_msgs.msg import PointStamped, PoseArray, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.node import Node
@@ -16,12 +16,11 @@ from tf2_msgs.msg import TFMessage
 
 from bayes_mpc.loading.resuming import scenario_to_run
 from bayes_mpc.ros.car import standin_messages as messages
-from bayes_mpc.ros.car.messages import command_type, sensor_types
+from bayes_mpc.ros.car.messages import command_from, command_type, sensor_types
 from bayes_mpc.ros.car.sensors import STATIC_QOS
 from bayes_mpc.ros.graph.parameters import given_parameters
 from bayes_mpc.vehicle.geometry.outline import Pose
 from bayes_mpc.vehicle.keys.drivable import required_vehicle
-from bayes_mpc.vehicle.sensing.samples import Command
 from bayes_mpc.vehicle.standin.car import StandinCar
 from bayes_mpc.vehicle.standin.instruments import Instruments
 
@@ -87,13 +86,8 @@ class StandinCarNode(Node):
         return time.monotonic() - self._began
 
     def _on_command(self, message: Any) -> None:
-        if isinstance(message, TwistStamped):
-            speed, yaw_rate = message.twist.linear.x, message.twist.angular.z
-            steering = math.atan(self._vehicle.wheelbase * yaw_rate / speed) if speed else 0.0
-        else:
-            speed, steering = message.drive.speed, message.drive.steering_angle
         with self._lock:
-            self._car.command(self._now(), Command(speed, steering))
+            self._car.command(self._now(), command_from(message, self._vehicle.wheelbase))
 
     def _place(self, message: PoseWithCovarianceStamped) -> None:
         pose = messages.planar_pose(message.pose.pose)

@@ -38,3 +38,4 @@ class Survey:
     clock_offset: float  # ROS time less the time of arrivals
     end: float  # when listening ended
     poses: list[Heard] = field(default_factory=list)  # every topic of a type that holds a pose
+    namespace: str = "/"

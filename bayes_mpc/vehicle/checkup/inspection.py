@@ -28,7 +28,9 @@ _TYPE_SETTINGS = {
     **{name: f"car.pose_type: {value}" for name, value in POSE_TYPE_NAMES.items()},
     "ackermann_msgs/msg/AckermannDriveStamped": "car.command_type: ackermann",
     "geometry_msgs/msg/TwistStamped": "car.command_type: twist",
+    "geometry_msgs/msg/Twist": "car.command_type: plain_twist",
 }
+_OUR_PLAN = "bayes_mpc_msgs/msg/Plan"
 _FOREIGN_CLOCK = 0.5  # s between stamps and our clock
 _NO_GRAPH = (
     "no other node can be seen. Is the car's software running, with the same ROS_DOMAIN_ID? "
@@ -44,6 +46,7 @@ def inspect_car(scenario: Scenario, survey: Survey, pushed: bool) -> Iterator[Fi
     if "/clock" in survey.graph:
         yield Finding("note", "graph", "/clock exists; if it is the car's, use use_sim_time:=true")
     yield from _command(survey)
+    yield from _plan_clash(scenario, survey)
     intake = Intake(scenario.settings)
     samples = _take_in(scenario, survey, intake)
     for sensor, key in sensor_keys(scenario.settings).items():
@@ -70,9 +73,25 @@ def _command(survey: Survey) -> Iterator[Finding]:
         yield Finding("FAIL", "commands", fault)
     else:
         yield Finding("ok", "commands", f"{_nodes(takers)} takes {heard.type} on {heard.name}")
-    if rivals := [end for end in heard.publishers if end.node != "car_bridge"]:
+    if rivals := [end for end in heard.publishers if end.node not in ("car_bridge", "pilot")]:
         text = f"{_nodes(rivals)} publishes there too, and could overrule a stop"
         yield Finding("note", "commands", text)
+
+
+def _plan_clash(scenario: Scenario, survey: Survey) -> Iterator[Finding]:
+    """Episodes publish `plan`, as Nav2's planner does. The pilot does not."""
+    name = f"{survey.namespace.rstrip('/')}/plan"
+    types = set(survey.graph.get(name, ()))
+    if not (others := sorted(types - {_OUR_PLAN})):
+        return
+    text = (
+        f"{name} is in use as {', '.join(others)}, as by Nav2 or its RViz display. Episodes "
+        f"publish {_OUR_PLAN} there, and a node can take a topic as only one type. Launch "
+        "robot.launch.py with namespace:=bayes_mpc, and begin the car.*_topic keys with /. "
+        "The pilot (drive.launch.py) has no such clash"
+    )
+    episodes = _OUR_PLAN in types or scenario.settings["scenario"] != "vehicle"
+    yield Finding("FAIL" if episodes else "note", "plan", text)
 
 
 def _unconnected(survey: Survey, key: str, ends: list[Endpoint], verb: str) -> str:

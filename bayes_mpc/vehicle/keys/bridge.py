@@ -26,9 +26,10 @@ _COMMAND_KEYS = (
     _text(
         "command_type",
         "ackermann",
-        "AckermannDriveStamped, or TwistStamped as ros2_control takes it.",
+        "AckermannDriveStamped; TwistStamped, as ros2_control takes it; or Twist, as Nav2 sends.",
         "ackermann",
         "twist",
+        "plain_twist",
     ),
     _amount("max_speed", 1.0, "No command is faster, forwards or backwards.", "m/s"),
     Key(

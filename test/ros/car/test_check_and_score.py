@@ -184,3 +184,14 @@ def test_score_with_no_run(graph):
 def test_bad_arguments(words, error, capsys):
     assert main(words) == 2
     assert error in capsys.readouterr().err
+
+
+def test_nav2s_plan_and_its_plain_twist_are_named():
+    survey = pushed()
+    survey.graph["/plan"] = ["nav_msgs/msg/Path"]
+    survey.topics["car.command_topic"].subscribers = [Endpoint("base", "geometry_msgs/msg/Twist")]
+    commands, plan = said(survey)
+    assert "set car.command_type: plain_twist" in commands
+    assert "/plan is in use as nav_msgs/msg/Path" in plan and "namespace:=" in plan
+    survey.namespace = "/bayes_mpc"
+    assert said(survey) == [commands]
