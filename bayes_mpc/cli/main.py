@@ -15,6 +15,7 @@ COMMANDS = {
     "fit": "build a posterior from bags or CSV logs",
     "forget": "take an episode, or its score, back from a run",
     "check": "check a car's topics, rates, frames and signs before it moves",
+    "export": "correct a car's own drivers by what a run has learned",
     "score": "send a cost that a person judged",
     "rehearse": "run the robot nodes against a stand-in car",
     "parameters": "list every configuration key",
