@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     learned = Learned.read(Path(arguments.folder).expanduser())
     file = DriverFile(Path(arguments.file).expanduser())
-    mark = f"# Corrected by bayes-mpc export, from the run {learned.run_id}."
+    mark = f"# Corrected by bayes-mpc export, from the run {learned.identity}."
     if mark in file.text:
         raise ConfigError(f"{file.path} has this run's corrections already; give the original")
     corrections = list(TARGETS[arguments.to](learned, file))

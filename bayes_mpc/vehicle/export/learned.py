@@ -1,5 +1,7 @@
 """What a run or a fit has determined about a car's steering and motor."""
 
+import hashlib
+import itertools
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -8,7 +10,7 @@ from bayes_mpc.errors import DataError
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.learning.episode import Episode
 from bayes_mpc.storage.journal import Journal
-from bayes_mpc.storage.records import Forgotten, LateFeedback, StartingBelief
+from bayes_mpc.storage.records import Forgotten, LateFeedback, StartingBelief, encode
 
 _LEAST_NARROWING = 3.0  # of the prior's spread: the data then gives nine tenths of the precision
 _ADVICE = {
@@ -33,7 +35,7 @@ class Undetermined(DataError):
 @dataclass(frozen=True)
 class Learned:
     folder: Path
-    run_id: str
+    identity: str  # stays as the run grows
     config: dict[str, float]
     belief: Belief
     prior_std: dict[str, float]
@@ -62,7 +64,9 @@ class Learned:
         std = {name: prior[1] for name, prior in header.calibration_priors.items()}
         std |= dict(zip(header.prior.names, header.prior.std.tolist(), strict=True))
         said = tuple(dict.fromkeys(sum(findings.values(), ())))
-        return Learned(folder, header.run_id, journal.config(), belief, std, said, simulated)
+        beginning = "".join(map(encode, itertools.islice(journal.records(), 2)))
+        identity = hashlib.sha256(beginning.encode()).hexdigest()[:12]
+        return Learned(folder, identity, journal.config(), belief, std, said, simulated)
 
     def estimate(self, name: str) -> Estimate:
         """Raises Undetermined unless it is the data, and not the prior, that gives the value."""
