@@ -59,7 +59,10 @@ def set_up(extras: Sequence[str]) -> dict[str, str]:
     """Bring the workspace up to date and return its environment."""
     workspace = choose_workspace()
     parts: list[LivePackage | InterfacePackage] = [LivePackage(workspace)]
-    parts += interface_packages(workspace)
+    for package in interface_packages(workspace):
+        # Nav2's take half a minute to build, and the pilot runs without them.
+        if package.name != "nav2_msgs" or "test" in extras or is_complete(package.prefix):
+            parts.append(package)
     prefixes = [part.prefix for part in parts]
     if not (Packages(workspace, extras).are_current() and all(map(is_complete, prefixes))):
         check_machine(workspace)
