@@ -2,7 +2,8 @@
 
 import dataclasses
 import pickle
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +18,11 @@ from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.episode import Episode, Observation
 from bayes_mpc.learning.plants.told import told_trajectory
 from bayes_mpc.learning.strategies.strategy import Decision
+from bayes_mpc.learning.streams import Purpose, stream
 from bayes_mpc.loading.lookup import SHIPPED
 from bayes_mpc.loading.scenarios import scenario_from
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.report.tables import aligned, parameter_rows
+from bayes_mpc.report.tables import aligned, as_html, parameter_rows
 from bayes_mpc.settings.parameter_file import parameter_file_text
 from bayes_mpc.storage.files import Claim, write_atomically
 from bayes_mpc.storage.journal import Journal
@@ -41,10 +43,17 @@ _SAVED = "learner"  # in place of a run's id: such a folder may be saved over
 
 @dataclasses.dataclass(frozen=True)
 class PrintableBelief(Belief):
-    table: str = dataclasses.field(default="", repr=False)
+    rows: Sequence[Sequence[str]] = dataclasses.field(default=(), repr=False)
+
+    @property
+    def table(self) -> str:
+        return "\n".join(aligned(self.rows))
 
     def __str__(self) -> str:
         return self.table
+
+    def _repr_html_(self) -> str:
+        return as_html(self.rows)
 
 
 class Learner:
@@ -78,7 +87,7 @@ class Learner:
     def tell(
         self,
         states: ArrayLike,
-        inputs: ArrayLike,
+        inputs: ArrayLike | None = None,
         feedback: ArrayLike | None = None,
         measured: ArrayLike | None = None,
         signals: Mapping[str, ArrayLike] | None = None,
@@ -109,8 +118,15 @@ class Learner:
     def belief(self) -> Belief:
         """The posterior's `names`, `mean`, `std`, `covariance`, and 90 % `lower` and `upper`."""
         belief = self._agent.posterior.belief()
-        table = "\n".join(aligned(parameter_rows(self._header, belief)))
-        return PrintableBelief(**vars(belief), table=table)
+        return PrintableBelief(**vars(belief), rows=parameter_rows(self._header, belief))
+
+    def draws(self, count: int) -> Array:
+        """A row for each draw from the posterior, and a column for each of `belief().names`."""
+        if isinstance(count, bool) or not isinstance(count, Integral) or count < 1:
+            raise DataError(f"the number of draws must be a whole number from 1 up, not {count!r}")
+        settings = self._scenario.settings
+        rng = stream(settings["seed"], settings["system"], self._episode, Purpose.LOOK)
+        return self._agent.posterior.samples(rng, int(count))
 
     def save(self, folder: str | Path) -> None:
         """Writes all that was told, as a folder that `load`, `start_from` and `report` open."""

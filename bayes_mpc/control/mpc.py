@@ -12,12 +12,14 @@ from bayes_mpc.arrays import Array, as_floats, as_vector, is_usable
 from bayes_mpc.control.adaptation import Adaptation
 from bayes_mpc.control.conditions import Conditions, Continuity
 from bayes_mpc.control.formulation import Formulation, window_steps
+from bayes_mpc.control.input_history import InputHistory
 from bayes_mpc.control.library.solver import LibrarySolver
 from bayes_mpc.control.plan import Plan, Rollout, Tightened
 from bayes_mpc.control.riccati.solver import RiccatiSolver
 from bayes_mpc.control.simulation import Simulation
 from bayes_mpc.errors import DataError, DivergedError
 from bayes_mpc.model.compiling.checks import warn_once
+from bayes_mpc.model.past_inputs import with_past_inputs
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.native.toolchain import BuildError
 from bayes_mpc.stopping import raise_if_stopped
@@ -30,7 +32,9 @@ class Mpc:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        choice = scenario.settings["solver"]
+        scenario.require_control()
+        self._history = InputHistory(scenario) if scenario.delays else None
+        scenario, choice = with_past_inputs(scenario), scenario.settings["solver"]
         self._scenario, self._lock = scenario, threading.RLock()
         self._time_limit = scenario.settings["solve_time_limit"] or math.inf
         self._windows = [window_steps(scenario, k) for k in range(scenario.episode_length)]
@@ -92,6 +96,8 @@ class Mpc:
         with self._lock:
             if self._needs_margins or type(theta) is Tightened:
                 theta = self._take_margins(theta)
+            if self._history:
+                state = self._history.completed(k, state, previous_input)
             try:  # a memoryview takes only a vector of floats of its own length, and is quick
                 self._state[:], self._theta[:] = state, theta  # the solvers check that it is finite
             except (TypeError, ValueError, BufferError):
@@ -118,6 +124,8 @@ class Mpc:
                 self._adaptation.inputs[...] = plan.inputs[0]
             if continuity and continuity.turns:
                 continuity.turn_back(plan.states)
+            if self._history:
+                self._history.note(plan)
         plan.solve_time = perf_counter() - began
         return plan
 
@@ -131,13 +139,18 @@ class Mpc:
     ) -> Rollout:
         """An episode planned with `theta`, on a plant with `true_theta` and this added noise."""
         scenario, steps, conditions = self._scenario, self._scenario.steps, self._conditions
-        n, m = len(scenario.state_names), len(scenario.input_names)
+        stated = self._history.scenario if self._history else scenario
+        n, m = len(stated.state_names), len(scenario.input_names)
         truth = as_vector("true_theta", true_theta, scenario.parameter_names)
         added = as_floats("noise", noise)
         if added.shape != (steps, n) or not is_usable(added):
             raise DataError(f"noise must be finite and have the shape ({steps}, {n})")
-        episode = Rollout(np.empty((steps + 1, n)), np.empty((steps, m)), np.zeros(steps), 0, 0)
-        episode.states[0] = as_vector("the start", start, scenario.state_names)
+        first = as_vector("the start", start, stated.state_names)
+        if stated.delays:
+            first = np.append(first, stated.delays.past())
+            added = np.pad(added, [(0, 0), (0, len(first) - n)])
+        states = np.empty((steps + 1, len(first)))
+        episode, states[0] = Rollout(states, np.empty((steps, m)), np.zeros(steps), 0, 0), first
         with self._lock:
             theta = self._take_margins(theta)
             conditions.theta[...] = as_vector("theta", theta, scenario.parameter_names)
@@ -155,6 +168,7 @@ class Mpc:
                     self._step_slowly(episode, k, theta, truth, added[k])
                     k += 1
         self._check_plant(episode, steps)
+        episode.states = np.ascontiguousarray(states[:, :n])
         return episode
 
     def _take_margins(self, theta: ArrayLike) -> ArrayLike:

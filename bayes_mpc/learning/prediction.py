@@ -41,7 +41,10 @@ def prediction_of(
             return None
         model, pieces = (
             scenario.stated_sensors,
-            [as_samples(t.states, t.inputs, t.signals) for t in trajectories],
+            [
+                as_samples(t.states, t.inputs, t.signals, scenario.stated_sensors)
+                for t in trajectories
+            ],
         )
     learned = dict(zip(c.names, c.mean, strict=True)) if (c := belief.calibration) else {}
     q = np.append(q, [learned.get(name, prior.mean) for name, prior in model.calibration.items()])

@@ -1,10 +1,8 @@
 """Finds the function that states a problem, from the value of the `scenario` key."""
 
 import importlib
-import importlib.util
 import inspect
 import os
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
@@ -12,6 +10,7 @@ from types import ModuleType
 from bayes_mpc.errors import ConfigError, ModelError, nearest
 from bayes_mpc.model.compiling.tracing import failure
 from bayes_mpc.model.problem import Problem
+from bayes_mpc.model.user_files import import_file, search_in
 
 SHIPPED = ("car_trailer", "car", "dock", "mass_chain", "reactor")
 
@@ -42,22 +41,8 @@ def find_problem(reference: str) -> tuple[str, Callable[..., Problem]]:
     return f"{source}:{name}", found
 
 
-def import_file(path: Path) -> ModuleType:
-    if not path.is_file():
-        raise ConfigError(f"the scenario file {path} does not exist")
-    spec = importlib.util.spec_from_file_location(f"bayes_mpc_scenario_{path.stem}", path)
-    assert spec and spec.loader
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    _search_in(str(path.parent))
-    try:
-        spec.loader.exec_module(module)
-    except Exception as error:
-        raise ModelError(f"importing {path.name} {failure(error)}") from None
-    return module
-
-
 def _import_module(name: str) -> ModuleType:
-    _search_in(os.getcwd())
+    search_in(os.getcwd())
     try:
         return importlib.import_module(name)
     except Exception as error:
@@ -66,12 +51,6 @@ def _import_module(name: str) -> ModuleType:
                 f"the scenario's module '{name}' is neither in this folder nor on PYTHONPATH"
             ) from None
         raise ModelError(f"importing {name} {failure(error)}") from None
-
-
-def _search_in(folder: str) -> None:
-    """Lets a problem import the files beside it, as a script could."""
-    if folder not in sys.path:
-        sys.path.append(folder)
 
 
 def _candidates(module: ModuleType) -> list[str]:

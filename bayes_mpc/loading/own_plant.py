@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from bayes_mpc.errors import ConfigError
-from bayes_mpc.loading.lookup import import_file
+from bayes_mpc.model.user_files import import_file
 from bayes_mpc.plant import Plant
 
 

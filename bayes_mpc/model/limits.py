@@ -30,8 +30,8 @@ class Limits:
 def input_bounds(problem: Problem, field: str) -> tuple[Array, Array]:
     """Of `input_limits` or `rate_limits`."""
     bounds = _named_bounds(field, getattr(problem, field), problem.inputs)
-    lower, upper = zip(*(bounds.get(u, (-math.inf, math.inf)) for u in problem.inputs), strict=True)
-    return np.array(lower), np.array(upper)
+    pairs = np.reshape([bounds.get(u, (-math.inf, math.inf)) for u in problem.inputs], (-1, 2))
+    return pairs[:, 0].copy(), pairs[:, 1].copy()
 
 
 def state_limit_rows(problem: Problem, x: Symbols, margin: float) -> dict[str, ca.SX]:
@@ -93,7 +93,8 @@ def _varies(bound: Any) -> bool:
 
 def _named_bounds(field: str, limits: Any, names: Sequence[str]) -> dict[str, tuple[float, float]]:
     if not isinstance(limits, Mapping) or not all(_has_length(v, 2) for v in limits.values()):
-        raise ModelError(f"{field} must be a dict such as {{'{names[0]}': (lower, upper)}}")
+        example = names[0] if names else "name"
+        raise ModelError(f"{field} must be a dict such as {{'{example}': (lower, upper)}}")
     for name in limits.keys() - set(names):
         raise ModelError(f"{field} names '{name}', which does not exist. {nearest(name, names)}")
     return {name: _interval(f"{field}['{name}']", *bounds) for name, bounds in limits.items()}

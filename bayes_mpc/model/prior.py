@@ -109,6 +109,13 @@ class Prior:
             density = density - _log(x)
         return np.where(inside, density, -np.inf)
 
+    def moved(self, value: float, step: float) -> float:
+        """A step of a drift, which stays where the prior allows. A lognormal one's is a factor."""
+        if self.family == "lognormal" and step:
+            return float(np.clip(value * math.exp(step / self.mean), self.lower, self.upper))
+        low, high = (self.lower, self.upper) if self.known or not step else self.support()
+        return min(max(value + step, low), high)
+
     def support(self) -> tuple[float, float]:
         if self.family == "uniform" or self.known:
             half_width = math.sqrt(3) * self.std

@@ -22,7 +22,7 @@ class Problem:
     """
 
     states: Sequence[str]
-    inputs: Sequence[str]
+    inputs: Sequence[str] = ()  # a problem that is only fitted needs no inputs, cost or horizon
     parameters: Mapping[str, Prior] = field(default_factory=dict)
     # Between priors: {("a", "b"): coefficient}, or {"a vector's name": matrix}.
     correlations: Mapping[Any, Any] = field(default_factory=dict)
@@ -35,6 +35,8 @@ class Problem:
     ode: Callable[..., Any] | None = None  # the state's rate of change
     substeps: int = 1  # steps of `ode` in one dt; more are taken if it is too fast for these
     integrator: Literal["rk4", "implicit"] = "rk4"  # the second is for a stiff `ode`
+    # An input's dead time, in the unit of dt, or the name of the parameter that it is.
+    delays: Mapping[str, float | str] = field(default_factory=dict)
 
     stage_cost: Callable[..., Any] | None = None  # of (k, x, u, p), at every state but the last
     terminal_cost: Callable[..., Any] | None = None  # of (x, p), at the last state
@@ -58,17 +60,22 @@ class Problem:
     shortfall: Callable[..., Any] | None = None
 
     dt: float
-    horizon: int  # states in one plan
+    horizon: int | None = None  # states in one plan
     episode_length: int | None = None  # states in one episode; if unset, `horizon`
     start: ArrayLike | Callable[[np.random.Generator], ArrayLike]
 
     process_noise: float | Sequence[float]  # standard deviations, per step
-    measure: Callable[..., Any] | None = None  # of (x, p): {output: value}; by default, the states
+    # Of (x, p) or (x, u, p): {output: value}. By default, the outputs are the states.
+    measure: Callable[..., Any] | None = None
     measurement_noise: float | Sequence[float] = 0.0  # standard deviations, one for each output
     feedback_noise: float = 0.5
     feedback: Literal["episode", "step"] = "episode"
 
     vehicle: object = None  # carried along, unopened, for the layers that draw and drive one
+
+    @property
+    def has_cost(self) -> bool:
+        return self.stage_cost is not None or self.terminal_cost is not None
 
     def scalar_priors(self) -> dict[str, Prior]:
         """`parameters`, with each entry of a vector or matrix on its own."""

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_mpc.arrays import UNUSABLE, Array, Mask, as_floats, as_vector, checked_mask, is_usable
-from bayes_mpc.errors import DataError, nearest
+from bayes_mpc.errors import DataError, ModelError, nearest
+from bayes_mpc.model.delays import Delays
 from bayes_mpc.model.limits import Limits
 from bayes_mpc.model.numerics.integration import Integrator
 from bayes_mpc.model.prior import Prior
@@ -32,7 +33,7 @@ class Scenario:
     prior_correlation: Array  # of the standard normal numbers that `Prior.quantile` turns to draws
     signals: Signals
 
-    dynamics: ca.Function  # (x, u, p) -> next x
+    dynamics: ca.Function  # (x, u, p) -> next x, where u acts at once: see `delays`
     integrator: Integrator | None  # which made `dynamics`, if they were stated as an ODE
     stage_cost: ca.Function  # (k, x, u, p) -> task cost
     terminal_cost: ca.Function  # (x, p) -> task cost
@@ -56,6 +57,8 @@ class Scenario:
     angles: Mask  # the states that wrap
     sensors: SensorModel
     has_exact_states: bool  # whether its outputs are its states, with no noise
+    delays: Delays | None = None
+    has_cost: bool = True
     vehicle: object = field(default=None)
     shortfall: Callable[[Array, Array], object] | None = None  # of (x, p), on numbers
     # As the problem states them, also once hardware has put a finer model in `sensors`.
@@ -77,6 +80,12 @@ class Scenario:
     def steps(self) -> int:
         """Inputs in a whole episode."""
         return self.episode_length - 1
+
+    def require_control(self) -> None:
+        """Refuses a problem that can only be fitted."""
+        if not (self.has_cost and self.input_names):
+            lack = "a stage_cost, a terminal_cost or both" if self.input_names else "inputs"
+            raise ModelError(f"this problem can only be fitted. To control it, give it {lack}")
 
     def parameters(self, /, **given: ArrayLike) -> Array:
         """A parameter vector; those left out take their prior's mean."""
@@ -100,12 +109,14 @@ class Scenario:
         return Trajectory(x, u, checked_mask(measured, x[1:].shape))
 
     def checked_rows(
-        self, rows: ArrayLike, inputs: ArrayLike, names: Sequence[str]
+        self, rows: ArrayLike, inputs: ArrayLike | None, names: Sequence[str]
     ) -> tuple[Array, Array]:
         """A row of `names` for each step, which may hold NaN, and the inputs between them."""
         what = "states" if names == self.state_names else f"outputs ({', '.join(names)})"
-        y, u = as_floats(what, rows), as_floats("inputs", inputs)
+        y, u = as_floats(what, rows), as_floats("inputs", () if inputs is None else inputs)
         n, m = len(names), len(self.input_names)
+        if not (m or u.size) and y.ndim and len(y):
+            u = np.zeros((len(y) - 1, 0))
         if u.ndim == 1 and m == 1:
             u = u.reshape(-1, 1)
         if y.ndim == 1 and n == 1:
@@ -123,6 +134,8 @@ class Scenario:
 
     def checked_feedback(self, trajectory: Trajectory, feedback: ArrayLike) -> Array:
         """One value for the whole episode, or one for each state of it, the last included."""
+        if not self.has_cost:
+            raise DataError("this problem has no cost, so feedback has nothing to tell of")
         values = as_floats("feedback", feedback).reshape(-1)
         if values.size not in (1, trajectory.steps + 1):
             raise DataError(

@@ -1,9 +1,10 @@
 """How a plant's samples come about: the model that the filter runs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import casadi as ca
+import numpy as np
 
 from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.model.prior import Prior
@@ -14,6 +15,7 @@ class SensorModel:
     """z[i + 1] = step(z[i], w[i], q) + noise, and y[i] = measure(z[i], w[i], q) + noise.
 
     By default this is the problem itself: z is its state, and w its inputs, then its signals.
+    Delays add past inputs to z. A `measure` that reads the inputs adds them to w once more.
     Hardware may need a finer one, with more states, a shorter step and parameters of its own.
     Every function takes (z, w, q), where q is the problem's theta, then the `calibration`.
     """
@@ -33,3 +35,16 @@ class SensorModel:
     wrapping_outputs: Mask
     start_mean: Array
     start_covariance: Array
+
+    past_inputs: int = 0  # the last entries of z, which have no noise and which users never see
+    reads_inputs: bool = False  # whether w ends in the inputs under which the sample was taken
+    resting_inputs: Array = field(default_factory=lambda: np.zeros(0))  # before an episode
+
+    def known(
+        self, inputs: Array, signals: Array | None = None, sampled_under: Array | None = None
+    ) -> Array:
+        """One w, or a row for each. By default a sample is taken under the inputs of its row."""
+        parts = [inputs] if signals is None else [inputs, signals]
+        if self.reads_inputs:
+            parts.append(inputs if sampled_under is None else sampled_under)
+        return np.concatenate(parts, axis=-1)

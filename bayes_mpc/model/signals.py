@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_mpc.arrays import UNUSABLE, Array, as_floats, is_usable
 from bayes_mpc.errors import DataError, nearest
-from bayes_mpc.model.compiling.tracing import call
+from bayes_mpc.model.compiling.tracing import call_on_numbers
 
 
 class Signals:
@@ -28,7 +28,7 @@ class Signals:
     ) -> Array:
         """One episode's table: as `given`, else from the log, else as the problem states it."""
         drawn = {
-            name: call(f"signals['{name}']", value, rng) if callable(value) else value
+            name: call_on_numbers(f"signals['{name}']", value, rng) if callable(value) else value
             for name, value in self._stated.items()
         }
         steps = episode * (self._episode_length - 1) + np.arange(self._episode_length)

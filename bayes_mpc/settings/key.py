@@ -28,6 +28,7 @@ class Key:
     positive: bool = False
     choices: tuple[str, ...] = ()
     length: int | None = None  # of a list
+    one_serves: bool = False  # whether one number may stand for the whole list
     defines_run: bool = False  # a resumed run cannot change it
     live_in: str = ""  # the node that takes a new value while it runs
     is_path: bool = False
@@ -36,6 +37,8 @@ class Key:
         """`value`, which may be text as a person typed it, as this key's type."""
         if self.kind not in ("floats", "strs"):
             return self._check_item(value)
+        if self.one_serves and isinstance(value, (str, numbers.Real)):
+            return [self._check_item(value)] * (self.length or 1)
         if isinstance(value, str) or not isinstance(value, Iterable):
             raise self._refusal(value, "a list in square brackets")
         items = [self._check_item(item) for item in value]

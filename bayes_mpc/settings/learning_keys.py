@@ -1,5 +1,6 @@
 """The keys that say how a run learns and explores."""
 
+import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,12 +26,28 @@ class _NumberOrWord(Key):
         return f"{super().allowed()}, or {self.word}"
 
 
+@dataclass(frozen=True)
+class _ChoiceOrFunction(Key):
+    def check(self, value: object) -> Any:
+        path, _, name = str(value).strip().rpartition(":")
+        if path.endswith(".py") and name.isidentifier():
+            return f"{os.path.abspath(os.path.expanduser(path))}:{name}"
+        try:
+            return super().check(value)
+        except ConfigError as error:
+            raise ConfigError(f"{error} Name your own as file.py:function.") from None
+
+    def allowed(self) -> str:
+        return f"{super().allowed()}, or file.py:function"
+
+
 LEARNING_KEYS = (
-    Key(
+    _ChoiceOrFunction(
         "strategy",
         "str",
         "sample",
-        "What the MPC takes as true: a posterior draw, the posterior mean or the prior mean.",
+        "What the MPC takes as true: a posterior draw, the posterior mean, the prior mean, or "
+        "what a function of yours chooses.",
         choices=("sample", "mean", "prior"),
         defines_run=True,
         live_in="posterior_estimator",

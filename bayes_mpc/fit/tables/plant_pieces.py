@@ -60,8 +60,10 @@ class Pieces:
         return replace(trajectory, signals=signals if signals.size else None)
 
     def _of_samples(self, outputs: Array, known: Array) -> Trajectory:
-        samples = Samples(outputs, known, self._start(outputs, known))
-        states = filtered(self._scenario.sensors, samples, self._scenario.parameters()).states
+        sensors, (n, m) = self._scenario.sensors, self._scenario.dynamics.jac_sparsity(0, 1).shape
+        w = sensors.known(known[:, :m], known[:, m:])
+        samples = Samples(outputs, w, self._start(outputs, w))
+        states = filtered(sensors, samples, self._scenario.parameters()).states[:, :n]
         states = np.where(np.abs(states) < MAX_MAGNITUDE, states, 0.0)
         return replace(self._trajectory(states, known, False), samples=samples)
 

@@ -24,7 +24,7 @@ class Estimator:
         """Begins an episode, at a known `start`, or somewhere among the problem's own starts."""
         given = None
         if start is not None:
-            mean = as_vector("start", start, self._model.state_names)
+            mean = as_vector("start", start, self._scenario.state_names)
             given = np.array([mean, np.zeros(len(mean))])
         self._memory, self._k = self._kalman.memory(1, given), 0
         self._signals = np.zeros(len(self._scenario.signals.names))
@@ -44,26 +44,26 @@ class Estimator:
         y = as_floats("outputs", outputs).reshape(-1)
         if len(y) != len(names) or not is_usable(y[~np.isnan(y)]):
             raise DataError(f"outputs ({', '.join(names)}) are one number each, and {UNUSABLE}")
-        if inputs is None and self._k:
+        if inputs is None and self._k and scenario.input_names:
             raise DataError(
                 "give the inputs that were applied since the last step, or call reset()"
             )
-        u = np.zeros(len(scenario.input_names))
+        u = self._model.resting_inputs
         if inputs is not None:
             u = as_vector("inputs", inputs, scenario.input_names)
         q = self._stated if theta is None else as_vector("theta", theta, scenario.parameter_names)
         rows = min(self._k + 1, scenario.episode_length)  # past the end, the last value holds
-        now = scenario.signals.table(signals, rows)[-1] if len(self._signals) else []
-        before = np.append(u, self._signals) if self._k else None
-        memory, known = self._memory.copy(), np.append(u, now)
+        now = scenario.signals.table(signals, rows)[-1] if len(self._signals) else self._signals
+        before = self._model.known(u, self._signals) if self._k else None
+        memory, known = self._memory.copy(), self._model.known(u, now)
         z = self._kalman.run(memory, q[None], y[None], known[None], before).states[0]
         if not np.isfinite(memory).all():
             raise DataError("the state cannot be estimated, since the model is not finite there")
-        self._memory, self._k, self._signals = memory, self._k + 1, known[len(u) :]
+        self._memory, self._k, self._signals = memory, self._k + 1, now
         return np.asarray(self._state(z, known, q)[0])
 
     @property
     def covariance(self) -> Array:
         """Of the error in the last state."""
-        n = len(self._model.state_names)
-        return self._memory[0, n : n + n * n].reshape(n, n).copy()
+        n, own = len(self._model.state_names), len(self._scenario.state_names)
+        return self._memory[0, n : n + n * n].reshape(n, n)[:own, :own].copy()

@@ -70,7 +70,8 @@ class Kalman:
         """Before the first sample. `start` is a mean and a spread for each state."""
         mean, covariance = self._start, self._covariance
         if start is not None:
-            mean, covariance = start[0], np.diag(start[1] ** 2)
+            n, mean, covariance = len(start[0]), mean.copy(), covariance.copy()
+            mean[:n], covariance[:n, :n] = start[0], np.diag(start[1] ** 2)  # the rest: past inputs
         covariance = covariance + np.diag(np.diag(covariance) == 0) * NOISE_FLOOR**2
         return np.tile(np.concatenate([mean, covariance.ravel(), np.zeros(self._m)]), (count, 1))
 

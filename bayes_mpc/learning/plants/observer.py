@@ -5,6 +5,7 @@ import numpy as np
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.filtering.estimator import Estimator
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.model.sensor_model import SensorModel
 from bayes_mpc.model.trajectory import Samples, Trajectory
 
 
@@ -35,10 +36,18 @@ class Observer:
         states, inputs = np.array(self.states), np.array(self.inputs)
         signals = None if self._signals is None else self._signals[: len(states)]
         measured = np.full(states[1:].shape, self._estimator is None)
-        samples = as_samples(np.array(self._outputs), inputs, signals) if self._estimator else None
+        samples = None
+        if self._estimator:
+            sensors = self._scenario.stated_sensors
+            samples = as_samples(np.array(self._outputs), inputs, signals, sensors)
         return Trajectory(states, inputs, measured, signals, samples)
 
 
-def as_samples(outputs: Array, inputs: Array, signals: Array | None) -> Samples:
+def as_samples(
+    outputs: Array, inputs: Array, signals: Array | None, sensors: SensorModel
+) -> Samples:
+    """In a loop, a sample is taken before the next inputs are chosen."""
     held = np.vstack([inputs, inputs[-1]])  # nothing follows the last row
-    return Samples(outputs, held if signals is None else np.hstack([held, signals]))
+    return Samples(
+        outputs, sensors.known(held, signals, np.vstack([sensors.resting_inputs, inputs]))
+    )

@@ -16,6 +16,8 @@ from bayes_mpc.learning.plants.signal_source import episode_signals
 from bayes_mpc.learning.scoring import Scorer
 from bayes_mpc.learning.streams import Purpose, stream
 from bayes_mpc.model.evaluator import Evaluator
+from bayes_mpc.model.past_inputs import with_past_inputs
+from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.stopping import raise_if_stopped
@@ -60,7 +62,7 @@ class SimulatedPlant:
         self, scenario: Scenario, mpc: Mpc, system: int | None = None, inherited: int = 0
     ) -> None:
         self.scenario, self._mpc, self._scorer = scenario, mpc, Scorer(scenario)
-        self._dynamics = Evaluator(scenario.dynamics)
+        self._dynamics = Evaluator(with_past_inputs(scenario).dynamics)
         self._measure = None if scenario.has_exact_states else Evaluator(scenario.sensors.measure)
         settings = scenario.settings
         self._system = settings["system"] if system is None else system
@@ -96,16 +98,26 @@ class SimulatedPlant:
             scenario.signals.draw(rng) if signals is None and scenario.signals.names else signals,
         )
 
-    def step(self, trial: Trial, k: int, x: Array, u: Array) -> Array:
+    def step(
+        self, trial: Trial, k: int, x: Array, u: Array, earlier: Sequence[Array] = ()
+    ) -> Array:
+        """`earlier` is the episode's inputs before `u`."""
         p = trial.truth if trial.signals is None else np.append(trial.truth, trial.signals[k])
-        return _bounded(self._dynamics(x, u, p)[0] + trial.process_noise[k])
+        following = self._dynamics(self._with_past(x, earlier), u, p)[0, : len(x)]
+        return _bounded(following + trial.process_noise[k])
 
-    def outputs(self, trial: Trial, k: int, x: Array) -> Array:
+    def outputs(self, trial: Trial, k: int, x: Array, earlier: Sequence[Array] = ()) -> Array:
         if self._measure is None or trial.measurement_noise is None:
             return x
-        no_input = np.zeros(len(self.scenario.input_names))  # `measure` takes none
-        known = no_input if trial.signals is None else np.append(no_input, trial.signals[k])
-        return _bounded(self._measure(x, known, trial.truth)[0] + trial.measurement_noise[k])
+        sensors = self.scenario.sensors
+        u = earlier[-1] if earlier else sensors.resting_inputs
+        known = sensors.known(u, None if trial.signals is None else trial.signals[k])
+        exact = self._measure(self._with_past(x, earlier), known, trial.truth)[0]
+        return _bounded(exact + trial.measurement_noise[k])
+
+    def _with_past(self, x: Array, earlier: Sequence[Array]) -> Array:
+        delays = self.scenario.delays
+        return np.append(x, delays.past(earlier)) if delays else x
 
     def trajectory(
         self, states: Array | list[Array], inputs: Array | list[Array], signals: Array | None = None
@@ -138,14 +150,14 @@ class SimulatedPlant:
         return self.feedback(trial, own), outcome.with_solves(solves)
 
     def _truth_at(self, episode: int) -> Array:
-        """A random walk by the priors' `drift`, within their cut-offs."""
+        """A random walk by the priors' `drift`."""
         if not self._drift.any():
             return self.truth
-        seed = self.scenario.settings["seed"]
-        lower, upper = np.transpose([(p.lower, p.upper) for p in self.scenario.priors.values()])
+        seed, priors = self.scenario.settings["seed"], self.scenario.priors.values()
         while len(self._drifted) <= episode:
             rng = stream(seed, self._system, len(self._drifted), Purpose.DRIFT)
-            self._drifted.append(np.clip(rng.normal(self._drifted[-1], self._drift), lower, upper))
+            steps = rng.normal(0, self._drift)
+            self._drifted.append(np.array([*map(Prior.moved, priors, self._drifted[-1], steps)]))
         return self._drifted[episode]
 
 
@@ -161,8 +173,9 @@ class Course:
         raise_if_stopped()
         plant, k = self._plant, len(self.seen.inputs)
         u = np.clip(u, plant.scenario.input_lower, plant.scenario.input_upper)
-        self._true_states.append(x := plant.step(self.trial, k, self._true_states[k], u))
-        self.state = self.seen.see(plant.outputs(self.trial, k + 1, x), u)
+        earlier = self.seen.inputs
+        self._true_states.append(x := plant.step(self.trial, k, self._true_states[k], u, earlier))
+        self.state = self.seen.see(plant.outputs(self.trial, k + 1, x, [*earlier, u]), u)
 
     def true_trajectory(self) -> Trajectory:
         return self._plant.trajectory(self._true_states, self.seen.inputs, self.trial.signals)

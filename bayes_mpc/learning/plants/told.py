@@ -16,7 +16,7 @@ def told_trajectory(
     scenario: Scenario,
     theta: Array,
     rows: ArrayLike,
-    inputs: ArrayLike,
+    inputs: ArrayLike | None,
     measured: ArrayLike | None = None,
     signals: Any = None,
 ) -> Trajectory:

@@ -8,6 +8,7 @@ from bayes_mpc.arrays import Array
 from bayes_mpc.inference.posterior import Posterior, prior_mean
 from bayes_mpc.learning.strategies.lookahead import look_ahead
 from bayes_mpc.learning.strategies.margins import safe_choice
+from bayes_mpc.learning.strategies.own import own_choice, own_function
 from bayes_mpc.learning.strategies.preview import preview_of
 from bayes_mpc.learning.streams import Purpose, stream
 from bayes_mpc.model.scenario import Scenario
@@ -23,13 +24,15 @@ class Strategy:
 
     def __init__(self, scenario: Scenario, system: int) -> None:
         self._scenario, self._system = scenario, system
+        if ":" in scenario.settings["strategy"]:
+            own_function(scenario.settings["strategy"])  # a mistake shows before a run begins
 
     def decide(self, posterior: Posterior, episode: int, strategy: str) -> Decision:
         """Raises RiskError if `risk` cannot be met."""
         theta = self._parameters(posterior, episode, strategy)
         if self._scenario.settings["risk"] is None:
             return Decision(theta, None)
-        cautious = posterior.mean() if strategy == "sample" else theta
+        cautious = posterior.mean() if strategy != "prior" else theta
         with preview_of(self._scenario) as preview:
             rng = self._stream(episode, Purpose.RISK)
             return Decision(*safe_choice(preview, posterior, theta, cautious, rng))
@@ -40,6 +43,8 @@ class Strategy:
         if strategy == "mean":
             return posterior.mean()
         scale, rng = self._scenario.settings["exploration"], self._stream(episode, Purpose.DRAW)
+        if ":" in strategy:
+            return own_choice(strategy, self._scenario, posterior, episode, rng)
         if scale == "auto":
             with preview_of(self._scenario) as preview:
                 return look_ahead(preview, posterior, episode, rng)

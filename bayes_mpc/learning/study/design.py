@@ -27,7 +27,7 @@ class Variant(NamedTuple):
         """With `other`'s values for the keys that mean nothing to this learner."""
         if self.strategy == "sample":
             return self
-        asks_posterior = self.strategy == "mean" or self.risk
+        asks_posterior = self.strategy != "prior" or self.risk
         posterior = self.posterior if asks_posterior else other.posterior
         return self._replace(posterior=posterior, exploration=other.exploration)
 

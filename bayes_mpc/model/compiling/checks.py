@@ -9,6 +9,7 @@ import casadi as ca
 import numpy as np
 
 from bayes_mpc.errors import ModelError
+from bayes_mpc.model.compiling.dead_times import check_delays
 from bayes_mpc.model.compiling.symbols import arguments_of
 from bayes_mpc.model.compiling.tracing import expressions_by_line
 from bayes_mpc.model.numerics.kinks import with_flat_norms
@@ -19,7 +20,7 @@ from bayes_mpc.model.scenario import Scenario
 MAX_SIZES = {"states": 64, "inputs": 32, "parameters": 128, "signals": 64, "angles": 128}
 _FUNCTIONS = (
     "dynamics ode stage_cost terminal_cost shaping_cost limits terminal_limits brake guess "
-    "shortfall"
+    "shortfall measure"
 )
 
 
@@ -30,7 +31,7 @@ def check_statement(problem: Problem) -> None:
     if not isinstance(problem.signals, Mapping):
         raise ModelError("signals must be a dict such as {'reference': 1.0}")
     for field, limit in MAX_SIZES.items():
-        if field in ("states", "inputs") or getattr(problem, field):
+        if field == "states" or getattr(problem, field):
             _check_names(field, getattr(problem, field), limit)
     for name, prior in problem.parameters.items():
         if not isinstance(prior, Prior):
@@ -42,8 +43,9 @@ def check_statement(problem: Problem) -> None:
         raise ModelError(f"'{name}' is both a parameter and a signal, but p.{name} can be only one")
     if (problem.dynamics is None) == (problem.ode is None):
         raise ModelError("give exactly one of dynamics (discrete time) and ode (continuous time)")
-    if problem.stage_cost is None and problem.terminal_cost is None:
-        raise ModelError("give a stage_cost, a terminal_cost or both")
+    if problem.has_cost and problem.horizon is None:
+        raise ModelError("a problem with a cost needs a horizon: the states in one plan")
+    check_delays(problem)
     if not (isinstance(problem.substeps, int) and 1 <= problem.substeps <= 100):
         raise ModelError(f"substeps must be a whole number from 1 to 100, not {problem.substeps}")
     if problem.integrator not in ("rk4", "implicit"):

@@ -12,15 +12,17 @@ from bayes_mpc.arrays import Array, as_vector
 from bayes_mpc.errors import BayesMpcError, ConfigError, ModelError, nearest
 from bayes_mpc.model.compiling.checks import check_first_step, warn_once
 from bayes_mpc.model.compiling.correlation import prior_correlation
+from bayes_mpc.model.compiling.dead_times import as_delay, delays_of
 from bayes_mpc.model.compiling.sensors import own_sensors
 from bayes_mpc.model.compiling.symbols import Symbols, arguments_of, numbers_like
-from bayes_mpc.model.compiling.tracing import as_function, call, column, failure
+from bayes_mpc.model.compiling.tracing import as_function, call, call_on_numbers, column, failure
 from bayes_mpc.model.limits import input_bounds, soft_limits, state_limit_rows
 from bayes_mpc.model.numerics.integration import Integrator
 from bayes_mpc.model.numerics.step_check import adequate_integrator
 from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.problem import Problem
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.model.sensor_model import SensorModel
 from bayes_mpc.model.signals import Signals
 from bayes_mpc.settings.resolved import Settings
 
@@ -43,16 +45,27 @@ def compile_problem(problem: Problem, settings: Settings) -> Scenario:
     episode_length = settings["episode_length"] or settings["horizon"]
 
     def draw_start(rng: np.random.Generator) -> Array:
-        start = call("start(rng)", problem.start, rng) if callable(problem.start) else problem.start
-        return as_vector("start", start, problem.states)
+        start = problem.start
+        drawn = call_on_numbers("start(rng)", start, rng) if callable(start) else start
+        return as_vector("start", drawn, problem.states)
+
+    braking = as_function("brake", [x], ca.fmin(ca.fmax(brake, lower), upper))
+    resting = np.nan_to_num(braking(draw_start(np.random.default_rng(0))).full().ravel())
+    priors = {
+        name: configured_prior(name, prior, settings, name in problem.delays.values())
+        for name, prior in problem.scalar_priors().items()
+    }
+    delays = delays_of(problem, priors, settings["dt"], p, resting)
+
+    def sensors_for(dynamics: ca.Function, integrator: Integrator | None) -> SensorModel:
+        step = delays.step(dynamics, integrator) if delays else dynamics
+        return own_sensors(problem, settings, step, draw_start, resting, delays)
 
     scenario = Scenario(
         settings=settings,
         state_names=tuple(problem.states),
         input_names=tuple(problem.inputs),
-        priors={
-            n: configured_prior(n, prior, settings) for n, prior in problem.scalar_priors().items()
-        },
+        priors=priors,
         prior_correlation=prior_correlation(problem),
         signals=Signals(problem.signals, episode_length),
         dynamics=dynamics,
@@ -68,7 +81,7 @@ def compile_problem(problem: Problem, settings: Settings) -> Scenario:
         rate_lower=rate_lower,
         rate_upper=rate_upper,
         rate_weight=_rate_weights(problem),
-        brake=as_function("brake", [x], ca.fmin(ca.fmax(brake, lower), upper)),
+        brake=braking,
         guess=_on_numbers("guess(k, x, p)", problem.guess, x, p),
         shortfall=_on_numbers("shortfall(x, p)", problem.shortfall, x, p),
         dt=settings["dt"],
@@ -77,17 +90,19 @@ def compile_problem(problem: Problem, settings: Settings) -> Scenario:
         process_noise=np.array(settings["process_noise"]),
         draw_start=draw_start,
         angles=np.array([name in problem.angles for name in problem.states]),
-        sensors=own_sensors(problem, settings, dynamics, draw_start),
-        has_exact_states=problem.measure is None and not any(settings["measurement_noise"]),
+        sensors=sensors_for(dynamics, integrator),
+        has_exact_states=not (problem.measure or any(settings["measurement_noise"]) or delays),
+        delays=delays,
+        has_cost=problem.has_cost,
         vehicle=problem.vehicle,
     )
     if integrator and settings["refine_step"]:
-        scenario = _refined(problem, scenario)
+        scenario = _refined(scenario, sensors_for)
     check_first_step(problem, scenario)
     return scenario
 
 
-def _refined(problem: Problem, scenario: Scenario) -> Scenario:
+def _refined(scenario: Scenario, sensors_for: Callable[..., SensorModel]) -> Scenario:
     stated, chosen = scenario.integrator, adequate_integrator(scenario)
     assert stated is not None
     if chosen is None:
@@ -100,8 +115,10 @@ def _refined(problem: Problem, scenario: Scenario) -> Scenario:
     remedy = f"substeps={chosen.substeps}" + ", integrator='implicit'" * chosen.implicit
     warn_once(f"The ode is too fast for substeps={stated.substeps}, so it runs with {remedy}.")
     dynamics = chosen.step()
-    sensors = own_sensors(problem, scenario.settings, dynamics, scenario.draw_start)
-    return dataclasses.replace(scenario, dynamics=dynamics, integrator=chosen, sensors=sensors)
+    sensors = sensors_for(dynamics, chosen)
+    return dataclasses.replace(
+        scenario, dynamics=dynamics, integrator=chosen, sensors=sensors, stated_sensors=sensors
+    )
 
 
 def _model(problem: Problem, x: Symbols, u: Symbols, p: Symbols) -> ca.Function:
@@ -139,7 +156,7 @@ def _on_numbers(
 def _rate_weights(problem: Problem) -> Array:
     weights = problem.rate_weight
     if not isinstance(weights, Mapping):
-        raise ModelError(f"rate_weight must be a dict such as {{'{problem.inputs[0]}': 0.1}}")
+        raise ModelError("rate_weight must be a dict such as {'force': 0.1}, by the inputs' names")
     for name, weight in weights.items():
         if name not in problem.inputs:
             raise ModelError(
@@ -150,7 +167,7 @@ def _rate_weights(problem: Problem) -> Array:
     return np.array([weights.get(name, 0.0) for name in problem.inputs], dtype=np.float64)
 
 
-def configured_prior(name: str, stated: Prior, settings: Settings) -> Prior:
+def configured_prior(name: str, stated: Prior, settings: Settings, is_delay: bool = False) -> Prior:
     """The stated prior, as its `prior.<name>.*` keys change it."""
     changeable = ("mean", "std", "drift", "lower", "upper", "family")
     fields = {field: settings[f"prior.{name}.{field}"] for field in changeable}
@@ -158,6 +175,8 @@ def configured_prior(name: str, stated: Prior, settings: Settings) -> Prior:
         prior = dataclasses.replace(stated, **{f: v for f, v in fields.items() if v is not None})
     except ModelError as error:
         raise ConfigError(f"prior.{name}: {error}") from None
+    if is_delay:
+        prior = as_delay(name, prior, settings["dt"])
     truth = settings[f"truth.{name}"]
     if truth is not None and not prior.lower <= truth <= prior.upper:
         raise ConfigError(f"truth.{name} is {truth:g}, outside prior.{name}.lower and .upper")

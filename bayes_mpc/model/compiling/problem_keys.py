@@ -5,8 +5,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Annotated, Any, NamedTuple, get_args, get_origin
 
-import numpy as np
-
 from bayes_mpc.errors import ConfigError, ModelError
 from bayes_mpc.model.compiling.sensors import output_names
 from bayes_mpc.model.prior import FAMILIES, Prior
@@ -15,6 +13,7 @@ from bayes_mpc.settings.key import Key, Kind
 
 MAX_HORIZON = 2_000
 MAX_EPISODE_LENGTH = 10_000
+_UNPLANNED = 100  # the horizon of a problem that is only fitted, over which its ODE is tried
 
 _KINDS: dict[type, Kind] = {bool: "bool", int: "int", float: "float", str: "str"}
 
@@ -55,7 +54,7 @@ def argument_keys(make_problem: Callable[..., Problem]) -> dict[str, Key]:
 def problem_keys(problem: Problem) -> Iterator[Key]:
     """The keys whose defaults the problem gives."""
     yield _dt_key(problem.dt)
-    yield _horizon_key(problem.horizon)
+    yield _horizon_key(_UNPLANNED if problem.horizon is None else problem.horizon)
     yield _key(
         "episode_length",
         "int",
@@ -121,10 +120,8 @@ def parameter_keys(name: str, prior: Prior) -> Iterator[Key]:
 
 
 def _noise_key(name: str, levels: Any, entries: Sequence[str], each: str) -> Key:
-    """One stated level serves all the entries."""
-    default = [levels] * len(entries) if np.ndim(levels) == 0 else levels
-    description = f"Standard deviation of the noise on each {each}."
-    return _key(name, "floats", default, description, lower=0, length=len(entries))
+    description = f"Standard deviation of the noise on each {each}, or one number for all."
+    return _key(name, "floats", levels, description, lower=0, length=len(entries), one_serves=True)
 
 
 def _dt_key(default: float) -> Key:

@@ -39,12 +39,19 @@ _LIBRARY_FOLDERS = tuple(str(Path(module.__file__ or "").parent) for module in (
 
 
 def call(name: str, function: Callable[..., Any], *arguments: object) -> Any:
-    """`function(*arguments)`, with any exception turned into a message about the user's line."""
+    """On symbols, without CasADi's notice on NumPy calls: those that it lets by are correct."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=FutureWarning, module="casadi")
+        return call_on_numbers(name, function, *arguments)
+
+
+def call_on_numbers(name: str, function: Callable[..., Any], *arguments: object) -> Any:
+    """`function(*arguments)`, with any exception turned into a message about the user's line.
+
+    It leaves the warning filters alone, since each change shows once-only warnings again.
+    """
     try:
-        with warnings.catch_warnings():
-            # CasADi's long notice on NumPy calls: those that it lets through are correct.
-            warnings.filterwarnings("ignore", category=FutureWarning, module="casadi")
-            return function(*arguments)
+        return function(*arguments)
     except ConfigError:
         raise
     except Exception as error:

@@ -86,17 +86,19 @@ def _excursions(scenario: Scenario, integrator: Integrator) -> list[Array]:
     rng, steps = np.random.default_rng(0), min(scenario.steps, _MOST_STEPS)
     x, p = draw_cases(scenario, _RUNS, rng)
     lower, upper = scenario.input_lower, scenario.input_upper
-    rest, scales = np.clip(0.0, lower, upper), scales_of(scenario)
+    rest, sizes, leeway = np.clip(0.0, lower, upper), np.zeros(0), np.array(np.inf)
+    if scenario.input_names:
+        sizes, leeway = scales_of(scenario).inputs, 0.1 * scales_of(scenario).limits
     signs = np.where(rest == lower, 1, rng.choice([-1, 1], (steps, _RUNS, len(rest))))
     levels = np.where(rest == upper, -1, signs) * 2 * rng.random(signs.shape) ** 2
     changes = rng.random((steps, _RUNS, 1)) < 2 / steps
     advance, excess = integrator.evaluator(_RUNS, 4), Evaluator(scenario.limits.excess, _RUNS)
     rows = scenario.limits.on_stages & scenario.limits.on_last
     level, alive, points = levels[0], np.ones(_RUNS, dtype=np.bool_), []
-    allowed = np.fmax(excess(0, x, rest, p[0]), 0) + 0.1 * scales.limits
+    allowed = np.fmax(excess(0, x, rest, p[0]), 0) + leeway
     for k in range(steps):
         level = np.where(changes[k], levels[k], level)
-        u = np.clip(rest + level * scales.inputs, lower, upper)
+        u = np.clip(rest + level * sizes, lower, upper)
         alive &= (excess(k, x, u, p[k]) <= allowed)[:, rows].all(axis=1) & np.isfinite(x).all(
             axis=1
         )

@@ -89,7 +89,7 @@ class StudyData:
 
 
 def _label(variant: Variant, variants: tuple[Variant, ...]) -> str:
-    words = [variant.strategy]
+    words = [variant.strategy.rpartition("/")[2]]
     if variant.strategy != "prior" or variant.risk:
         words.append(variant.posterior)
     if variant.strategy == "sample" and any(other.exploration != 1 for other in variants):
