@@ -3,8 +3,9 @@
 Both repeat one exact value. A lone wild reading is left to the likelihood's heavy tail.
 """
 
+import itertools
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -27,15 +28,13 @@ class Fault(NamedTuple):
     def text(self, where: Callable[[int, int], str] | None = None) -> str:
         """`where` words the rows from a first to a last; by default they are steps."""
         runs = np.split(self.rows, np.flatnonzero(np.diff(self.rows) > 1) + 1)
-        runs = runs if self.cause == "filler" else [self.rows]
-        places = [(where or _steps)(run[0], run[-1]) for run in runs[:_PLACES_NAMED]]
-        more = f"; and in {len(runs) - len(places)} more places" * (len(runs) > len(places))
+        stretches = [(run[0], run[-1]) for run in (runs if self.cause == "filler" else [self.rows])]
         what = {
             "filler": f"{self.column} holds the filler value {self.value:.10g}",
             "frozen": f"The sensor of {self.column} is frozen at {self.value:.6g}",
         }[self.cause]
         count = "That sample is" if len(self.rows) == 1 else f"Those {len(self.rows)} samples are"
-        return f"{what}, at {'; '.join(places)}{more}. {count} left out."
+        return f"{what}, at {places(stretches, where or _steps)}. {count} left out."
 
 
 def output_faults(name: str, column: Array) -> list[Fault]:
@@ -70,6 +69,12 @@ def episode_faults(names: Sequence[str], outputs: Array, inputs: Array) -> list[
     if is_still and np.ptp(inputs, axis=0).any():
         return [Fault("frozen", n, rows, float(outputs[0, i])) for i, n in enumerate(names)]
     return [f for name, y in zip(names, outputs.T, strict=True) for f in output_faults(name, y)]
+
+
+def places(stretches: Collection[Sequence[int]], where: Callable[[int, int], str]) -> str:
+    named = [where(*stretch) for stretch in itertools.islice(stretches, _PLACES_NAMED)]
+    more = len(stretches) - len(named)
+    return "; ".join(named + [f"and at {more} more"] * (more > 0))
 
 
 def left_out(faults: Sequence[Fault], rows: int) -> Mask:

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from bayes_mpc.arrays import Mask
+from bayes_mpc.data.account import Account, counted
 from bayes_mpc.errors import DataError
-from bayes_mpc.fit.account import Account, counted
 from bayes_mpc.fit.car.understeer import speed_findings
 from bayes_mpc.fit.halves import halves_findings
 from bayes_mpc.fit.recording import read_recordings
@@ -35,7 +35,8 @@ def fit(
         _count(observations, scenario, account)
         with Run(scenario, observations) as run:
             belief = run.agent.posterior.belief()
-            more = _at_bounds(scenario, belief) + speed_findings(observations, scenario, belief)
+            more = (*account.findings, *_at_bounds(scenario, belief))
+            more += speed_findings(observations, scenario, belief)
             if more := more + (() if run.check.ok else halves_findings(observations, scenario)):
                 Journal(run.folder).append(encode(StartingBelief(belief, more)))
         _require_something_learned(run.folder, belief)

@@ -5,19 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
+from bayes_mpc.data.account import Account
+from bayes_mpc.data.readers.bag import NUMBERS, BagContents
+from bayes_mpc.data.readers.car_topics import CarTopics
+from bayes_mpc.data.readers.choice import Choice
+from bayes_mpc.data.readers.files import Source, sources_in
+from bayes_mpc.data.readers.headings import Headings
+from bayes_mpc.data.readers.own_run import OwnBag, run_namespace
+from bayes_mpc.data.readers.table import Table, read_table, require_chosen_columns, what_to_map
 from bayes_mpc.errors import ConfigError, DataError, nearest
-from bayes_mpc.fit.account import Account
-from bayes_mpc.fit.bags.car_topics import CarTopics
-from bayes_mpc.fit.bags.contents import NUMBERS, BagContents
-from bayes_mpc.fit.bags.own_run import OwnBag, run_namespace
-from bayes_mpc.fit.car.choice import Choice
-from bayes_mpc.fit.car.drives import Drives, Lacking
+from bayes_mpc.fit.car.drives import Lacking, drives_in
 from bayes_mpc.fit.car.observations import keys_for, observations
-from bayes_mpc.fit.files import Source, sources_in
-from bayes_mpc.fit.tables.car_columns import is_of_the_model, lacking_in, tracks_in
-from bayes_mpc.fit.tables.headings import Headings
-from bayes_mpc.fit.tables.plant_files import plant_observations
-from bayes_mpc.fit.tables.table import Table, read_table, require_chosen_columns, what_to_map
+from bayes_mpc.fit.car.parts import is_of_the_model, lacking_in, parts_of
+from bayes_mpc.fit.plant import plant_observations
 from bayes_mpc.learning.episode import Observation
 from bayes_mpc.loading.lookup import SHIPPED
 from bayes_mpc.loading.scenarios import scenario_from
@@ -54,7 +54,7 @@ def read_recordings(paths: Sequence[Path], given: Keys, namespace: str, account:
     headings = Headings(scenario)
     tables = _tables([s for s in sources if not s.bag], headings, scenario, account)
     vehicle = vehicle_of(scenario)
-    if not bags and (not vehicle or all(is_of_the_model(table, scenario) for table in tables)):
+    if not bags and (not vehicle or all(is_of_the_model(t.as_one(), scenario) for t in tables)):
         return scenario, plant_observations(tables, headings, scenario, account)
     if not vehicle:
         raise DataError(
@@ -62,7 +62,7 @@ def read_recordings(paths: Sequence[Path], given: Keys, namespace: str, account:
             f"Export its outputs and inputs to CSV.\n{bags[0][1].listing()}"
         )
     return _of_a_car(
-        [bag for _, bag in bags], tables, (scenario, vehicle), keys, namespace, account
+        [bag for _, bag in bags], tables, (scenario, vehicle, headings), keys, namespace, account
     )
 
 
@@ -94,31 +94,33 @@ def _tables(
 def _of_a_car(
     bags: Sequence[BagContents],
     tables: list[Table],
-    car: tuple[Scenario, Vehicle],
+    car: tuple[Scenario, Vehicle, Headings],
     keys: Keys,
     namespace: str,
     account: Account,
 ) -> Data:
-    scenario, vehicle = car
+    scenario, vehicle, headings = car
     settings = scenario.settings
     choice, alone = Choice(settings, keys, namespace), len(bags) + len(tables) == 1
-    topics = [CarTopics(bag, choice, settings, account, alone) for bag in bags]
-    tracks = [track for one in topics for track in one.tracks(vehicle)]
-    tracks += [track for table in tables for track in tracks_in(table, vehicle, account)]
+    logs = [log for table in tables for log in table.logs]
+    topics = [
+        log for b in bags for log in CarTopics(b, choice, settings, account, alone).logs(vehicle)
+    ]
+    parts = [part for log in (*topics, *logs) for part in parts_of(log, vehicle, account)]
     try:
-        drives = Drives(choice, settings, "car.pose_is_measured" not in keys, account).of(tracks)
+        drives = drives_in(parts, choice, settings, account)
     except Lacking as error:
         lines = [str(error), *(bag.listing() for bag in bags)]
         floats = [topic for bag in bags for topic in bag.topics_of(NUMBERS)]
-        floats += [track.name for track in tracks if track.kind == "number"]
-        if floats and not any(track.kind == "command" for track in tracks):
+        floats += [part.name for part in parts if part.has("data")]
+        if floats and not any(part.has("steering_command") for part in parts):
             likeliest = max(floats, key=lambda name: ("steer" in name.lower(), "servo" in name))
             lines += ["If a plain number is the steering command, name it, as in:"]
             lines += [f"  --set fit.command_topic={likeliest}"]
-        if tables and (lacking := lacking_in(tables, tracks)):
-            lines.append(what_to_map(tables, lacking, Headings(scenario)))
+        if tables and (lacking := lacking_in(logs, parts)):
+            lines.append(what_to_map(tables, lacking, headings))
         raise DataError("\n".join(lines)) from None
-    del tracks[:], tables[:]  # an hour's columns are tens of megabytes
+    del parts[:], topics[:], logs[:], tables[:]  # an hour's columns are tens of megabytes
     if found := keys_for(drives, scenario, keys, account):
         scenario = scenario_from({**keys, **found})
     return scenario, observations(drives, scenario, account)

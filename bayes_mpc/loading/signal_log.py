@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from bayes_mpc.data.table.csv_file import CsvFile, read_columns
 from bayes_mpc.errors import ConfigError, DataError
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.storage.table.csv_file import CsvFile, read_columns
 
 _TIME = ("time", "t")
 

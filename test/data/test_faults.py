@@ -20,7 +20,7 @@ def test_fillers_in_an_output_single_and_in_a_run(filler):
         y[rows] = filler
         (fault,) = output_faults("y", y)
         assert (fault.cause, fault.value, fault.rows.tolist()) == ("filler", filler, rows)
-    assert "at step 17; step 130; steps 300 to 314; and in 1 more" in fault.text()
+    assert "at step 17; step 130; steps 300 to 314; and at 1 more" in fault.text()
 
 
 def test_two_kinds_of_filler_and_one_that_is_most_of_the_column():

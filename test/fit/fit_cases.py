@@ -10,7 +10,7 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scipy.integrate import solve_ivp
 
-from bayes_mpc.fit.account import Account
+from bayes_mpc.data.account import Account
 from bayes_mpc.fit.fitting import fit
 from bayes_mpc.fit.recording import read_recordings
 from bayes_mpc.storage.journal import Journal

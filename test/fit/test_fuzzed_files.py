@@ -19,9 +19,9 @@ from pathlib import Path
 import pytest
 from fit_cases import EPOCH, ackermann, joint_state, pose, short_drive, tf, write_bag
 
+from bayes_mpc.data.account import Account
 from bayes_mpc.errors import BayesMpcError
 from bayes_mpc.fit import recording
-from bayes_mpc.fit.account import Account
 from bayes_mpc.loading.scenarios import scenario_from
 from bayes_mpc.report.run.summary import run_summary
 from bayes_mpc.storage.bag.mcap import McapStream, read_mcap

@@ -15,7 +15,7 @@ from mcap.reader import make_reader
 from rosbags.highlevel import AnyReader
 from rosbags.interfaces import QosDurability
 
-from bayes_mpc.fit.account import Account
+from bayes_mpc.data.account import Account
 from bayes_mpc.fit.fitting import fit
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.reading import read_episodes

@@ -12,8 +12,8 @@ from mcap.writer import CompressionType, Writer
 from rosbags.rosbag2 import Reader
 
 from bayes_mpc import Learner, load_scenario
+from bayes_mpc.data.account import Account
 from bayes_mpc.errors import ConfigError, StorageError
-from bayes_mpc.fit.account import Account
 from bayes_mpc.fit.fitting import fit
 from bayes_mpc.fit.recording import read_recordings
 from bayes_mpc.storage.bag.definitions import SEPARATOR, typestore_of

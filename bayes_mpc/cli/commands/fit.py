@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from bayes_mpc.cli.flags import add_config_flags, given_keys
-from bayes_mpc.fit.account import Account, counted
+from bayes_mpc.data.account import Account, counted
 from bayes_mpc.fit.fitting import fit, how_to_start_from, verdicts
 from bayes_mpc.report.finishing import report_if_wanted
 from bayes_mpc.report.run.findings import findings_of

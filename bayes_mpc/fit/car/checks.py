@@ -6,16 +6,31 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.data.log import Log
+from bayes_mpc.data.signal import Signal
 from bayes_mpc.errors import DataError
-from bayes_mpc.fit.car.tracks import Drive
-from bayes_mpc.fit.signal import Signal
 
 IN_DEGREES = "If it is in degrees, say so in its column's name, as in 'yaw (deg)'."
 _DELAYS = np.array(sorted(np.arange(-25, 51) / 50, key=abs))  # s; a tie goes to the shortest
 _CHORD = 0.4  # s: long enough for motion to outweigh noise
-_MOST_CHORDS = 4000
+_MOST_SLIP = 0.1  # rad, between a car's heading and its course
+_TIGHTEST = 2.0  # the tangent of a steering angle that no car reaches
+_LEAST_TURN = 0.05  # rad
+_NOISES = 8
 _FEWEST = 10
 _QUICKEST_SERVO = 0.09  # s from a command to its effect, the poses' period included
+
+
+class Drive(NamedTuple):
+    """What was recorded of one drive, on one clock. Angles are unwrapped."""
+
+    log: Log  # of the poses
+    pose: tuple[Signal, Signal, Signal]  # of the rear axle, in the scenario's frame
+    steering_command: Signal
+    speed_command: Signal
+    steering: Signal
+    hitch: Signal  # the trailer's heading less the car's
+    trailer: Signal  # the trailer's own heading
 
 
 class Chords(NamedTuple):
@@ -29,11 +44,15 @@ class Chords(NamedTuple):
 
     @classmethod
     def of(
-        cls, pose: Sequence[Signal], duration: float = _CHORD, least_speed: float = 0.05
+        cls,
+        pose: Sequence[Signal],
+        duration: float = _CHORD,
+        least_speed: float = 0.05,
+        most: float = 4000,
     ) -> "Chords":
         x, y, heading = pose
         t, stride = x.times, max(round(duration / x.period), 1)
-        first = np.arange(0, len(t) - stride, max(stride // 2, len(t) // _MOST_CHORDS, 1))
+        first = np.arange(0, len(t) - stride, max(stride // 2, int(len(t) / most), 1))
         dt, dx, dy, turn = (
             values[first + stride] - values[first]
             for values in (t, x.values, y.values, heading.values)
@@ -85,7 +104,7 @@ def is_dead_reckoned(drive: Drive) -> bool:
 
     A measured pose has noise, and a real servo takes time. The wheelbase may be anyone's.
     """
-    if not (drive.x and (rough := response(drive, Chords.of(drive.pose)))):
+    if not (drive.pose[0] and (rough := response(drive, Chords.of(drive.pose)))):
         return False
     steps, misses = Chords.of(drive.pose, duration=0.0), []
     curvature = steps.turn / np.copysign(np.hypot(steps.ahead, steps.left), steps.ahead)
@@ -100,6 +119,24 @@ def is_dead_reckoned(drive: Drive) -> bool:
     return bool(min(misses, default=1) < 0.005 and rough.delay < _QUICKEST_SERVO)
 
 
+def impossible(pose: Sequence[Signal], wheelbase: float) -> Chords:
+    """Where the pose slides sideways, or turns more tightly than any car, far beyond its noise.
+
+    A satellite heading does so while it settles. The tracker's place and turn are allowed for.
+    """
+    _, _, ahead, left, turn = chords = Chords.of(pose, least_speed=-1.0, most=np.inf)
+    if len(turn) < _FEWEST:
+        return Chords(*(values[:0] for values in chords))
+    features, length, slide = np.column_stack([ahead, turn]), np.hypot(ahead, left), left
+    for _ in range(8):  # least absolute deviations, by reweighting
+        weighted = features.T / (np.abs(slide) + 1e-4 * wheelbase)
+        slide = left - features @ np.linalg.pinv(weighted @ features) @ (weighted @ left)
+    is_sliding = np.abs(slide) > _MOST_SLIP * length + _NOISES * np.quantile(np.abs(slide), 0.75)
+    bend = np.quantile(np.abs(np.diff(turn)), 0.75)
+    is_spinning = np.abs(turn) > _TIGHTEST * length / wheelbase + _NOISES * bend + _LEAST_TURN
+    return Chords(*(values[is_sliding | is_spinning] for values in chords))
+
+
 def check_angles(drive: Drive) -> None:
     check_steering("steering command", drive.steering_command.values)
     check_steering("steering angle", drive.steering.values)
@@ -107,6 +144,18 @@ def check_angles(drive: Drive) -> None:
         raise DataError(
             f"the hitch angle is often past 2 rad, which no trailer can do. {IN_DEGREES}"
         )
+
+
+def check_states(log: Log, wheelbase: float) -> None:
+    """Of every state's log. It also puts the trailer's heading within half a turn of the car's."""
+    check_steering("steering angle", log.get("delta"))
+    seen = np.isfinite(log.get("x") + log.get("y") + (phi := log.get("phi")))
+    pose = [Signal(log.times[seen], log.get(n)[seen], n == "phi") for n in ("x", "y", "phi")]
+    if all(pose) and len(pose[0].times) == seen.sum():
+        check_motion(Chords.of(pose), wheelbase)
+    if log.has("kappa"):
+        phi[seen] = np.unwrap(phi[seen])
+        log.columns["kappa"] -= 2 * np.pi * np.round((log.get("kappa") - phi) / (2 * np.pi))
 
 
 def check_steering(what: str, angles: Array) -> None:

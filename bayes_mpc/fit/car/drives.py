@@ -1,134 +1,169 @@
-"""Puts tracks together into drives: each has one pose, and what was recorded along with it."""
+"""Puts logs together into drives: each has one pose, and what was recorded along with it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from bayes_mpc.arrays import MAX_MAGNITUDE
+from bayes_mpc.arrays import MAX_MAGNITUDE, Array
+from bayes_mpc.data.account import Account, counted
+from bayes_mpc.data.log import Log
+from bayes_mpc.data.readers.choice import Choice, could_be_a_cars, overlap, partner, undecided
+from bayes_mpc.data.signal import Signal
 from bayes_mpc.errors import DataError
-from bayes_mpc.fit.account import Account, counted
-from bayes_mpc.fit.car.checks import is_dead_reckoned
-from bayes_mpc.fit.car.choice import Choice, overlap, partner, undecided
-from bayes_mpc.fit.car.clocks import Clock
-from bayes_mpc.fit.car.tracks import Drive, Kind, Track, could_be_a_cars
-from bayes_mpc.fit.signal import Signal
+from bayes_mpc.fit.car.checks import Drive, is_dead_reckoned
+from bayes_mpc.fit.car.parts import POSE
 from bayes_mpc.settings.resolved import Settings
 
+_SAME_CLOCK = 0.5  # s. Stamps that are further from the poses' are taken for another clock's.
+_KEYS = {"steering": "joint", "hitch": "joint", "trailer": "trailer_pose"}
+_NUMBERS = {"command": "steering_command", "speed": "speed_command"}  # what a plain one is
 _MEASURE_IT = (
     "Record a pose from motion capture or from localisation on a map, and give that file, or "
     "name its topic in fit.pose_topic. If this one is measured, set car.pose_is_measured=true."
 )
 
-Parts = dict[Kind, Track]
+Parts = dict[str, Log]
 
 
 class Lacking(DataError):
-    """No track plays a part that a fit needs. The caller knows what else the files hold."""
+    """No log plays a part that a fit needs. The caller knows what else the files hold."""
 
 
-class Drives:
-    """With `doubt`, a pose may be found to be worked out from the commands."""
-
-    def __init__(self, choice: Choice, settings: Settings, doubt: bool, account: Account) -> None:
-        self._choice, self._settings, self._doubt, self._account = choice, settings, doubt, account
-
-    def of(self, tracks: Sequence[Track]) -> list[Drive]:
-        if not self._settings["car.pose_is_measured"]:
-            raise DataError(f"nothing can be learned: car.pose_is_measured is false. {_MEASURE_IT}")
-        offered = self._by_part([track for track in tracks if len(track.logged) > 1])
-        if not (poses := offered.pop("pose")):
-            raise Lacking("no car's pose is found. (A plant that is no car needs --scenario.)")
-        groups = [self._with_partners(pose, offered) for pose in poses]
-        steered = [parts for parts in groups if {"command", "steering"} & parts.keys()]
-        if not steered:
-            raise Lacking(_why_unsteered(poses[0], offered["command"]))
-        found = self._measured([(parts, self._drive(parts)) for parts in steered])
-        for parts, _ in found:
-            if len(rivals := [p["pose"] for p, _ in found if _of_one_drive(p, parts)]) > 1:
-                raise undecided("pose_topic", rivals)
-            for kind, track in parts.items():
-                self._account.used.append(
-                    f"{kind}: {track}, {counted(len(track.logged), 'sample')}"
-                )
-            if "command" in parts and (track := parts["command"]).is_twist:
-                self._account.notes.append(f"the twists on {track} are taken as commands")
-        for pose in (parts["pose"] for parts in groups if parts not in steered):
-            self._account.drop(len(pose.logged), "pose", f"no steering at the times of {pose}")
-        return [drive for _, drive in found]
-
-    def _by_part(self, tracks: Sequence[Track]) -> dict[Kind, list[Track]]:
-        def of(*kinds: Kind) -> list[Track]:
-            return [track for track in tracks if track.kind in kinds]
-
-        named = self._choice.named
-        trailers = named("trailer_pose_topic", of("pose"))
-        poses = [t for t in of("pose") if t not in trailers]
-        return {
-            "pose": named("pose_topic", poses) or [*filter(could_be_a_cars, poses)],
-            "command": named("command_topic", of("command", "number")) or of("command"),
-            "speed": named("speed_topic", of("speed", "number")) or of("speed"),
-            "steering": of("steering"),
-            "hitch": of("hitch"),
-            "trailer": [replace(t, values=t.values[2:]) for t in trailers] or of("trailer"),
-        }
-
-    def _with_partners(self, pose: Track, offered: dict[Kind, list[Track]]) -> Parts:
-        keys = {"steering": "joint", "hitch": "joint", "trailer": "trailer_pose"}
-        found = {k: partner(pose, ts, f"{keys.get(k, k)}_topic") for k, ts in offered.items()}
-        return {"pose": pose, **{kind: track for kind, track in found.items() if track}}
-
-    def _measured(self, found: list[tuple[Parts, Drive]]) -> list[tuple[Parts, Drive]]:
-        reckoned = [drive.name for _, drive in found if self._doubt and is_dead_reckoned(drive)]
+def drives_in(
+    logs: Sequence[Log], choice: Choice, settings: Settings, account: Account
+) -> list[Drive]:
+    if not settings["car.pose_is_measured"]:
+        raise DataError(f"nothing can be learned: car.pose_is_measured is false. {_MEASURE_IT}")
+    offered = _by_part([log for log in logs if len(log.rows) > 1], choice)
+    if not (poses := offered.pop("pose")):
+        raise Lacking("no car's pose is found. (A plant that is no car needs --scenario.)")
+    found = []
+    for pose in poses:
+        partners = {k: partner(pose, v, f"{_KEYS.get(k, k)}_topic") for k, v in offered.items()}
+        parts = {"pose": pose} | {kind: log for kind, log in partners.items() if log}
+        if {"command", "steering"} & parts.keys():
+            found.append((parts, _drive(parts, settings, account)))
+        else:
+            account.drop(len(pose.rows), "pose", f"no steering at the times of {pose}")
+    if not found:
+        raise Lacking(_why_unsteered(poses[0], offered["command"]))
+    doubted = "car.pose_is_measured" not in choice.given
+    if reckoned := [parts["pose"] for parts, drive in found if doubted and is_dead_reckoned(drive)]:
         why = (
-            f"the pose of {' and '.join(reckoned)} turns exactly as commanded, with no delay, "
-            "so it is dead reckoning: worked out from the commands, and not measured"
+            f"the pose of {' and '.join(map(str, reckoned))} turns exactly as commanded, with no "
+            "delay, so it is dead reckoning: worked out from the commands, and not measured"
         )
-        if len(reckoned) == len(found):
+        if not (found := [pair for pair in found if pair[0]["pose"] not in reckoned]):
             raise DataError(f"nothing can be learned: {why}. {_MEASURE_IT}")
-        if reckoned:
-            self._account.notes.append(f"{why}. It is left out")
-        return [(parts, drive) for parts, drive in found if drive.name not in reckoned]
+        account.notes.append(f"{why}. It is left out")
+    for parts, _ in found:
+        if len(rivals := [p["pose"] for p, _ in found if _of_one_drive(p, parts)]) > 1:
+            raise undecided("pose_topic", rivals)
+        account.used += [
+            f"{k}: {log}, {counted(len(log.rows), 'sample')}" for k, log in parts.items()
+        ]
+    return [drive for _, drive in found]
 
-    def _drive(self, parts: Parts) -> Drive:
-        pose, settings = parts["pose"], self._settings
-        if len(frames := pose.frames | parts.get("trailer", pose).frames) > 1:
-            raise DataError(f"the poses are in several frames: {', '.join(sorted(frames))}")
-        clock = Clock(pose, self._account)
-        usable = (np.abs(pose.values) < MAX_MAGNITUDE).all(axis=0)
-        self._account.drop(int(np.sum(~usable)), "pose", "not usable")
-        t, (x, y, heading) = clock.times(pose)[usable], pose.values[:, usable]
-        origin_x, origin_y, turn = settings["car.origin"]
-        place = (x - origin_x + 1j * (y - origin_y)) * np.exp(-1j * turn)
 
-        def signal(kind: Kind, row: int = 0, zero: float = 0.0, scale: float = 1.0) -> Signal:
-            if kind not in parts or row >= len(parts[kind].values):
-                return Signal([], [])
-            values = scale * (parts[kind].values[row] - zero)
-            return Signal(clock.times(parts[kind]), values, wraps=kind in ("hitch", "trailer"))
+def _by_part(logs: Sequence[Log], choice: Choice) -> dict[str, list[Log]]:
+    def having(name: str) -> list[Log]:
+        return [log for log in logs if log.has(name)]
 
-        return Drive(
-            str(pose),
-            Signal(t, place.real),
-            Signal(t, place.imag),
-            Signal(t, heading - turn, wraps=True),
-            signal("command", 0, settings["fit.steering_zero"], settings["fit.steering_scale"]),
-            signal("speed") or signal("command", 1),
-            signal("steering"),
-            signal("hitch"),
-            signal("trailer", zero=turn),
-        )
+    trailers = choice.named("trailer_pose_topic", having("x"))
+    poses, commands = (
+        [log for log in having("x") if log not in trailers],
+        having("steering_command"),
+    )
+    speeds = [log for log in having("speed_command") if log not in commands]
+    return {
+        "pose": choice.named("pose_topic", poses) or [*filter(could_be_a_cars, poses)],
+        "command": choice.named("command_topic", commands + having("data")) or commands,
+        "speed": choice.named("speed_topic", speeds + having("data")) or speeds,
+        "steering": having("delta"),
+        "hitch": having("hitch"),
+        "trailer": [log.only(kappa=log.get("phi")) for log in trailers] or having("kappa"),
+    }
+
+
+def _drive(parts: Parts, settings: Settings, account: Account) -> Drive:
+    """On the clock of the poses, which may be a simulator's."""
+    pose = parts["pose"]
+    if len(frames := pose.frames | parts.get("trailer", pose).frames) > 1:
+        raise DataError(f"the poses are in several frames: {', '.join(sorted(frames))}")
+    usable = np.all([np.abs(pose.get(name)) < MAX_MAGNITUDE for name in POSE], axis=0)
+    account.drop(int(np.sum(~usable)), "pose", "not usable")
+    t = _sound_stamps(pose, settings, account)
+    offsets = t - pose.times
+    offsets *= np.abs(np.median(offsets)) >= _SAME_CLOCK  # or else that is the poses' latency
+
+    def signal(kind: str, name: str, zero: float = 0.0, scale: float = 1.0) -> Signal:
+        if not (log := parts.get(kind)):
+            return Signal()
+        times = arrivals = log.times + np.interp(log.times, pose.times, offsets)
+        if (stamps := _sound_stamps(log, settings, account)) is not log.times:
+            if np.median(np.abs(stamps - arrivals)) < _SAME_CLOCK:
+                times = stamps
+            else:
+                _note(log, "are from another clock than the poses'", account)
+        is_number = log.has("data") and name == _NUMBERS.get(kind)
+        values = scale * (log.get("data" if is_number else name) - zero)
+        return Signal(times, values, wraps=kind in ("hitch", "trailer"))
+
+    origin_x, origin_y, turn = settings["car.origin"]
+    ahead, left, mounted = settings["car.pose_offset"]
+    seen = pose.at(usable)
+    heading = seen.get("phi") - turn - mounted
+    place = (seen.get("x") - origin_x + 1j * (seen.get("y") - origin_y)) * np.exp(-1j * turn)
+    place -= complex(ahead, left) * np.exp(1j * heading)
+    seen.columns["time"] = t[usable]
+    return Drive(
+        seen,
+        (
+            Signal(seen.times, place.real),
+            Signal(seen.times, place.imag),
+            Signal(seen.times, heading, True),
+        ),
+        signal(
+            "command",
+            "steering_command",
+            settings["fit.steering_zero"],
+            settings["fit.steering_scale"],
+        ),
+        signal("speed", "speed_command") or signal("command", "speed_command"),
+        signal("steering", "delta"),
+        signal("hitch", "hitch"),
+        signal("trailer", "kappa", zero=turn),
+    )
+
+
+def _sound_stamps(log: Log, settings: Settings, account: Account) -> Array:
+    """Or else its times of arrival."""
+    if not (log.has("stamp") and settings["car.use_stamps"]):
+        return log.times
+    intervals = np.diff(stamps := log.get("stamp"))
+    if (
+        np.count_nonzero(intervals <= 0) <= 0.75 * len(intervals)
+        and intervals.min(initial=0) >= -_SAME_CLOCK
+        and np.ptp(stamps) <= 100 * np.ptp(log.times) + 1e3
+    ):
+        return stamps
+    _note(log, "stand still or jump", account)
+    return log.times
+
+
+def _note(log: Log, why: str, account: Account) -> None:
+    account.notes.append(f"the stamps on {log} {why}, so its times of arrival are used")
 
 
 def _of_one_drive(a: Parts, b: Parts) -> bool:
-    shared = any(kind in a and a[kind] is b.get(kind) for kind in a if kind != "pose")
+    shared = any(a[kind] is b.get(kind) for kind in a if kind != "pose")
     return shared and overlap(a["pose"], b["pose"]) > 0
 
 
-def _why_unsteered(pose: Track, commands: Sequence[Track]) -> str:
+def _why_unsteered(pose: Log, commands: Sequence[Log]) -> str:
     if not commands:
         return "no steering command is found."
     spans = [
-        f"{t} runs from {t.logged.min():.1f} to {t.logged.max():.1f} s" for t in (pose, *commands)
+        f"{a} runs from {a.times.min():.1f} to {a.times.max():.1f} s" for a in (pose, *commands)
     ]
     return f"poses and commands have no time in common: {', '.join(spans)}. They need one clock."

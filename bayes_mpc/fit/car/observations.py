@@ -6,18 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_mpc.arrays import Array, Mask
+from bayes_mpc.data.account import Account
+from bayes_mpc.data.faults import places
+from bayes_mpc.data.signal import Signal
 from bayes_mpc.errors import DataError
-from bayes_mpc.fit.account import Account
 from bayes_mpc.fit.car.checks import (
     Chords,
+    Drive,
     check_angles,
     check_motion,
     check_response,
+    impossible,
     plain_gain,
     response,
 )
-from bayes_mpc.fit.car.tracks import Drive
-from bayes_mpc.fit.signal import Signal
 from bayes_mpc.learning.episode import Observation
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
@@ -26,6 +28,7 @@ from bayes_mpc.vehicle.sensing.gridding import trajectories
 from bayes_mpc.vehicle.sensing.log import CarLog
 
 _IGNORED_FOR = 1.0  # s of moving against the speed command, which show that another is driving
+_MARGIN = 1.0  # s that are left out on each side of a bad stretch
 _OUTPUTS = {"phi": "heading", "delta": "steering", "kappa": "hitch"}  # of the states
 
 
@@ -42,8 +45,9 @@ def keys_for(
     moves = False
     for drive in drives:
         check_angles(drive)
-        if drive.x:
-            chords = Chords.of(_of_the_axle(drive, scenario).pose)
+        x, y, _ = drive.pose
+        if x:
+            chords = Chords.of(drive.pose)
             check_motion(chords, car.wheelbase)
             check_response(rough := response(drive, chords), car.wheelbase, stated)
             if rough and rough.clarity > 0.5:
@@ -53,7 +57,7 @@ def keys_for(
                     f"{plain_gain(drive, rough, car.wheelbase):.2f}. Pose noise, the servo's lag, "
                     "play and understeer all lower that figure; steering_gain is free of them"
                 )
-            moves |= np.hypot(np.ptp(drive.x.values), np.ptp(drive.y.values)) > car.wheelbase / 2
+            moves |= np.hypot(np.ptp(x.values), np.ptp(y.values)) > car.wheelbase / 2
     if not moves:
         raise DataError(
             "nothing can be learned: the car never moves by half its wheelbase. Record a drive "
@@ -88,12 +92,12 @@ def keys_for(
 def observations(
     drives: Sequence[Drive], scenario: Scenario, account: Account
 ) -> list[Observation]:
-    found = [t for drive in drives if drive.x for t in _pieces(drive, scenario, account)]
+    found = [t for drive in drives if drive.pose[0] for t in _pieces(drive, scenario, account)]
     if not found:
         raise DataError(
-            f"the poses are too few, or about {drives[0].x.period:g} s apart. If they are that "
-            "slow, raise fit.max_gap; if the times are not in seconds, name their unit, as in "
-            "'time (ms)'."
+            f"the poses are too few, or about {drives[0].pose[0].period:g} s apart. If they are "
+            "that slow, raise fit.max_gap; if the times are not in seconds, name their unit, as "
+            "in 'time (ms)'."
         )
     model, unmeasured = scenario.sensors, scenario.settings["fit.unmeasured"] or []
     hidden = np.isin(model.output_names, [_OUTPUTS.get(name, name) for name in unmeasured])
@@ -105,20 +109,43 @@ def observations(
 
 
 def _pieces(drive: Drive, scenario: Scenario, account: Account) -> Iterator[Trajectory]:
-    drive, gap = _of_the_axle(drive, scenario), drive.x.max_gap(scenario)
+    x, y, heading = drive.pose
+    gap = scenario.settings["fit.max_gap"] or x.max_gap(scenario.dt)
     if _is_echo(drive.steering, drive.steering_command):
         account.notes.append("the steering angle only repeats the commands, so it is left out")
-        drive = replace(drive, steering=Signal([], []))
-    pose = np.column_stack([drive.x.times, drive.x.values, drive.y.values, drive.heading.values])
+        drive = drive._replace(steering=Signal())
+    pose = np.column_stack([x.times, x.values, y.values, heading.values])
     commands = _where_obeyed(drive, scenario, account), drive.speed_command.rows()
     log = CarLog(pose, *commands, drive.steering.rows(), drive.hitch.rows(), drive.trailer.rows())
-    gaps = np.diff(pose[:, 0]) > gap
-    jumps = np.flatnonzero(_jumps(pose, drive.x.period, scenario) & ~gaps)
+    gaps = np.diff(x.times) > gap
+    jumps = _jumps(pose, x.period, scenario) & ~gaps
     account.drop(int(gaps.sum()), "gap", f"no pose for more than {gap:.2g} s")
-    account.drop(len(jumps), "step", "across a jump of the pose, which no car can make")
-    for part in np.split(pose, jumps + 1):
-        if len(part) > 2:
-            yield from trajectories(scenario, _around(log, part), gap)
+    account.drop(int(jumps.sum()), "step", "across a jump of the pose, which no car can make")
+    bad = _unlike_a_car(drive, x.times[1:][jumps], scenario, account)
+    for rows in np.split(np.arange(len(pose)), np.flatnonzero(jumps | np.diff(bad)) + 1):
+        if len(rows) > 2 and not bad[rows[0]]:
+            yield from trajectories(scenario, _around(log, pose[rows]), gap)
+
+
+def _unlike_a_car(drive: Drive, jumps: Array, scenario: Scenario, account: Account) -> Mask:
+    """The poses to leave out. A lone jump costs only its step."""
+    t, chords = drive.pose[0].times, impossible(drive.pose, required_vehicle(scenario).wheelbase)
+    smooth = np.searchsorted(jumps, chords.begins) == np.searchsorted(jumps, chords.ends, "right")
+    bad = _near(t, chords.begins[smooth], chords.ends[smooth])
+    if bad.any():
+        edges = t[np.flatnonzero(np.diff(bad, prepend=0, append=0)).reshape(-1, 2) - [0, 1]]
+        stretches = np.searchsorted(drive.log.times, edges).clip(0, len(drive.log.rows) - 1)
+        account.drop(int(bad.sum()), "pose", "it moves as no car can")
+        where = places(stretches, drive.log.where)
+        account.findings.append(
+            f"The pose slides sideways or turns on the spot, at {where}. The heading may be "
+            f"settling, or the car skidding. Those {bad.sum()} poses are left out."
+        )
+    return bad
+
+
+def _near(t: Array, begins: Array, ends: Array) -> Mask:
+    return np.asarray(np.searchsorted(begins - _MARGIN, t) > np.searchsorted(ends + _MARGIN, t))
 
 
 def _around(log: CarLog, pose: Array) -> CarLog:
@@ -129,15 +156,6 @@ def _around(log: CarLog, pose: Array) -> CarLog:
         for command in (log.steering_command, log.speed_command)
     )
     return replace(log, pose=pose, steering_command=steering, speed_command=speed)
-
-
-def _of_the_axle(drive: Drive, scenario: Scenario) -> Drive:
-    if not any(offset := scenario.settings["car.pose_offset"]):
-        return drive
-    t, heading = drive.x.times, drive.heading.values - offset[2]
-    arm = complex(*offset[:2]) * np.exp(1j * heading)
-    x, y = Signal(t, drive.x.values - arm.real), Signal(t, drive.y.values - arm.imag)
-    return replace(drive, x=x, y=y, heading=Signal(t, heading))
 
 
 def _jumps(pose: Array, period: float, scenario: Scenario) -> Mask:
@@ -162,8 +180,7 @@ def _where_obeyed(drive: Drive, scenario: Scenario, account: Account) -> Array:
     if against.mean() > 0.5:
         account.notes.append("the car mostly moves against its speed commands")
     elif against.any():
-        begun = np.searchsorted(since[against] - _IGNORED_FOR, rows[:, 0])
-        ignored = begun > np.searchsorted(chords.ends[against] + _IGNORED_FOR, rows[:, 0])
+        ignored = _near(rows[:, 0], since[against], chords.ends[against])
         account.drop(int(ignored.sum()), "command", "the car is not at the commanded speed")
         rows[ignored, 1] = np.nan
     return rows

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.data.signal import held_means
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Samples, Trajectory
 from bayes_mpc.vehicle.keys.drivable import required_vehicle
@@ -123,14 +124,7 @@ def _commands(scenario: Scenario, log: CarLog, begin: float, rows: int) -> dict[
 def _held_means(timed: Array, edges: Array, dead_band: float = 0.0) -> tuple[Array, Array]:
     """A command's mean between each two edges, and the share of that time it was unknown for."""
     times, values = _within(timed, edges[0], edges[-1], more=1).T
-    knots = np.concatenate([edges[:1], times.clip(edges[0], edges[-1]), edges[-1:]])
-    values = np.append(np.nan, values)
-    spans, widths = np.diff(knots), np.diff(edges)
-    means, unknown = (
-        np.diff(np.interp(edges, knots, np.append(0.0, np.cumsum(spans * held)))) / widths
-        for held in (np.where(np.abs(values) > dead_band, values, 0.0), np.isnan(values))
-    )
-    return means, unknown
+    return held_means(times, values * ~(np.abs(values) <= dead_band), edges[:-1], edges[1:])
 
 
 def _until_silent(command: Array, max_gap: float) -> Array:

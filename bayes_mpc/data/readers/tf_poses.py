@@ -4,12 +4,10 @@ import contextlib
 import functools
 from collections.abc import Iterator
 
-import numpy as np
-
+from bayes_mpc.data.account import Account
+from bayes_mpc.data.log import Log
+from bayes_mpc.data.readers.bag import BagContents
 from bayes_mpc.errors import ConfigError, DataError
-from bayes_mpc.fit.account import Account
-from bayes_mpc.fit.bags.contents import BagContents
-from bayes_mpc.fit.car.tracks import Kind, Track
 from bayes_mpc.settings.resolved import Settings
 from bayes_mpc.vehicle.keys.drivable import base_frame
 from bayes_mpc.vehicle.sensing.frames import FrameTree, Link, Transform
@@ -30,14 +28,21 @@ class TfPoses:
     def base_in(self, tracked: str) -> Transform:
         return self._tree(whole=True).lookup(tracked.lstrip("/"), base_frame(self._settings))
 
-    def poses(self) -> Iterator[Track]:
+    def poses(self) -> Iterator[Log]:
         """Under a localiser only its corrections count; between them, TF holds mere odometry."""
-        if frames := self._frames():
-            track = self._followed("pose", *frames)
-            self._account.notes.append(f"{track} gives '{frames[1]}' in '{frames[0]}'")
-            yield track
+        if not (frames := self._frames()):
+            return
+        follower, rows = TfPose(self._tree(whole=False), *frames), []
+        for arrival, link in self._links[1]:
+            with contextlib.suppress(DataError):  # until every link on the way has been heard
+                if (at := follower.hear(link)) and (found := at.correction if at.odometry else at):
+                    rows.append((arrival, found[0], *found[1].flat))
+        log = self._bag.log(self._topics[0], ("x", "y", "phi"), rows)
+        log.frames = {frames[0]}
+        self._account.notes.append(f"{log} gives '{frames[1]}' in '{frames[0]}'")
+        yield log
 
-    def hitch(self) -> Track:
+    def hitch(self) -> Log:
         trailer, base = self._settings["car.trailer_frame"].lstrip("/"), base_frame(self._settings)
         way = {link.child for link in self._tree(whole=True).path(base, trailer)}
         tree, turn = FrameTree(), self._settings["car.pose_offset"][2]
@@ -46,7 +51,7 @@ class TfPoses:
         last = max(way & {link.child for _, link in self._links[1]}, key=trailer.__eq__, default="")
         heard = [(t, link.stamp) for t, link in self._links[1] if link.child == last]
         rows = [(*times, tree.lookup(base, trailer, times[1]).flat[2] + turn) for times in heard]
-        return self._track("hitch", rows, 1)
+        return self._bag.log(self._topics[0], ["hitch"], rows)
 
     @functools.cached_property
     def _links(self) -> tuple[list[Link], list[tuple[float, Link]]]:
@@ -89,18 +94,3 @@ class TfPoses:
         if offers:
             tree.path(*offers[0])  # it raises, with the frames that there are
         return offers[0] if offers else None
-
-    def _followed(self, kind: Kind, frame: str, base: str) -> Track:
-        follower, rows = TfPose(self._tree(whole=False), frame, base), []
-        for arrival, link in self._links[1]:
-            with contextlib.suppress(DataError):  # until every link on the way has been heard
-                if (at := follower.hear(link)) and (found := at.correction if at.odometry else at):
-                    rows.append((arrival, found[0], *found[1].flat))
-        track = self._track(kind, rows, 3)
-        track.frames = {frame}
-        return track
-
-    def _track(self, kind: Kind, rows: list, width: int) -> Track:
-        table = np.array(rows, dtype=np.float64).reshape(-1, 2 + width).T
-        stamps = table[1] if self._settings["car.use_stamps"] else None
-        return Track(kind, self._topics[0], self._bag.path, table[0], stamps, table[2:])

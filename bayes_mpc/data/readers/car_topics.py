@@ -2,20 +2,23 @@
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from bayes_mpc.data.account import Account
+from bayes_mpc.data.log import Log
+from bayes_mpc.data.readers.bag import COMMANDS, JOINTS, NUMBERS, POSES, TF, BagContents
+from bayes_mpc.data.readers.choice import Choice, could_be_a_cars
+from bayes_mpc.data.readers.tf_poses import TfPoses
 from bayes_mpc.errors import ConfigError, DataError, nearest
-from bayes_mpc.fit.account import Account
-from bayes_mpc.fit.bags.contents import COMMANDS, JOINTS, NUMBERS, POSES, TF, BagContents
-from bayes_mpc.fit.bags.joint_choice import JointChoice
-from bayes_mpc.fit.bags.tf_poses import TfPoses
-from bayes_mpc.fit.car.choice import Choice
-from bayes_mpc.fit.car.tracks import Kind, Track, could_be_a_cars, headings_of
 from bayes_mpc.settings.resolved import Settings
 from bayes_mpc.vehicle.geometry.vehicle import Vehicle
 from bayes_mpc.vehicle.sensing.readings import command_from, joints_from, pose_from, stamp_of
+from bayes_mpc.vehicle.sensing.samples import wrapped
+
+QUATERNION = ("qx", "qy", "qz", "qw")
 
 
 class CarTopics:
@@ -30,7 +33,7 @@ class CarTopics:
         mounts = [topic for topic in bag.topics_of(TF) if topic.removesuffix("_static") in tf]
         self._tf = TfPoses(bag, sorted({*tf, *mounts}), settings, account)
 
-    def tracks(self, vehicle: Vehicle) -> Iterator[Track]:
+    def logs(self, vehicle: Vehicle) -> Iterator[Log]:
         """Every topic that could play a part. Plain numbers do so only when they are named."""
         asked = self._choice.asked
         poses = self._topics("pose_topic", POSES + TF)
@@ -39,21 +42,20 @@ class CarTopics:
         plain = [self._pose(topic, topic not in trailers) for topic in sorted(topics)]
         yield from plain
         # TF mostly repeats a topic, so it is read only if that is odometry or there is none.
-        cars = [track for track in plain if track.name not in trailers and could_be_a_cars(track)]
-        if {*poses} - topics and all("odom" in "".join(track.frames) for track in cars):
-            repeated = {frame for track in cars for frame in track.frames}
-            yield from (track for track in self._tf.poses() if not track.frames <= repeated)
+        cars = [log for log in plain if log.name not in trailers and could_be_a_cars(log)]
+        if {*poses} - topics and all("odom" in "".join(log.frames) for log in cars):
+            repeated = {frame for log in cars for frame in log.frames}
+            yield from (log for log in self._tf.poses() if not log.frames <= repeated)
         floats = NUMBERS * asked("command_topic")[0].startswith("fit.")
         speeds = self._topics("speed_topic", NUMBERS) * bool(asked("speed_topic")[1])
         for topic in self._topics("command_topic", COMMANDS + floats) + speeds:
             if (kind := self._bag.types[topic]) in NUMBERS:
-                yield self._track("number", topic, lambda message: [message.data], 1)
-            else:
-                track = self._track(
-                    "command", topic, lambda m: command_from(m, vehicle.wheelbase)[::-1], 2
-                )
-                track.is_twist = "Twist" in kind
-                yield track
+                yield self._log(topic, ["data"], lambda message: [message.data])
+                continue
+            if "Twist" in kind:
+                self._account.notes.append(f"the twists on {topic} are taken as commands")
+            names = "speed_command", "steering_command"
+            yield self._log(topic, names, lambda message: command_from(message, vehicle.wheelbase))
         wants_hitch = vehicle.has_trailer and not trailers
         if wants_hitch and self._settings["car.trailer_frame"]:
             wants_hitch = False
@@ -76,9 +78,7 @@ class CarTopics:
             )
         return topics
 
-    def _track(
-        self, kind: Kind, topic: str, read: Callable[[Any], Sequence[float]], width: int
-    ) -> Track:
+    def _log(self, topic: str, names: Sequence[str], read: Callable[[Any], Sequence[float]]) -> Log:
         rows, frames = [], set()
         for raw, message in self._bag.on(topic):
             try:
@@ -89,12 +89,10 @@ class CarTopics:
             if values and hasattr(message, "header"):
                 frames.add(message.header.frame_id.lstrip("/"))
             if values:
-                rows.append((raw.time / 1e9, stamp_of(message) if frames else 0.0, *values))
-        table = np.array(rows, dtype=np.float64).reshape(-1, 2 + width).T
-        stamps = table[1] if frames and self._settings["car.use_stamps"] else None
-        return Track(kind, topic, self._bag.path, table[0], stamps, table[2:], frames)
+                rows.append((raw.time / 1e9, stamp_of(message) if frames else np.nan, *values))
+        return replace(self._bag.log(topic, names, rows), frames=frames)
 
-    def _pose(self, topic: str, is_the_cars: bool) -> Track:
+    def _pose(self, topic: str, is_the_cars: bool) -> Log:
         named, base = self._settings["car.tracked_frame"], self._settings["car.base_frame"]
         base_in = functools.cache(self._tf.base_in)
 
@@ -107,26 +105,43 @@ class CarTopics:
 
         if is_the_cars and named:
             base_in(named)  # it raises if TF lacks the mount
-        track = self._track("pose", topic, read, 6)
-        track.values = np.vstack([track.values[:2], headings_of(track.values[2:], self._account)])
-        return track
+        return self._log(topic, ("x", "y", *QUATERNION), read)
 
-    def _joints(self, topic: str, steering: bool, hitch: bool) -> Iterator[Track]:
-        """Several nodes may share the topic, so a message without our joints is no fault."""
+    def _joints(self, topic: str, steering: bool, hitch: bool) -> Iterator[Log]:
+        """Those that a key names, or else those whose own names leave no doubt."""
         present = sorted({name for _, message in self._bag.on(topic) for name in message.name})
-        choice = JointChoice(present, self._settings, self._account)
-        joints: dict[Kind, list[str]] = {
-            "steering": choice.steering() if steering else [],
-            "hitch": choice.hitch() if hitch else [],
-        }
-        for kind, names in joints.items():
 
-            def angles(message: Any, names: list[str] = names) -> list[float]:
-                positions = joints_from(message).positions
-                return [positions[name] for name in names] if {*names} <= {*positions} else []
+        def like(word: str, unless: str) -> list[str]:
+            return [name for name in present if word in name.lower() and unless not in name.lower()]
 
-            if names:
-                track = self._track(kind, topic, angles, len(names))
-                sign = -1 if self._settings[f"car.invert_{kind}"] else 1
-                track.values = sign * np.angle(np.exp(1j * track.values)).mean(axis=0)[None]
-                yield track
+        if steering:
+            named = self._settings["car.steering_joints"]
+            names = named or like("steer", "steering_wheel")
+            most = 2 if named or "left" in "".join(names).lower() else 1
+            yield from self._joint(topic, "steering", "car.steering_joints", names, most, present)
+        if hitch:
+            names = [*filter(None, [self._settings["car.hitch_joint"]])]
+            names = names or like("hitch", "wheel") or like("trailer", "wheel")
+            yield from self._joint(topic, "hitch", "car.hitch_joint", names, 1, present)
+
+    def _joint(
+        self, topic: str, kind: str, key: str, names: list[str], most: int, present: list[str]
+    ) -> Iterator[Log]:
+        for name in {*names} - {*present}:
+            raise ConfigError(f"{key}: the bag has no joint '{name}'. {nearest(name, present)}")
+        if len(names) > most:
+            raise ConfigError(f"any of the joints {', '.join(names)} could be meant: set {key}")
+        if not names:
+            self._account.notes.append(f"{key} is unset. The joints are {', '.join(present)}")
+            return
+        self._account.used.append(f"{key}: {', '.join(names)}")
+        sign = -1 if self._settings[f"car.invert_{kind}"] else 1
+
+        def angle(message: Any) -> list[float]:
+            """Several nodes may share the topic, so a message without our joints is no fault."""
+            positions = joints_from(message).positions
+            if not {*names} <= {*positions}:
+                return []
+            return [sign * sum(wrapped(positions[name]) for name in names) / len(names)]
+
+        yield self._log(topic, ["delta" if kind == "steering" else kind], angle)

@@ -19,6 +19,11 @@ _GROUPED = {
 _CLOCK = re.compile(
     r"(?:(\d{4})[-/](\d\d)[-/](\d\d)[T /])?(?:(\d{1,9}):)?(\d\d?):(\d\d(?:[.,]\d+)?)(.*)"
 )
+# As in file names: 2024_04_23_11_59_08_788, 2024-04-23T11-59-08.788 or 20240423_115908.
+_RUN_TOGETHER = re.compile(
+    r"(\d{4})([-_./]?)(\d\d)\2(\d\d)[-_T ](\d\d)([-_.:]?)(\d\d)\6(\d\d)"
+    r"(?:[.,](\d+)|[-_:]((?:\d{3})+))?(Z?)"
+)
 _ZONE = re.compile(r"\s*(?:Z|UTC|([-+])(\d\d):?(\d\d))?")
 
 
@@ -50,7 +55,7 @@ def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
 
 def is_number(cell: str) -> bool:
     """With either decimal mark, or a time."""
-    return bool(_NUMBER.fullmatch(text := _tidied(cell)) or _CLOCK.fullmatch(text))
+    return bool(_NUMBER.fullmatch(text := _tidied(cell)) or _CLOCK.fullmatch(_as_iso(text)))
 
 
 def number(cell: str, mark: str) -> float:
@@ -69,8 +74,8 @@ def number(cell: str, mark: str) -> float:
 
 
 def seconds(cell: str, mark: str) -> float:
-    """A number, a time of day, or an ISO 8601 date and time."""
-    if not (clock := _CLOCK.fullmatch(cell.strip())):
+    """A number, a time of day, or a date and time with the year first."""
+    if not (clock := _CLOCK.fullmatch(_as_iso(cell.strip()))):
         return number(cell, mark)
     year, month, day, hours, minutes, rest, zone_text = clock.groups()
     if not (zone := _ZONE.fullmatch(zone_text)):
@@ -79,6 +84,11 @@ def seconds(cell: str, mark: str) -> float:
     if year:
         time += datetime(int(year), int(month), int(day), tzinfo=timezone.utc).timestamp()
     return time - (int(zone[1] + "1") * (3600 * int(zone[2]) + 60 * int(zone[3])) if zone[1] else 0)
+
+
+def _as_iso(text: str) -> str:
+    match = _RUN_TOGETHER.fullmatch(text)
+    return match.expand(r"\1-\3-\4T\5:\7:\8.\9\g<10>") + "0" if match else text
 
 
 def _tidied(cell: str) -> str:

@@ -8,12 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.data.account import Account, counted, listed
+from bayes_mpc.data.log import Log
+from bayes_mpc.data.readers.headings import Headings
+from bayes_mpc.data.table.csv_file import LINE, CsvFile
 from bayes_mpc.errors import ConfigError, DataError, nearest
-from bayes_mpc.fit.account import Account, counted, listed
-from bayes_mpc.fit.tables.headings import Headings
-from bayes_mpc.storage.table.csv_file import CsvFile
-
-Columns = dict[str, Array]  # NaN where a cell is empty or unreadable
 
 _SINCE_1970 = (3e8, 5e9)  # s: from 1979 to 2128
 _MARKS = {"point": ".", "comma": ","}
@@ -23,7 +22,13 @@ class Table(NamedTuple):
     path: Path
     header: list[str]
     unread: list[str]
-    topics: dict[str, Columns]  # each has the `time`, if the file has one
+    logs: list[Log]  # one for each topic, with the `time` if the file has one
+
+    def as_one(self) -> Log:
+        """Its topics share their rows. A message's own stamp is left aside."""
+        columns = {n: c for log in self.logs for n, c in log.columns.items() if n != "stamp"}
+        rows = self.logs[0].rows if self.logs else np.zeros(0)
+        return Log(self.path.name, self.path, columns, rows)
 
 
 def read_table(path: Path, headings: Headings, mark: str, account: Account) -> Table:
@@ -35,15 +40,16 @@ def read_table(path: Path, headings: Headings, mark: str, account: Account) -> T
     named = sorted(
         (pair for names in places.values() for pair in names.items()), key=lambda p: p[1]
     )
-    unread = [cell for i, cell in enumerate(header) if cell and i not in {i for _, i in named}]
+    read = {i for _, i in named}
+    unread = [cell for i, cell in enumerate(header) if cell and i not in read]
     if not named:
         account.notes.append(f"no column of {path.name} is read")
-        return Table(path, header, unread, {})
+        return Table(path, header, unread, [])
     times, labels = ([i for n, i in named if n in ns] for ns in (("time", "stamp"), ("episode",)))
-    values = file.read((i for _, i in named), _MARKS.get(mark, ""), times, labels)
+    values = file.read(read, _MARKS.get(mark, ""), times, labels)
     account.drop(len(file.faults), "row", "not numbers", "".join(file.faults[:1]))
     origins = [name if header[i] == name else f"{name} from '{header[i]}'" for name, i in named]
-    rows = counted(len(values[named[0][1]]), "row")
+    rows = counted(len(values[LINE]), "row")
     account.used.append(f"{path.name}, {rows}: {listed(origins)}")
     if unread:
         account.notes.append(f"columns of {path.name} that are not read: {listed(unread, 12)}")
@@ -52,16 +58,16 @@ def read_table(path: Path, headings: Headings, mark: str, account: Account) -> T
         values[i] *= scale or (_unit_of_time(values[i], header[i]) if i in times else 1.0)
     topics = {topic: {n: values[i] for n, i in names.items()} for topic, names in places.items()}
     shared = {name: c for name, c in topics.get("", {}).items() if name in ("time", "episode")}
-    topics = {topic: _in_time_order({**shared, **c}, account) for topic, c in topics.items()}
-    return Table(path, header, unread, topics)
+    logs = [Log(topic or path.name, path, shared | c, values[LINE]) for topic, c in topics.items()]
+    return Table(path, header, unread, [_in_time_order(log, account) for log in logs])
 
 
 def require_chosen_columns(tables: Sequence[Table], headings: Headings) -> None:
-    """Each entry of `fit.columns` applies to the files that have its column."""
+    """Each entry of the mapping applies to the files that have its column."""
     for _, heading in headings.chosen:
         if all(headings.position(heading, dict(enumerate(t.header))) is None for t in tables):
             hint = nearest(heading, [cell for table in tables for cell in table.header])
-            raise ConfigError(f"fit.columns: there is no column '{heading}'. {hint}")
+            raise ConfigError(f"{headings.key}: there is no column '{heading}'. {hint}")
 
 
 def what_to_map(tables: Sequence[Table], lacking: Sequence[str], headings: Headings) -> str:
@@ -78,7 +84,7 @@ def what_to_map(tables: Sequence[Table], lacking: Sequence[str], headings: Headi
             *(f"The columns of {t.path} are {listed([*filter(None, t.header)])}." for t in tables),
             *["If the rest is in other files, give them all."] * ("COLUMN" in guesses.values()),
             "Say which column is which. This is a guess, so check it, and replace any COLUMN:",
-            f"  --set {shlex.quote('fit.columns=[' + ', '.join(pairs) + ']')}",
+            f"  --set {shlex.quote(headings.key + '=[' + ', '.join(pairs) + ']')}",
         ]
     )
 
@@ -93,15 +99,15 @@ def _unit_of_time(times: Array, heading: str) -> float:
     return next((u for u, date in dates.items() if _SINCE_1970[0] < date < _SINCE_1970[1]), 1.0)
 
 
-def _in_time_order(columns: Columns, account: Account) -> Columns:
-    """The columns that are not empty, with the earliest row first."""
-    if "sec" in columns:
-        columns["stamp"] = columns.pop("sec") + 1e-9 * columns.pop("nanosec")
-    columns = {name: column for name, column in columns.items() if np.isfinite(column).any()}
+def _in_time_order(log: Log, account: Account) -> Log:
+    """With the columns that are not empty, and the earliest row first."""
+    if log.has("sec"):
+        log.columns["stamp"] = log.columns.pop("sec") + 1e-9 * log.columns.pop("nanosec")
+    columns = log.columns = {n: c for n, c in log.columns.items() if np.isfinite(c).any()}
     if "time" not in columns and "stamp" in columns:
         columns["time"] = columns.pop("stamp")
     if "time" not in columns:
-        return columns
+        return log
     timed = np.isfinite(columns["time"])
     filled = np.any([np.isfinite(column) for column in columns.values()], axis=0)
     account.drop(int(np.sum(filled & ~timed)), "row", "no time")
@@ -109,5 +115,4 @@ def _in_time_order(columns: Columns, account: Account) -> Columns:
     backwards = np.mean(intervals[intervals != 0] < 0) if intervals.any() else 0
     if 1 / 3 < backwards < 0.9:
         raise DataError("the rows are not in the order of time; sort them")
-    order = slice(None, None, -1 if backwards >= 0.9 else 1)
-    return {name: (c if timed.all() else c[timed])[order] for name, c in columns.items()}
+    return (log if timed.all() else log.at(timed)).at(slice(None, None, 1 - 2 * (backwards >= 0.9)))

@@ -1,6 +1,5 @@
 """Cuts a plant's rows into trajectories: of exact states, or of samples for the filter."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -8,14 +7,13 @@ import casadi as ca
 import numpy as np
 
 from bayes_mpc.arrays import MAX_MAGNITUDE, Array, Mask
-from bayes_mpc.fit.account import Account
+from bayes_mpc.data.account import Account
 from bayes_mpc.inference.filtering.kalman import filtered
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Samples, Trajectory
 from bayes_mpc.vehicle.geometry.vehicle import vehicle_of
 
 _FEW_MISSING = 0.1  # of the rows, which exact states can do without
-_LONGEST_PIECE = 150  # steps of samples
 
 
 def signals_of_the_cost(scenario: Scenario) -> list[str]:
@@ -33,7 +31,8 @@ class Pieces:
         self._trusted = ~np.isin(names, scenario.settings["fit.unmeasured"] or [])
         self._are_outputs = names == scenario.sensors.output_names and not vehicle_of(scenario)
         self._are_exact = scenario.has_exact_states or not self._are_outputs
-        self.wrapping = scenario.angles if self._are_exact else scenario.sensors.wrapping_outputs
+        wraps = scenario.angles if self._are_exact else scenario.sensors.wrapping_outputs
+        self.wrapping = dict(zip(names, wraps, strict=True))
 
     def of(self, y: Array, w: Array, usable: Mask) -> Iterator[Trajectory]:
         """Rows of outputs, rows of inputs and signals, and the steps whose inputs are known."""
@@ -43,16 +42,13 @@ class Pieces:
             holed = usable & ~(whole[:-1] & whole[1:])
             self._account.drop(int(holed.sum()), "step", "a value is missing")
             usable = usable & ~holed
-        longest = math.inf if exact else max(_LONGEST_PIECE, self._scenario.episode_length)
         for first, last in np.flatnonzero(np.diff(usable, prepend=0, append=0)).reshape(-1, 2):
-            parts = max(math.ceil((last - first) / longest), 1)
-            for rows in np.array_split(np.arange(first, last + 1), parts):
-                known = w[rows]
-                known[-1] = np.where(np.isnan(known[-1]), known[-2], known[-1])
-                if exact:
-                    yield self._trajectory(y[rows], known, self._trusted)
-                elif np.isfinite(outputs := np.where(self._trusted, y[rows], np.nan)).any():
-                    yield self._of_samples(outputs, known)
+            rows, known = y[first : last + 1], w[first : last + 1].copy()
+            known[-1] = np.where(np.isnan(known[-1]), known[-2], known[-1])
+            if exact:
+                yield self._trajectory(rows, known, self._trusted)
+            elif np.isfinite(outputs := np.where(self._trusted, rows, np.nan)).any():
+                yield self._of_samples(outputs, known)
 
     def _trajectory(self, states: Array, known: Array, measured: Mask | bool) -> Trajectory:
         inputs, signals = np.hsplit(known, [len(self._scenario.input_names)])

@@ -2,16 +2,17 @@
 
 import functools
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
+from bayes_mpc.data.account import Account, listed
+from bayes_mpc.data.log import PAUSE, Log
 from bayes_mpc.errors import DataError
-from bayes_mpc.fit.account import Account, listed
-from bayes_mpc.fit.signal import PAUSE
 from bayes_mpc.storage.bag.definitions import installed_definition, typestore_of
 from bayes_mpc.storage.bag.journal import is_journal
 from bayes_mpc.storage.bag.message import (
@@ -69,6 +70,14 @@ class BagContents:
 
     def on(self, topic: str) -> Iterator[tuple[BagMessage, Any]]:
         return self.decoded(sorted(self._by_topic[topic], key=lambda message: message.time))
+
+    def log(self, topic: str, names: Sequence[str], rows: Sequence[Sequence[float]]) -> Log:
+        """From rows of a time of arrival, a stamp or NaN, and a value for each name."""
+        table = np.array(rows, dtype=np.float64).reshape(-1, 2 + len(names)).T
+        columns = dict(zip(("time", "stamp", *names), table, strict=True))
+        if np.isnan(table[1]).all():
+            del columns["stamp"]
+        return Log(topic, self.path, columns, 1.0 + np.arange(len(rows)))
 
     def decoded(self, messages: Iterable[BagMessage]) -> Iterator[tuple[BagMessage, Any]]:
         for message in messages:

@@ -10,17 +10,19 @@ from pathlib import Path
 import numpy as np
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.data.table.numbers import decimal_mark, is_number, number, seconds
 from bayes_mpc.errors import DataError, nearest
 from bayes_mpc.settings.text_file import read_lines
-from bayes_mpc.storage.table.numbers import decimal_mark, is_number, number, seconds
 
 _DELIMITERS = ",;\t| "
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")  # and not a spreadsheet's #DIV/0!
 _TITLE_ROWS = 100  # at most, above the header
 _LOOK_AHEAD = 3  # rows beneath a header, within which its numbers begin
-_BLOCK = 2048  # rows
+_LONGEST_RANKED = 2**14  # characters of each row, in the search for the header
+_BLOCK = 2**16  # cells that are read at once
 _MOST_UNREADABLE = 0.2  # of the rows; more means that the format is misunderstood
 
+LINE = -1  # the position at which `read` gives each row's line in the file
 Row = tuple[int, list[str]]  # with its line
 Parsers = Mapping[int, Callable[[str, str], float]]  # by position
 
@@ -63,6 +65,9 @@ class CsvFile:
         )
         if not self.header:
             raise DataError(f"{path} is neither a bag nor a CSV table of numbers")
+        if len(top[max(self._header_line - 1, 0)]) > _LONGEST_RANKED:
+            _, cells = next(_rows(top[max(self._header_line - 1, 0) :], self._delimiter))
+            self.header = _header(cells, self._delimiter) if self._header_line else _numbered(cells)
         line, first = next(self._body(), (0, []))
         self.units = [""] * len(self.header)  # from a row beneath the header
         if _is_units(first):
@@ -89,18 +94,19 @@ class CsvFile:
             raise DataError(f"{self.path} has no rows of data")
         if len(self.faults) > max(_MOST_UNREADABLE * count, 1):
             raise DataError(f"{len(self.faults)} of {count} rows are not numbers: {self.faults[0]}")
-        return {i: np.concatenate([b[k] for b in blocks]) for k, i in enumerate(parsers)}
+        return {i: np.concatenate([b[k] for b in blocks]) for k, i in enumerate([*parsers, LINE])}
 
     def _blocks(self, parsers: Parsers, mark: str, plain: bool) -> Iterator[Array]:
         """NumPy reads bare numbers several times faster, so it does, up to anything else."""
         done, lines = self._header_line, self._whole_lines()
-        texts = list(itertools.islice(lines, done, done + _BLOCK))
+        size = _BLOCK // len(self.header) + 1
+        texts = list(itertools.islice(lines, done, done + size))
         while plain and (values := self._bare_numbers(texts, [*parsers])) is not None:
-            yield values
-            done, texts = done + len(texts), list(itertools.islice(lines, _BLOCK))
+            yield np.vstack([values, done + 1 + np.arange(values.shape[1])])
+            done, texts = done + len(texts), list(itertools.islice(lines, size))
         rows = _rows(itertools.chain(["\n"] * done, texts, lines), self._delimiter, done)
-        while block := list(itertools.islice(rows, _BLOCK)):
-            yield self._numbers(block, parsers, mark)
+        while block := list(itertools.islice(rows, size)):
+            yield np.vstack([self._numbers(block, parsers, mark), [line for line, _ in block]])
 
     def _bare_numbers(self, lines: list[str], positions: list[int]) -> Array | None:
         text, cuts = "".join(lines), len(lines) * (len(self.header) - 1)
@@ -177,19 +183,25 @@ def _headers(
     top: list[str], delimiter: str, recognised: Callable[[Sequence[str]], int]
 ) -> Iterator[tuple[tuple[bool, int, int], str, int, list[str]]]:
     """Each row that could be the header, ranked by its known names and its words above numbers."""
-    rows = [
-        (line, [cell.strip() for cell in cells[delimiter == " " and cells[:1] == ["#"] :]])
-        for line, cells in _rows((line[: 2**16] for line in top), delimiter)
-    ]
+    cut = (line[:_LONGEST_RANKED] for line in top)
+    rows = [(line, _header(cells, delimiter)) for line, cells in _rows(cut, delimiter)]
     numbers = [{i for i, cell in enumerate(cells) if is_number(cell)} for _, cells in rows]
     for k, (line, cells) in enumerate(rows):
         words = {i for i, cell in enumerate(cells) if cell} - numbers[k]
         headed = len(words & set().union(*numbers[k + 1 : k + 1 + _LOOK_AHEAD]))
         if len(numbers[k]) > len(words):
             if k == 0 and len(numbers[0]) > 1:
-                yield (False, 0, 0), delimiter, 0, [f"column {i + 1}" for i in range(len(cells))]
+                yield (False, 0, 0), delimiter, 0, _numbered(cells)
         elif (known := recognised(cells)) > 1 or headed:
             yield (headed > 1, known, headed), delimiter, line, cells
+
+
+def _header(cells: list[str], delimiter: str) -> list[str]:
+    return [cell.strip() for cell in cells[delimiter == " " and cells[:1] == ["#"] :]]
+
+
+def _numbered(cells: list[str]) -> list[str]:
+    return [f"column {i + 1}" for i in range(len(cells))]
 
 
 def _is_units(cells: list[str]) -> bool:

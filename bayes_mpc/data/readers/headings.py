@@ -1,5 +1,6 @@
 """What a CSV heading stands for, and in what unit. What is only likely is offered, not taken."""
 
+import functools
 import math
 import re
 import unicodedata
@@ -71,9 +72,10 @@ Places = dict[str, dict[str, int]]  # positions, by topic and name. Most logs ha
 
 
 class Headings:
-    """Letter case counts only where it tells two headings apart."""
+    """Letter case counts only where it tells two headings apart. `key` has the user's mapping."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, key: str = "fit.columns") -> None:
+        self.key = key
         self.is_car = vehicle_of(scenario) is not None
         names = [*scenario.state_names, *scenario.input_names, *scenario.signals.names]
         names += [] if self.is_car else scenario.sensors.output_names
@@ -83,13 +85,13 @@ class Headings:
             self._wanted.setdefault(name, wanted._replace(headings=free))
         self._wanted.update(_VEHICLE if self.is_car else {})
         self.chosen: list[tuple[str, str]] = []  # name and heading
-        for entry in scenario.settings["fit.columns"] or []:
+        for entry in scenario.settings[key] or []:
             name, equals, heading = map(str.strip, entry.partition("="))
             if not equals:
-                raise ConfigError(f"fit.columns: '{entry}' is not of the form name=column")
+                raise ConfigError(f"{key}: '{entry}' is not of the form name=column")
             if name not in self._wanted:
                 hint = nearest(name, self._wanted)
-                raise ConfigError(f"fit.columns: no '{name}' is read. {hint}")
+                raise ConfigError(f"{key}: no '{name}' is read. {hint}")
             self.chosen.append((name, heading))
         known = [heading for wanted in self._wanted.values() for heading in wanted.headings.split()]
         self._known = {*map(_plain, known), *(_plain(heading) for _, heading in self.chosen)}
@@ -121,15 +123,16 @@ class Headings:
         return places
 
     def position(self, heading: str, free: Mapping[int, str]) -> int | None:
-        alike = [i for i, cell in free.items() if _plain(cell) == _plain(heading)]
+        plain = _plain(heading)
+        alike = [i for i, cell in free.items() if _plain(cell) == plain]
         exact = [i for i in alike if _tidied(free[i]) == _tidied(heading)]
         exact = exact or [i for i in alike if _split(free[i])[0] == _split(heading)[0]]
         matches = exact or [i for i in alike if _split(free[i])[0] not in self._wanted]
-        matches = matches or [i for i in free if _plain(heading) == f"column{i + 1}"]
+        matches = matches or [i for i in free if plain[:6] == "column" and plain[6:] == str(i + 1)]
         if len(matches) > 1:
             raise DataError(
                 f"{len(matches)} columns are called '{heading}'. Choose one by its number, as in "
-                f"--set 'fit.columns=[NAME=column {matches[0] + 1}]'."
+                f"--set '{self.key}=[NAME=column {matches[0] + 1}]'."
             )
         return matches[0] if matches else None
 
@@ -165,18 +168,21 @@ class Headings:
         """By topic. PlotJuggler's headings begin with one; rostopic writes a file for each."""
         for heading in wanted.headings.split():
             for spelling in (heading, *(f"{heading}_{unit}" for unit in wanted.units or ())):
-                is_whole = spelling == heading or any(_ends_so(c, spelling) for c in free.values())
-                if is_whole and (position := self.position(spelling, free)) is not None:
+                position = self.position(spelling, free)
+                # time_ms has a unit, but times does not.
+                if position is not None and (
+                    spelling == heading or _words(free[position]) == spelling.split("_")
+                ):
                     return {"": position}
         found: dict[str, int] = {}
-        for i, cell in free.items():
+        for i, cell in free.items() if wanted.field else ():
             path = re.sub(r"[.]|(?<=position|entation)_", "/", text := _split(cell)[0])
-            if wanted.field and (match := re.fullmatch(f"(?i)(?:(.+?)/)??{wanted.field}", path)):
+            if match := re.fullmatch(f"(?i)(?:(.+?)/)??{wanted.field}", path):
                 topic = (match[1] or "") * ("/" in text)
                 if found.setdefault(topic, i) != i and name != "data":
                     raise DataError(
                         f"{name} could be '{free[found[topic]]}' or '{cell}'. "
-                        f"Choose with --set 'fit.columns=[{name}={cell}]'."
+                        f"Choose with --set '{self.key}=[{name}={cell}]'."
                     )
         return found
 
@@ -185,12 +191,14 @@ def _tidied(cell: str) -> str:
     return unicodedata.normalize("NFKC", cell[:200]).strip(" \t#%'\"\u200b\ufeff")
 
 
+@functools.lru_cache(2**16)
 def _split(heading: str) -> tuple[str, str]:
     """The name and the unit. A number in brackets is an index, so part of the name."""
     match = _UNIT.fullmatch(text := _tidied(heading))
     return (match[1], match[2]) if match and not match[2].isdigit() else (text, "")
 
 
+@functools.lru_cache(2**16)
 def _plain(heading: str) -> str:
     return re.sub(r"[\s_.-]+", "", _split(heading)[0].casefold())
 
@@ -198,8 +206,3 @@ def _plain(heading: str) -> str:
 def _words(heading: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _split(heading)[0])
     return re.findall(r"[^\W_]+", spaced.casefold())
-
-
-def _ends_so(cell: str, spelling: str) -> bool:
-    """time_ms has a unit, but times does not."""
-    return _words(cell) == spelling.split("_")

@@ -1,4 +1,4 @@
-"""What a fit used, what it dropped, and what it had to assume."""
+"""What a fit used, what it dropped, what it had to assume, and the faults that it found."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,6 +8,7 @@ class Account:
     def __init__(self) -> None:
         self.used: list[str] = []
         self.notes: list[str] = []
+        self.findings: list[str] = []
         self._dropped: Counter[tuple[str, str]] = Counter()
         self._examples: dict[tuple[str, str], str] = {}
 

@@ -4,9 +4,9 @@ import json
 from dataclasses import replace
 from typing import Any
 
+from bayes_mpc.data.account import Account, counted
+from bayes_mpc.data.readers.bag import EPISODE_PIECES, BagContents
 from bayes_mpc.errors import ConfigError, DataError
-from bayes_mpc.fit.account import Account, counted
-from bayes_mpc.fit.bags.contents import EPISODE_PIECES, BagContents
 from bayes_mpc.learning.episode import Episode, Observation
 from bayes_mpc.learning.inbox import Inbox
 from bayes_mpc.learning.messages import (

@@ -1,1 +1,0 @@
-"""What bags hold: a run of ours, or anyone's car."""

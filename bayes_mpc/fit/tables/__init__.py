@@ -1,1 +1,0 @@
-"""What CSV logs hold, by their headings."""
