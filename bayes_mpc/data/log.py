@@ -11,7 +11,7 @@ from bayes_mpc.data.account import Account
 from bayes_mpc.data.faults import input_faults, output_faults
 
 PAUSE = 1e6  # s, put between the parts of a recording whose time starts again
-_CLOCKS = ("time", "stamp", "episode")
+_CLOCKS = ("time", "stamp", "episode", "pause")
 _SINCE_1970 = 1e8  # s; later times are told from the log's start
 
 
@@ -27,6 +27,12 @@ class Log:
     columns: dict[str, Array]
     rows: Array  # their numbers in the file, or among the topic's messages
     frames: set[str] = field(default_factory=set)
+    zero: float = np.nan  # from which times are told to people
+
+    def __post_init__(self) -> None:
+        if np.isnan(self.zero):
+            first = np.fmin.reduce(self.get("time"), initial=np.inf)
+            self.zero = first if _SINCE_1970 < first < np.inf else 0.0
 
     def __str__(self) -> str:
         return self.name if self.name != self.source.name else str(self.source)
@@ -54,11 +60,12 @@ class Log:
     def where(self, first: int, last: int) -> str:
         """Words for a stretch, by which a person can find it in the file."""
         rows = span(self.rows[first], self.rows[last])
-        place = f"row{'s' * (first != last)} {rows} of {self.name}"
+        place = f"{'row' if first == last else 'rows'} {rows} of {self.name}"
         if not self.has("time"):
             return place
-        origin = self.times[0] * (self.times[0] > _SINCE_1970)
-        return f"{span(*np.round(self.times[[first, last]] - origin, 3))} s ({place})"
+        ends = self.at(np.array([first, last]))
+        times = ends.times - np.nan_to_num(ends.get("pause")) - self.zero
+        return f"{span(*np.round(times, 3))} s ({place})"
 
     def screen(
         self, outputs: Sequence[str], inputs: Mapping[str, tuple[float, float]], account: Account
@@ -79,6 +86,23 @@ class Log:
         last = np.maximum.accumulate(np.where(np.isnan(labels), 0, np.arange(len(labels))))
         begins = (np.diff(self.times) < -restart) | (np.diff(np.nan_to_num(labels[last])) != 0)
         return PAUSE * np.append(0, np.cumsum(begins))
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """Where in a log the steps of a trajectory came from."""
+
+    log: Log
+    clock: Array  # a rising time for each row of the log
+    times: Array  # of the steps, on that clock
+
+    def describe(self, step: int, last: int | None = None) -> str:
+        steps = np.clip([step, step if last is None else last], 0, len(self.times) - 1)
+        rows = np.interp(self.times[steps], self.clock, np.arange(len(self.clock)))
+        return self.log.where(*np.rint(rows).astype(int))
+
+    def at(self, steps: slice) -> "Origin":
+        return replace(self, times=self.times[steps])
 
 
 def merged(logs: Sequence[Log]) -> Log:

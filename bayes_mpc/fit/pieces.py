@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_mpc.arrays import MAX_MAGNITUDE, Array, Mask
 from bayes_mpc.data.account import Account
+from bayes_mpc.data.log import Origin
 from bayes_mpc.inference.filtering.kalman import filtered
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Samples, Trajectory
@@ -34,7 +35,7 @@ class Pieces:
         wraps = scenario.angles if self._are_exact else scenario.sensors.wrapping_outputs
         self.wrapping = dict(zip(names, wraps, strict=True))
 
-    def of(self, y: Array, w: Array, usable: Mask) -> Iterator[Trajectory]:
+    def of(self, y: Array, w: Array, usable: Mask, origin: Origin) -> Iterator[Trajectory]:
         """Rows of outputs, rows of inputs and signals, and the steps whose inputs are known."""
         whole = np.asarray(np.isfinite(y).all(axis=1))
         exact = self._are_exact and (whole.mean() > 1 - _FEW_MISSING or not self._are_outputs)
@@ -45,10 +46,11 @@ class Pieces:
         for first, last in np.flatnonzero(np.diff(usable, prepend=0, append=0)).reshape(-1, 2):
             rows, known = y[first : last + 1], w[first : last + 1].copy()
             known[-1] = np.where(np.isnan(known[-1]), known[-2], known[-1])
+            source = origin.at(slice(first, last + 1))
             if exact:
-                yield self._trajectory(rows, known, self._trusted)
+                yield replace(self._trajectory(rows, known, self._trusted), origin=source)
             elif np.isfinite(outputs := np.where(self._trusted, rows, np.nan)).any():
-                yield self._of_samples(outputs, known)
+                yield replace(self._of_samples(outputs, known), origin=source)
 
     def _trajectory(self, states: Array, known: Array, measured: Mask | bool) -> Trajectory:
         inputs, signals = np.hsplit(known, [len(self._scenario.input_names)])

@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_mpc.arrays import Array, is_usable
 from bayes_mpc.data.account import Account
-from bayes_mpc.data.log import Log, merged
+from bayes_mpc.data.log import Log, Origin, merged
 from bayes_mpc.data.readers.headings import Headings
 from bayes_mpc.data.readers.table import Table, what_to_map
 from bayes_mpc.data.signal import JITTER, SLACK, Signal, held_means
@@ -134,7 +134,7 @@ def _episode(
     usable = np.asarray(np.isfinite(w[:-1]).all(axis=1))
     account.drop(int(np.sum(~usable)), "step", "a value is missing")
     usable[np.cumsum([len(g) for g in grids[:-1]], dtype=int) - 1] = False
-    found = list(pieces.of(y, w, usable))
+    found = list(pieces.of(y, w, usable, Origin(log, t, grid)))
     whole = len(found) == 1 and found[0].steps + 1 == len(grid) <= scenario.episode_length
     scores = _scores(log.get("feedback"), len(grid) * whole, absent, scenario, account)
     yield from (Observation(trajectory, scores) for trajectory in found)

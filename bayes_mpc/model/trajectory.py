@@ -1,10 +1,11 @@
 """The data that one episode leaves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from bayes_mpc.arrays import Array, Mask
+from bayes_mpc.data.log import Origin
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Trajectory:
     measured: Mask
     signals: Array | None = None  # (steps + 1, signals), if the problem has any
     samples: Samples | None = None
+    origin: Origin | None = field(default=None, compare=False)  # for findings; it is not stored
 
     @property
     def steps(self) -> int:

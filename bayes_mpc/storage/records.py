@@ -119,7 +119,7 @@ def line_start(record_type: type) -> bytes:
 
 def _plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
-        given = ((f, getattr(value, f.name)) for f in dataclasses.fields(value))
+        given = ((f, getattr(value, f.name)) for f in dataclasses.fields(value) if f.compare)
         return {f.name: _plain(item) for f, item in given if not (item is f.default is None)}
     if isinstance(value, np.ndarray):
         if value.dtype == np.bool_:

@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -103,10 +104,10 @@ def _in_time_order(log: Log, account: Account) -> Log:
     """With the columns that are not empty, and the earliest row first."""
     if log.has("sec"):
         log.columns["stamp"] = log.columns.pop("sec") + 1e-9 * log.columns.pop("nanosec")
-    columns = log.columns = {n: c for n, c in log.columns.items() if np.isfinite(c).any()}
+    columns = {name: column for name, column in log.columns.items() if np.isfinite(column).any()}
     if "time" not in columns and "stamp" in columns:
         columns["time"] = columns.pop("stamp")
-    if "time" not in columns:
+    if not (log := replace(log, columns=columns, zero=np.nan)).has("time"):
         return log
     timed = np.isfinite(columns["time"])
     filled = np.any([np.isfinite(column) for column in columns.values()], axis=0)

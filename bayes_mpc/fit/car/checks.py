@@ -24,7 +24,7 @@ _QUICKEST_SERVO = 0.09  # s from a command to its effect, the poses' period incl
 class Drive(NamedTuple):
     """What was recorded of one drive, on one clock. Angles are unwrapped."""
 
-    log: Log  # of the poses
+    log: Log  # of the poses, with that clock in `stamp`
     pose: tuple[Signal, Signal, Signal]  # of the rear axle, in the scenario's frame
     steering_command: Signal
     speed_command: Signal

@@ -115,13 +115,13 @@ def _drive(parts: Parts, settings: Settings, account: Account) -> Drive:
     heading = seen.get("phi") - turn - mounted
     place = (seen.get("x") - origin_x + 1j * (seen.get("y") - origin_y)) * np.exp(-1j * turn)
     place -= complex(ahead, left) * np.exp(1j * heading)
-    seen.columns["time"] = t[usable]
+    t = seen.columns["stamp"] = t[usable]
     return Drive(
         seen,
         (
-            Signal(seen.times, place.real),
-            Signal(seen.times, place.imag),
-            Signal(seen.times, heading, True),
+            Signal(t, place.real),
+            Signal(t, place.imag),
+            Signal(t, heading, True),
         ),
         signal(
             "command",

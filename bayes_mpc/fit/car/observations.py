@@ -124,7 +124,7 @@ def _pieces(drive: Drive, scenario: Scenario, account: Account) -> Iterator[Traj
     bad = _unlike_a_car(drive, x.times[1:][jumps], scenario, account)
     for rows in np.split(np.arange(len(pose)), np.flatnonzero(jumps | np.diff(bad)) + 1):
         if len(rows) > 2 and not bad[rows[0]]:
-            yield from trajectories(scenario, _around(log, pose[rows]), gap)
+            yield from trajectories(scenario, _around(log, pose[rows]), gap, drive.log)
 
 
 def _unlike_a_car(drive: Drive, jumps: Array, scenario: Scenario, account: Account) -> Mask:
@@ -134,7 +134,7 @@ def _unlike_a_car(drive: Drive, jumps: Array, scenario: Scenario, account: Accou
     bad = _near(t, chords.begins[smooth], chords.ends[smooth])
     if bad.any():
         edges = t[np.flatnonzero(np.diff(bad, prepend=0, append=0)).reshape(-1, 2) - [0, 1]]
-        stretches = np.searchsorted(drive.log.times, edges).clip(0, len(drive.log.rows) - 1)
+        stretches = np.searchsorted(drive.log.get("stamp"), edges).clip(0, len(drive.log.rows) - 1)
         account.drop(int(bad.sum()), "pose", "it moves as no car can")
         where = places(stretches, drive.log.where)
         account.findings.append(

@@ -46,7 +46,7 @@ def parts_of(log: Log, vehicle: Vehicle, account: Account) -> Iterator[Log]:
     An empty cell is no sample, so each may have its own rate.
     """
     columns, is_table = log.columns, log.name == log.source.name
-    if not log.has("time") or re.fullmatch("/tf/.*odom", log.name):  # that is no car's pose
+    if not (log.has("time") and len(log.rows)) or re.fullmatch("/tf/.*odom", log.name):
         return
     scores = int(np.isfinite(log.get("feedback")).sum())
     account.drop(scores, "feedback value", "it needs a log of every state and input")
@@ -69,7 +69,7 @@ def parts_of(log: Log, vehicle: Vehicle, account: Account) -> Iterator[Log]:
         curvature = columns["twist_turn"] / np.where(speed != 0, speed, np.nan)
         columns["steering_command"] = np.arctan(vehicle.wheelbase * curvature)
     log.screen((*POSE, "hitch", "kappa"), dict.fromkeys(_COMMANDS, (-np.inf, np.inf)), account)
-    pauses = log.pauses(_RESTART) if len(log.rows) else 0.0
+    pauses = columns["pause"] = log.pauses(_RESTART)
     columns |= {clock: columns[clock] + pauses for clock in ("time", "stamp") if log.has(clock)}
     groups = [POSE * log.has(*POSE), _COMMANDS, *([name] for name in _SINGLE)]
     for names in groups:

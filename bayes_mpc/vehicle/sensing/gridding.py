@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.data.log import Log, Origin
 from bayes_mpc.data.signal import held_means
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Samples, Trajectory
@@ -20,7 +21,9 @@ _SILENCE = 5  # of its usual periods, after which a recorded command no longer c
 _SPEED_WINDOW = 0.6  # s over which the poses show a speed
 
 
-def trajectories(scenario: Scenario, log: CarLog, max_gap: float) -> list[Trajectory]:
+def trajectories(
+    scenario: Scenario, log: CarLog, max_gap: float, source: Log | None = None
+) -> list[Trajectory]:
     """A recording in pieces, in none of which poses are more than `max_gap` seconds apart."""
     check_sensors(scenario)
     log = replace(log, pose=without_repeats(log.pose))
@@ -33,7 +36,9 @@ def trajectories(scenario: Scenario, log: CarLog, max_gap: float) -> list[Trajec
         if (duration := pose[-1, 0] - pose[0, 0]) >= max(_SHORTEST_PIECE, scenario.dt):
             times = pose[0, 0] + STEP * np.arange(round(duration / STEP) + 1)
             for part in np.array_split(times, math.ceil(duration / _LONGEST_PIECE)):
-                pieces.append(_piece(scenario, replace(log, pose=pose), part[0], len(part)))
+                piece = _piece(scenario, replace(log, pose=pose), part[0], len(part))
+                origin = source and Origin(source, source.get("stamp"), part)
+                pieces.append(replace(piece, origin=origin))
     return pieces
 
 
