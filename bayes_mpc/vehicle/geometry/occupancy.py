@@ -55,6 +55,27 @@ class Occupancy(NamedTuple):
                 "model.map_cells is damaged; remove it to read the map again"
             ) from None
 
+    def covers(self, x: float, y: float) -> bool:
+        at = complex(x - self.origin[0], y - self.origin[1]) * np.exp(-1j * self.origin[2])
+        rows, columns = self.blocked.shape
+        return bool(
+            0 <= at.real / self.resolution <= columns and 0 <= at.imag / self.resolution <= rows
+        )
+
+    def sides(self) -> Array:
+        """The border of what is free, as rows of two ends (n, 4), with the free on their left."""
+        free, found = np.pad(~self.blocked, 1).view(np.int8), []
+        for cells, along, across, sign in (free, 1, 1j, 1), (free.T, 1j, 1, -1):
+            steps = np.diff(cells, axis=0)
+            for step in 1, -1:
+                line, at = np.nonzero(np.diff(steps == step, axis=1))
+                found.append((across * line + along * at).reshape(-1, 2)[:, :: step * sign])
+        cell = self.resolution * np.exp(1j * self.origin[2])
+        sides: Array = (
+            (complex(*self.origin[:2]) + cell * np.concatenate(found)).ravel().view(np.float64)
+        )
+        return sides.reshape(-1, 4)
+
     def rectangles(self, area: tuple[float, float, float, float]) -> list[Array]:
         """They cover exactly what is blocked in the area."""
         origin, cell = complex(*self.origin[:2]), self.resolution * np.exp(1j * self.origin[2])

@@ -75,15 +75,19 @@ def frame_poses(
 def goal_point(vehicle: Vehicle, state: Mapping[str, float]) -> Pose:
     """What is to be brought to the goal: the trailer's tail if it docks, else the rear axle."""
     frames = frame_poses(vehicle, state)
-    return frames["hitch"].then(Pose(-vehicle.body.tail, 0, 0)) if vehicle.body else frames["car"]
+    tail = vehicle.body.tail if vehicle.body else 0.0
+    return frames["hitch"].then(Pose(-tail, 0, 0)) if tail else frames["car"]
 
 
 def parts(vehicle: Vehicle, trailer_length: float = 0.0) -> list[Part]:
     """From the lowest to the highest, which is the order to paint them in a view from above."""
     a, b, c, body = vehicle.wheelbase, vehicle.hitch_offset, trailer_length, vehicle.body
-    nose, width, tail, trailer_width = body or (1.2 * a, 0.5 * a, c + 0.25 * a, 0.5 * a)
+    nose, width, tail, trailer_width = (
+        body[:4] if body else (1.2 * a, 0.5 * a, c + 0.25 * a, 0.5 * a)
+    )
     track = max(width - _WHEEL_SWEEP * a, 0) if body else _TRACK * a
     overhang = min(0.2 * a, b) if vehicle.has_trailer else 0.2 * a
+    overhang = body.rear if body and body.rear else overhang
     length = overhang + nose
     found = [
         Part("body", "car", length / 2 - overhang, 0, 0.2 * a, length, width, 0.18 * a),

@@ -14,8 +14,9 @@ class Body(NamedTuple):
 
     nose: float  # from the rear axle forwards
     width: float
-    tail: float  # from the hitch backwards; the trailer's axle is somewhere along it
+    tail: float  # from the hitch backwards; the trailer's axle is somewhere along it. 0: no trailer
     trailer_width: float
+    rear: float = 0.0  # from the rear axle backwards; 0: as far as the hitch
 
 
 @dataclass(frozen=True)

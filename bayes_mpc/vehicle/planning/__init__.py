@@ -1,0 +1,1 @@
+"""Routes for a car, with or without a trailer, through polygons, maps and laser points."""
