@@ -101,6 +101,8 @@ def _moved(car: Vehicle, z: Any, q: Any, wheels: Any) -> dict[str, Any]:
     sliding = q.understeer * excess * ca.sign(z.v) / wheelbase  # in reverse, it oversteers
     # Every term is bounded, so that a filter which has lost the car can find it again.
     grip = 1 - sliding / (1 + ca.fabs(sliding))
+    # The wander is spared, or understeer would be learned from how the noise goes with speed.
+    wheels += (1 / grip - 1) * q.steering_wander * z.steering_error
     turn = distance * grip * ca.tan(ca.fmin(ca.fmax(wheels, -_LOCK), _LOCK)) / wheelbase
     sideslip = ca.atan(q.sideslip * ca.fabs(z.v) * turn / STEP)  # the rear gives way, outwards
     chord, course = distance / (1 + turn**2 / 24), z.phi + turn / 2 - sideslip
