@@ -115,7 +115,7 @@ def test_the_package_is_live_and_ros_finds_its_files():
     from ament_index_python.packages import get_package_share_directory
 
     share = Path(get_package_share_directory("bayes_mpc"))
-    for source in [*ROOT.glob("launch/*.py"), *ROOT.glob("config/*"), ROOT / "package.xml"]:
+    for source in [*ROOT.glob("launch/*.py"), *ROOT.glob("config/**/*.*"), ROOT / "package.xml"]:
         assert (share / source.relative_to(ROOT)).samefile(source)
 
 

@@ -19,7 +19,7 @@ from bayes_mpc.vehicle.sensing.intake import JointReading, Reading, ScanReading,
 GROUND_TRUTH = "ground_truth"  # PoseArray: the rear axle, then the hitch along the trailer
 INITIAL_POSE = "initialpose"  # PoseWithCovarianceStamped: puts the car down there
 EPISODE = "standin_episode"  # UInt32: the next one, for which the trailer may be swapped
-BOX = "clicked_point"  # PointStamped: puts a box down there
+BOX = "clicked_point"  # PointStamped: puts a box down there, or takes it away again
 
 _LASER_RANGE = 0.02, 30.0  # m
 

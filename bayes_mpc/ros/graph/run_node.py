@@ -1,6 +1,6 @@
 """What all nodes of a run share: configuration, heartbeats, diagnostics and the way they end."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -35,12 +35,13 @@ class RunNode(Node):
 
     ROLE: ClassVar[str]  # the node's name, unless it is remapped
     HEARTBEAT_PERIOD: ClassVar[float] = 0.5
+    MANAGED: ClassVar[bool] = True  # it takes part in episodes, and ends with their manager
 
     def __init__(self, scenario: Scenario | None = None, **options: Any) -> None:
         """With no `scenario`, the node's ROS parameters give it."""
         super().__init__(self.ROLE, automatically_declare_parameters_from_overrides=True, **options)
         begin_forwarding(self)
-        self.scenario = scenario or scenario_to_run(given_parameters(self))
+        self.scenario = scenario or self.load(given_parameters(self))
         self.settings = dict(self.scenario.settings)  # live keys change here
         declare_parameters(self, self.ROLE, self.scenario.settings, self.change_setting)
         self.finished, self._ticks = False, 0
@@ -53,9 +54,13 @@ class RunNode(Node):
             self.advertise(topics.HEARTBEAT), self.ROLE, self.config_digest, self.HEARTBEAT_PERIOD
         )
         self.listen(topics.HEARTBEAT, self.on_heartbeat)
-        if self.ROLE != MANAGER:
+        if self.MANAGED and self.ROLE != MANAGER:
             self.listen(topics.EPISODE_STATUS, self.on_status)
         self.every(TICK, self.tick)
+
+    @staticmethod
+    def load(given: Mapping[str, object]) -> Scenario:
+        return scenario_to_run(given)
 
     def advertise(self, topic: topics.Topic) -> Publisher:
         qos, events = topic.publisher_qos(self.scenario), no_publisher_events()
@@ -102,10 +107,10 @@ class RunNode(Node):
 
     def tick(self) -> None:
         self.roster.tick(TICK)
-        if self.roster.silence(MANAGER) > self.settings["node_timeout"] + TICK:
+        if self.MANAGED and self.roster.silence(MANAGER) > self.settings["node_timeout"] + TICK:
             raise RunError(f"{MANAGER} has been silent for {self.settings['node_timeout']:g} s")
         self._ticks += 1
-        if MANAGER not in self.roster and self._ticks == 10:
+        if self.MANAGED and MANAGER not in self.roster and self._ticks == 10:
             self.get_logger().warning(f"waiting for {MANAGER}, which has not started")
         if self._warnings_left < 0:
             self.get_logger().warning(f"{-self._warnings_left} more, lastly {self._last_rejection}")
@@ -139,6 +144,10 @@ class RunNode(Node):
     def destroy_node(self) -> None:
         end_forwarding(self)
         super().destroy_node()
+
+    def wind_down(self) -> bool:
+        """Called before `close`, while callbacks still run, until no client is owed an answer."""
+        return True
 
     def close(self) -> None:
         """Called once, however the node ends, while it can still publish."""

@@ -100,7 +100,8 @@ class StandinCarNode(Node):
             self._instruments.begin_episode(message.data)
 
     def _put_box(self, message: PointStamped) -> None:
-        self._instruments.box = [message.point.x, message.point.y]
+        with self._lock:
+            self._instruments.move_box(message.point.x, message.point.y)
 
     def _stamp_at(self, time: float) -> Any:
         return (self.get_clock().now() + Duration(seconds=time - self._now())).to_msg()

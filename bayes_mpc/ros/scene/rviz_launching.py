@@ -27,9 +27,10 @@ class LaunchedRviz:
         environment: Mapping[str, str],
         use_sim_time: bool,
         scan_topic: str | None = None,
+        config: Path | None = None,
     ) -> None:
-        """`scan_topic` is None unless a real plant is controlled."""
-        choice, keep = (context.launch_configurations[name] for name in ("rviz", _KEEP.name))
+        """`scan_topic` is None unless a real plant is controlled. `config` is ready to open."""
+        choice, keep = (context.launch_configurations.get(name) for name in ("rviz", _KEEP.name))
         self.actions: list[Any] = []
         self.closing_ends_launch = False
         self._kept = False
@@ -46,12 +47,13 @@ class LaunchedRviz:
             self.actions = [LogInfo(msg=text)]
             return
         self._kept = bool(keep)
+        config = (config or window.fitted_config(layout, scan_topic)) if shipped else own
         rviz = Node(
             package="rviz2",
             executable="rviz2",
             exec_name="rviz2",  # or the log calls it by its prefix
             namespace=namespace,
-            arguments=["-d", str(window.fitted_config(layout, scan_topic) if shipped else own)],
+            arguments=["-d", str(config)],
             parameters=[{"use_sim_time": use_sim_time}],
             remappings=window.REMAPPINGS,
             additional_env=dict(environment),

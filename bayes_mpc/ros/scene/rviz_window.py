@@ -49,10 +49,15 @@ def typed_at_terminal() -> bool:
 
 
 def fitted_config(layout: Layout | None, scan_topic: str | None) -> Path:
+    text = yaml.safe_dump(rviz_config(layout, scan_topic), sort_keys=False)
+    return temporary_file("bayes_mpc.rviz", text)
+
+
+def temporary_file(name: str, text: str) -> Path:
+    """It lasts as long as this process."""
     folder = tempfile.mkdtemp(prefix="bayes_mpc_rviz_")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    path = Path(folder, "bayes_mpc.rviz")
-    text = yaml.safe_dump(rviz_config(layout, scan_topic), sort_keys=False)
+    path = Path(folder, name)
     path.write_text(text, encoding="utf-8")
     return path
 

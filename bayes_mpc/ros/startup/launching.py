@@ -32,13 +32,19 @@ def launch_scenario(
 ) -> Scenario:
     """The checked configuration. `own` names the launch file's further arguments."""
     values = context.launch_configurations
-    assignments = [*shlex.split(values["set"]), *_typed_keys(context, launch_file, own)]
+    assignments = [*shlex.split(values["set"]), *typed_keys(context, launch_file, own)]
     flags = {name: values[name] or None for name in KEY_ARGUMENTS}
-    if values["log_level"].lower() not in _LOG_LEVELS:
-        raise ConfigError(f"log_level is '{values['log_level']}'; use {', '.join(_LOG_LEVELS)}")
+    log_level(context)
     scenario = scenario_to_run(gather(values["config"], assignments, flags, values["namespace"]))
     require(*FOR_A_RUN, *FOR_BAGS * scenario.settings["record"])  # or each node would complain
     return scenario
+
+
+def log_level(context: LaunchContext) -> str:
+    level = str(context.launch_configurations["log_level"])
+    if level.lower() not in _LOG_LEVELS:
+        raise ConfigError(f"log_level is '{level}'; use {', '.join(_LOG_LEVELS)}")
+    return level
 
 
 def run_nodes(
@@ -69,7 +75,7 @@ def run_nodes(
             executable=name,
             namespace=namespace,
             parameters=[parameters],
-            ros_arguments=["--log-level", context.launch_configurations["log_level"]],
+            ros_arguments=["--log-level", log_level(context)],
             output="screen",
             additional_env={**environment, LAUNCHER_VARIABLE: str(os.getpid())},
             sigterm_timeout=str(EXIT_GRACE),
@@ -82,7 +88,7 @@ def run_nodes(
     ]
 
 
-def _typed_keys(context: LaunchContext, launch_file: str, own: Collection[str]) -> list[str]:
+def typed_keys(context: LaunchContext, launch_file: str, own: Collection[str]) -> list[str]:
     """Launch ignores arguments that it does not know, so we take them as keys, and check them.
 
     If another launch file includes ours, the command line is that file's.

@@ -18,6 +18,7 @@ from bayes_mpc.stopping import Stopped, StopRequest
 LAUNCHER_VARIABLE = "BAYES_MPC_LAUNCHER"
 EXIT_GRACE = 60  # s that a node gets to end; the bag and the report are written on the way out
 _WAKE_PERIOD = 0.02  # s: how soon a signal is noticed
+_LAST_SPINS = 200
 
 
 @contextlib.contextmanager
@@ -60,6 +61,10 @@ def spin(
         while not (stop or _orphaned() or all(node.finished for node in nodes)):
             executor.spin_once(timeout_sec=_WAKE_PERIOD)
             between()
+        for _ in range(_LAST_SPINS):
+            if all(node.wind_down() for node in nodes if isinstance(node, RunNode)):
+                break
+            executor.spin_once(timeout_sec=_WAKE_PERIOD)
     except Stopped:
         pass  # slow work was given up, and the nodes end as after any signal
     finally:

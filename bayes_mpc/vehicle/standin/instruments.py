@@ -1,16 +1,13 @@
 """What the stand-in says, in the frames and signs that the `car.*` keys describe."""
 
-import cmath
 import math
 from collections import deque
 
 import numpy as np
 
-from bayes_mpc.arrays import Array
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.vehicle.geometry.outline import Pose, frame_poses, parts
-from bayes_mpc.vehicle.geometry.yard import Points
-from bayes_mpc.vehicle.keys.drivable import allowed_area, base_frame, needs_tf, required_vehicle
+from bayes_mpc.vehicle.keys.drivable import base_frame, needs_tf, required_vehicle
 from bayes_mpc.vehicle.sensing.frames import Link, Transform
 from bayes_mpc.vehicle.sensing.intake import (
     JointReading,
@@ -20,6 +17,7 @@ from bayes_mpc.vehicle.sensing.intake import (
     TfReading,
 )
 from bayes_mpc.vehicle.standin import car as electronics
+from bayes_mpc.vehicle.standin.laser import Walls, ranges_to, rectangle_sides
 from bayes_mpc.vehicle.standin.physics import Motion
 from bayes_mpc.vehicle.standin.truth import true_parameters
 
@@ -29,7 +27,6 @@ BOX_SIDE = 1.5  # wheelbases
 _LASER_AHEAD = 0.82  # wheelbases, as on an F1TENTH
 _SCAN_PERIOD = 0.05  # s
 _BEAMS, _RANGE_NOISE = 540, 0.01  # m
-_ROOM = 6.0  # wheelbases between the allowed area and the walls
 _DATED_AHEAD, _TURN_PER_CORRECTION = 1.0, 0.2  # s and rad, as AMCL has them by default
 _HEADING_NOISE = 0.85  # rad for each m of a correction's noise
 _CARRIED = 0.3  # m between two scans
@@ -52,14 +49,7 @@ class Instruments:
             settings["car.tracked_frame"],
         )
         self._laser = Transform.planar(_LASER_AHEAD * self._vehicle.wheelbase, 0.0, 0.0)
-        x_min, x_max, y_min, y_max = allowed_area(scenario)
-        middle, room = (
-            Pose((x_min + x_max) / 2, (y_min + y_max) / 2, 0.0),
-            _ROOM * self._vehicle.wheelbase,
-        )
-        self._walls = _sides(middle, x_max - x_min + 2 * room, y_max - y_min + 2 * room)
-        if self._vehicle.yard:
-            self._walls = np.concatenate([self._walls, self._vehicle.yard.edges @ [1, 1j]])
+        self._walls = Walls(scenario)
         self.box: list[float] | None = settings["standin.box"]
         self.odometry, self._reckoned_at = Pose(0.0, 0.0, 0.0), 0.0
         self._next_scan, self._scanned_at = 0.0, (math.inf, math.inf)
@@ -70,6 +60,12 @@ class Instruments:
         """The car may be given another trailer for it."""
         self._car.begin_episode(episode)
         self._trailer_length = true_parameters(self._scenario, episode).get("trailer_length", 0.0)
+
+    def move_box(self, x: float, y: float) -> None:
+        """Puts the box down there, or takes it away if it is there already."""
+        half = BOX_SIDE * self._vehicle.wheelbase / 2
+        hit = self.box and max(abs(x - self.box[0]), abs(y - self.box[1])) <= half
+        self.box = None if hit or not math.isfinite(x + y) else [x, y]
 
     def mountings(self) -> list[Said]:
         """To be said once, before all else."""
@@ -161,35 +157,21 @@ class Instruments:
 
     def _scan(self, time: float, motion: Motion) -> ScanReading:
         """The laser stands above the car's body, but the trailer's is in its view."""
-        car, sides = self._vehicle, [self._walls]
+        car, sides = self._vehicle, [self._walls.near(complex(motion.x, motion.y))]
         state = {"x": motion.x, "y": motion.y, "phi": motion.heading}
         state["kappa"] = motion.heading + motion.hitch
         frames = frame_poses(car, state, self._trailer_length)
         for part in parts(car, self._trailer_length):
             if (part.kind, part.frame) == ("body", "trailer"):
-                sides.append(_sides(part.pose(frames, 0.0), part.length, part.width))
+                sides.append(rectangle_sides(part.pose(frames, 0.0), part.length, part.width))
         if self.box:
             sides.append(
-                _sides(Pose(self.box[0], self.box[1], 0.0), *[BOX_SIDE * car.wheelbase] * 2)
+                rectangle_sides(
+                    Pose(self.box[0], self.box[1], 0.0), *[BOX_SIDE * car.wheelbase] * 2
+                )
             )
         laser = frames["car"].then(Pose(*self._laser.flat))
         angles = self._settings["standin.scan_view"] * ((np.arange(_BEAMS) + 0.5) / _BEAMS - 0.5)
-        ranges = _ranges(np.concatenate(sides) - complex(*laser[:2]), angles + laser.heading)
+        ranges = ranges_to(np.concatenate(sides) - complex(*laser[:2]), angles + laser.heading)
         ranges += self._rng.normal(0, _RANGE_NOISE, _BEAMS)
         return ScanReading(time, self._tracked or "laser", angles, ranges)
-
-
-def _sides(centre: Pose, length: float, width: float) -> Points:
-    """Of a rectangle, each by its two ends."""
-    corners = np.array([1, -1, -1, 1]) * length / 2 + 1j * np.array([1, 1, -1, -1]) * width / 2
-    corners = complex(*centre[:2]) + cmath.rect(1, centre.heading) * corners
-    return np.column_stack([corners, np.roll(corners, 1)])
-
-
-def _ranges(sides: Points, angles: Array) -> Array:
-    """From the origin to the first side in each direction."""
-    start, end = sides.T[:, :, None] * np.exp(-1j * angles)  # now each beam runs along +x
-    crosses = (start.imag > 0) != (end.imag > 0)
-    share = start.imag / np.where(crosses, start.imag - end.imag, 1.0)
-    at = start.real + share * (end.real - start.real)
-    return np.asarray(np.where(crosses & (at > 0), at, np.inf).min(axis=0))

@@ -35,16 +35,17 @@ def true_parameters(scenario: Scenario, episode: int = 0) -> dict[str, float]:
     rng = stream(settings["seed"], settings["system"], 0, Purpose.TRUTH)
     error, truth = settings["standin.prior_error"], {name: p.mean for name, p in priors.items()}
     gain_sign, length_sign, offset_sign = rng.choice([-1, 1], 3).tolist()
-    car = required_vehicle(scenario)  # in a yard, a goal far from the prior's would be in a wall
-    miss = error * (6 * priors["goal_x"].std if car.yard else truth["goal_x"] - car.wall_x)
-    bearing = rng.uniform(0, math.tau)
     wrong = {
         "steering_gain": truth["steering_gain"] / (1 + gain_sign * error),
         "steering_offset": offset_sign * settings["standin.steering_offset"],
         "trailer_length": truth.get("trailer_length", 0.0) / (1 + length_sign * error),
-        "goal_x": truth["goal_x"] + miss * math.cos(bearing),
-        "goal_y": truth["goal_y"] + miss * math.sin(bearing),
     }
+    if "goal_x" in priors:
+        car = required_vehicle(scenario)  # in a yard, a goal far from the prior's is in a wall
+        miss = error * (6 * priors["goal_x"].std if car.yard else truth["goal_x"] - car.wall_x)
+        bearing = rng.uniform(0, math.tau)
+        wrong["goal_x"] = truth["goal_x"] + miss * math.cos(bearing)
+        wrong["goal_y"] = truth["goal_y"] + miss * math.sin(bearing)
     for name, prior in priors.items():
         if settings[f"truth.{name}"] is not None:
             truth[name] = settings[f"truth.{name}"]
