@@ -31,6 +31,7 @@ class Adaptation:
         both = ca.densify(ca.horzcat(following, slopes))
         self._predict = Evaluator(ca.Function("predict", [x, u, p], [both]))
         self.inputs = np.zeros(len(scenario.input_names))  # what the plant got at the last step
+        self._adapts = scenario.settings["adapt"]
         self._k, self._state = -1, conditions.plant_state.copy()
         self._begin(conditions.theta)
 
@@ -43,11 +44,16 @@ class Adaptation:
             p = self._conditions.p(self._k, self._used)
             both = self._predict(self._state, self.inputs, p).reshape(-1, len(state))
             if is_usable(both) and is_usable(state):
-                self._learn(state - both[0], both[1:])
+                miss, offsets = state - both[0], self._conditions.offsets
+                if offsets.size:
+                    offsets += (miss - offsets) / _SMOOTHING
+                if self._adapts:
+                    self._learn(miss, both[1:])
         self._k, self._state[...], theta[...] = k, state, self._used
 
     def _begin(self, theta: Array) -> None:
         self._given = self._used = theta.copy()
+        self._conditions.offsets[...] = 0.0
         self._precision, self._pull = np.eye(len(theta)), np.zeros(len(theta))
         self._recent = np.zeros((1 + len(theta), len(self._state)))
         lowest, highest = 0.9 * self._support + 0.1 * theta  # a prior's bound may be singular

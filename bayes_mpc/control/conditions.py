@@ -11,7 +11,6 @@ from bayes_mpc.control.formulation import Formulation
 from bayes_mpc.errors import DataError
 
 _FLOAT = np.dtype(np.float64)
-_HALF_TURN = math.pi
 PADDING = 4  # steps after the episode's end, which the C reads with the last ones and ignores
 
 
@@ -25,6 +24,8 @@ class Conditions:
         self.plant_state, self.previous = np.split(self.state, [len(scenario.state_names)])
         self.fixed = np.r_[np.zeros(len(scenario.priors)), form.derived]
         self.theta = self.fixed[: len(scenario.priors)]
+        end = len(self.fixed) - form.origin.numel()
+        self.offsets, self.origin = self.fixed[end - form.offsets.numel() : end], self.fixed[end:]
         self.data = np.zeros(
             (len(self._names) + len(scenario.limits.names), self._length + PADDING)
         )
@@ -41,7 +42,7 @@ class Conditions:
         if given is None and self._holds_stated_signals:
             return
         self._holds_stated_signals = False
-        if type(given) is np.ndarray and given.dtype is _FLOAT and given.shape == self._table_shape:
+        if _is_plain(given, self._table_shape):
             self._table[...] = given
             return
         if type(given) is dict and given.keys() == self._series.keys():
@@ -109,7 +110,7 @@ class Continuity:
             return False
         for i in self._angles:
             off = self._states[row + i] - state[i]
-            if _HALF_TURN < abs(off) < math.inf:
+            if math.pi < abs(off) < math.inf:
                 self.turns.append((i, state[i]))
                 state[i] += math.tau * round(off / math.tau)
         return True

@@ -2,7 +2,10 @@
 
 Its state x is the plant's, followed by the previous value of each input whose moves matter.
 `fixed` is theta, followed by numbers that are derived from the problem's scales, so that a change
-in them needs no new build. `data` is what varies by step: the signals, then each limit's margin.
+in them needs no new build. It ends in the `offsets`, which are added to each next state, and the
+`origin` from which k counts, where these are in use.
+
+`data` is what varies by step: the signals, then each limit's margin.
 """
 
 from dataclasses import dataclass
@@ -54,7 +57,7 @@ class Part:
 
 
 class Formulation:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, endless: bool = False) -> None:
         self.scenario, self.scales = scenario, scales_of(scenario)
         self._settings, limits = scenario.settings, scenario.limits
         self._stated = k, plant, u, p = scenario.stage_cost.sx_in()
@@ -80,16 +83,22 @@ class Formulation:
         on_stage = input_limits + [self._hinge_slack(hinge, 1) for hinge in hinges]
         on_state = state_limits + [self._hinge_slack(hinge, self._last) for hinge in end_hinges]
 
+        self.offsets = self._derive([0.0] * plant.numel() * self._settings["offset_free"])
+        is_timed = ca.depends_on(ca.vertcat(task, limits.excess(*self._stated)), k)
+        self.origin = self._derive([0.0] * (endless and is_timed))
         self.derived = np.concatenate([np.zeros(0), *(values for _, values in self._derived)])
         fixed = ca.vertcat(theta, *(symbols for symbols, _ in self._derived))
         x, data = ca.vertcat(plant, previous), ca.vertcat(signals, self._margins)
         self.arguments = [k, self._last, x, u, fixed, data]
-        following = ca.vertcat(scenario.dynamics(plant, u, p), _rows(u, self.held))
+        following = ca.vertcat(self.disturbed(scenario.dynamics(plant, u, p)), _rows(u, self.held))
         self.dynamics = ca.Function("dynamics", [x, u, fixed, data], [following])
         self.terminal = ca.Function("terminal", [x, fixed, data], [ca.densify(end)])
         self.stage = self._part(cost, rates, rate_sizes, on_stage)
         self.state = self._part(ca.SX(0), ca.SX(0, 1), np.zeros(0), on_state)
         self.stage_breach, self.state_breach = map(self._breach, (input_limits, state_limits))
+
+    def disturbed(self, following: ca.SX) -> ca.SX:
+        return following + self.offsets if self.offsets.numel() else following
 
     def _effort(self, cost: ca.SX) -> ca.SX:
         """By default, only what makes the optimum unique, on inputs that the cost leaves flat."""
@@ -151,6 +160,11 @@ class Formulation:
         cost = ca.densify(cost + sum(s.cost(e[i]) for i, s in enumerate(slacks)))
         least = ca.vertcat(ca.SX(0, 1), *(s.least() for s in slacks))
         prices = ca.vertcat(ca.SX(0, 1), *(s.linear for s in slacks))
+        if self.origin.numel():
+            k = self.arguments[0]
+            cost, rows, least, prices = ca.substitute(
+                [cost, rows, least, prices], [k], [k + self.origin]
+            )
         terms = ca.Function("terms", [*self.arguments, e], [cost, rows])
         return Part(
             terms,
@@ -169,7 +183,7 @@ class Formulation:
 
 
 def violation(scenario: Scenario, steps: int) -> ca.Function:
-    """(x, u, p), a column for each step -> the largest excess over a real limit, and the penalty.
+    """(x, u, p, the first k) -> the largest excess over a real limit, and the penalty.
 
     x and p have steps + 1 columns. Terminal limits count at the last.
     """
@@ -178,8 +192,9 @@ def violation(scenario: Scenario, steps: int) -> ca.Function:
     u = ca.MX.sym("u", len(scenario.input_names), steps)
     p = ca.MX.sym("p", count + len(scenario.signals.names), steps + 1)
     k, (theta, signals) = ca.DM(range(steps + 1)).T, ca.vertsplit(p, [0, count, p.size1()])
+    first = ca.MX.sym("first")
     arguments = (
-        k,
+        first + k,
         k == steps,
         ca.vertcat(x, ca.DM.zeros(len(form.held), steps + 1)),
         ca.horzcat(u, ca.DM.zeros(u.size1())),
@@ -190,7 +205,7 @@ def violation(scenario: Scenario, steps: int) -> ca.Function:
     if steps and not scenario.limits.on_last.all():
         each = ca.horzcat(each, form.stage_breach.map(steps + 1)(*arguments)[:, :-1])
     result = ca.vertcat(ca.mmax(each[0, :]), ca.sum2(each[1, :]))
-    return ca.Function("violation", [x, u, p], [ca.densify(result)])
+    return ca.Function("violation", [x, u, p, first], [ca.densify(result)])
 
 
 def window_steps(scenario: Scenario, k: int) -> int:

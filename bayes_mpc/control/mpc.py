@@ -35,10 +35,11 @@ class Mpc:
         scenario.require_control()
         self._history = InputHistory(scenario) if scenario.delays else None
         scenario, choice = with_past_inputs(scenario), scenario.settings["solver"]
-        self._scenario, self._lock = scenario, threading.RLock()
+        self._conditions = Conditions(self._formulate(scenario))
+        self._scenario = scenario = self._conditions.scenario
+        self._lock = threading.RLock()
         self._time_limit = scenario.settings["solve_time_limit"] or math.inf
         self._windows = [window_steps(scenario, k) for k in range(scenario.episode_length)]
-        self._conditions = Conditions(Formulation(scenario))
         self._simulation = Simulation(self._conditions)
         self._state: Any = self._conditions.plant_state.data
         self._theta: Any = self._conditions.theta.data
@@ -48,7 +49,8 @@ class Mpc:
         )
         needs_continuity = self._has_moves or scenario.angles.any()
         self._continuity = Continuity(self._conditions) if needs_continuity else None
-        self._adaptation = Adaptation(self._conditions) if scenario.settings["adapt"] else None
+        corrects = scenario.settings["adapt"] or scenario.settings["offset_free"]
+        self._adaptation = Adaptation(self._conditions) if corrects else None
         self._needs_margins = scenario.settings["risk"] is not None
         self._carried: Array | None = None  # the margins that came with a theta
         self._fast = _fast_solver(self._simulation, choice)
@@ -171,6 +173,9 @@ class Mpc:
         episode.states = np.ascontiguousarray(states[:, :n])
         return episode
 
+    def _formulate(self, scenario: Scenario) -> Formulation:
+        return Formulation(scenario)
+
     def _take_margins(self, theta: ArrayLike) -> ArrayLike:
         """So that a `risk` is never ignored in a loop that a user wrote."""
         if type(theta) is Tightened and theta.margins is not None:
@@ -201,7 +206,8 @@ class Mpc:
             self._adaptation.inputs[...] = plan.inputs[0]
         episode.solve_times[k] = perf_counter() - began
         episode.inputs[k] = u = plan.inputs[0]
-        conditions.state[...] = self._simulation.step(conditions.state, u, conditions.p(k, truth))
+        p = conditions.p(k, truth)
+        conditions.state[...] = self._simulation.step(conditions.state, u, p, is_planned=False)
         episode.states[k + 1] = conditions.plant_state + noise
         episode.fallbacks += plan.fallback
         episode.failures += not plan.ok

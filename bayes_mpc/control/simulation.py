@@ -26,8 +26,10 @@ class Simulation:
         self._brake = Evaluator(self._scenario.brake)
         self._guessed: tuple[bytes, tuple[Array, Array, bool] | None] = b"", None
 
-    def step(self, state: Array, inputs: Array, p: Array) -> Array:
+    def step(self, state: Array, inputs: Array, p: Array, is_planned: bool = True) -> Array:
         following = self._dynamics(state[: self._n], inputs, p)[0]
+        if is_planned and self.conditions.offsets.size:
+            following += self.conditions.offsets
         return np.concatenate([following, inputs[self._held]])
 
     def brake(self, state: Array) -> Array:
@@ -78,7 +80,7 @@ class Simulation:
         x, p = self.conditions.plant_state, self.conditions.p(k)
         question = np.r_[k, self.conditions.state, p].tobytes()
         if question != self._guessed[0]:  # a search may be slow, and a fallback asks again
-            given = self._scenario.guess(k, x, p)
+            given = self._scenario.guess(k + int(self.conditions.origin.sum()), x, p)
             self._guessed = question, None if given is None else self._completed(k, given)
         return self._guessed[1]
 

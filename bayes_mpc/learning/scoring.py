@@ -35,15 +35,21 @@ class Scorer:
         return largest, penalty
 
 
-def _flat(trajectory: Trajectory, theta: Array) -> tuple[Array, Array, Array]:
+def _flat(trajectory: Trajectory, theta: Array) -> tuple[Array, Array, Array, int]:
     p = trajectory.with_signals(theta)
-    return trajectory.states.ravel(), trajectory.inputs.ravel(), p.ravel()
+    return (
+        trajectory.states.ravel(),
+        trajectory.inputs.ravel(),
+        p.ravel(),
+        trajectory.first_step or 0,
+    )
 
 
 def _task_costs(scenario: Scenario, steps: int) -> ca.Function:
     x = ca.MX.sym("x", len(scenario.state_names), steps + 1)
     u = ca.MX.sym("u", len(scenario.input_names), steps)
-    p, k = ca.MX.sym("p", scenario.dynamics.numel_in(2), steps + 1), ca.DM(range(steps)).T
+    p, first = ca.MX.sym("p", scenario.dynamics.numel_in(2), steps + 1), ca.MX.sym("first")
+    k = first + ca.DM(range(steps)).T
     stages = [scenario.stage_cost.map(steps)(k, x[:, :-1], u, p[:, :-1])] if steps else []
     costs = ca.horzcat(*stages, scenario.terminal_cost(x[:, -1], p[:, -1]))
-    return ca.Function("task_costs", [x, u, p], [ca.densify(costs)])
+    return ca.Function("task_costs", [x, u, p, first], [ca.densify(costs)])

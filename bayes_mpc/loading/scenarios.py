@@ -15,6 +15,7 @@ from bayes_mpc.model.compiling.problem_keys import argument_keys, problem_keys
 from bayes_mpc.model.compiling.tracing import call
 from bayes_mpc.model.problem import Problem
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.model.walks import with_offsets
 from bayes_mpc.settings.keys import GENERAL_KEYS, SCENARIO
 from bayes_mpc.settings.parameter_file import find_config, read_parameter_file
 from bayes_mpc.settings.resolved import Settings
@@ -70,9 +71,9 @@ def _configure(make_problem: Callable[..., Problem], given: Mapping[str, object]
         )
     scenario = with_signal_log(compile_problem(problem, settings))
     if (car := vehicle_of(scenario)) is None or not scenario.has_exact_states:
-        return scenario
+        return with_offsets(scenario)
     sensors = car_sensors(scenario, car, calibration_priors(problem, settings))
-    return dataclasses.replace(scenario, sensors=sensors)
+    return with_offsets(dataclasses.replace(scenario, sensors=sensors))
 
 
 def _is_config(source: str) -> bool:

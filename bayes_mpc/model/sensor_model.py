@@ -36,7 +36,8 @@ class SensorModel:
     start_mean: Array
     start_covariance: Array
 
-    past_inputs: int = 0  # the last entries of z, which have no noise and which users never see
+    past_inputs: int = 0  # entries of z after the states, with no noise; users never see them
+    disturbed: tuple[int, ...] = ()  # the states that z's next entries are added to in each step
     reads_inputs: bool = False  # whether w ends in the inputs under which the sample was taken
     resting_inputs: Array = field(default_factory=lambda: np.zeros(0))  # before an episode
 

@@ -1,6 +1,6 @@
 """Quantities that are known, and change along an episode: references, forecasts, prices."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,25 @@ class Signals:
         steps = episode * (self._episode_length - 1) + np.arange(self._episode_length)
         logged = {name: series.take(steps, mode="wrap") for name, series in self._log.items()}
         return self.table({**drawn, **logged, **(given or {})})
+
+    @property
+    def drawn(self) -> list[str]:
+        """Those that only a simulator can know ahead."""
+        return [n for n, value in self._stated.items() if callable(value) and n not in self._log]
+
+    def span(self, first: int, rows: int, rng_of: Callable[[int], np.random.Generator]) -> Array:
+        """Rows of an unbroken run, in which the episodes' tables follow each other.
+
+        A series that is longer than an episode runs to its end before it begins again.
+        """
+        steps, numbers = self._episode_length - 1, first + np.arange(rows)
+        episodes = range(first // steps, (first + rows - 1) // steps + 1)
+        table = np.vstack([self.draw(rng_of(e), e)[:steps] for e in episodes])
+        table = table[numbers - episodes[0] * steps]
+        for i, (name, value) in enumerate(self._stated.items()):
+            if name not in self._log and not callable(value) and np.size(value) > steps + 1:
+                table[:, i] = _series(name, value, np.size(value)).take(numbers, mode="wrap")
+        return table
 
     def table(self, given: Any = None, rows: int | None = None) -> Array:
         """From `{name: number or series}`, or from a table. Fixed signals may be left out.

@@ -32,6 +32,7 @@ class Trajectory:
     signals: Array | None = None  # (steps + 1, signals), if the problem has any
     samples: Samples | None = None
     origin: Origin | None = field(default=None, compare=False)  # for findings; it is not stored
+    first_step: int | None = None  # if it is a stretch of an unbroken run: the `k` of its first row
 
     @property
     def steps(self) -> int:

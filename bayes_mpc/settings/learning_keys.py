@@ -81,6 +81,14 @@ LEARNING_KEYS = (
         defines_run=True,
     ),
     Key(
+        "offset_free",
+        "bool",
+        False,
+        "Estimate a disturbance for each output, so that no constant load or model error leaves "
+        "a lasting offset.",
+        defines_run=True,
+    ),
+    Key(
         "posterior",
         "str",
         "exact",

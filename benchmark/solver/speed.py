@@ -94,7 +94,7 @@ def drive(ours: Ours, plant: Simulation, controller: Controller, episode: Episod
             return Result(np.array(times), np.inf, np.inf, failures)
     x, u = np.array(states), np.array(inputs)
     p = np.array([conditions.p(k) for k in range(len(x))])
-    penalty = float(violation(conditions.scenario, len(u))(x[:, :n].T, u.T, p.T)[1])
+    penalty = float(violation(conditions.scenario, len(u))(x[:, :n].T, u.T, p.T, 0)[1])
     return Result(np.array(times), plant.cost(0, x, u) - penalty, penalty, failures)
 
 

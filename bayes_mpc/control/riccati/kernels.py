@@ -82,7 +82,7 @@ class StageKernels:
         for_values, for_slopes, kernels = inputs, inputs, []
         if flow:
             n = flow.following.numel()
-            gap = ca.vertcat(flow.following - y[:n], *gap.nonzeros()[n:])
+            gap = ca.vertcat(self._form.disturbed(flow.following) - y[:n], *gap.nonzeros()[n:])
             lagrangian = eager + ca.dot(costate, gap) + ca.dot(flow.pull, w)
             F = ca.vertcat(flow.F, ca.jacobian(gap, w)[n:, :])
             for_values = {**inputs, "following": flow.following, "pull": flow.pull}

@@ -112,7 +112,8 @@ class SimulatedPlant:
         sensors = self.scenario.sensors
         u = earlier[-1] if earlier else sensors.resting_inputs
         known = sensors.known(u, None if trial.signals is None else trial.signals[k])
-        exact = self._measure(self._with_past(x, earlier), known, trial.truth)[0]
+        z = np.append(self._with_past(x, earlier), [0.0] * len(sensors.disturbed))
+        exact = self._measure(z, known, trial.truth)[0]
         return _bounded(exact + trial.measurement_noise[k])
 
     def _with_past(self, x: Array, earlier: Sequence[Array]) -> Array:
