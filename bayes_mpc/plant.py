@@ -22,7 +22,7 @@ class Plant:
         self.scenario = scenario
 
     def read(self) -> ArrayLike | Mapping[str, float]:
-        """The present outputs, in the problem's order or by name. NaN is "no sample"."""
+        """Once a period: the outputs, in the problem's order or by name. NaN is "no sample"."""
         raise NotImplementedError
 
     def apply(self, inputs: Array) -> None:

@@ -30,7 +30,7 @@
       goal_y: {mean: 0.0, std: 0.2}
     car:
       command_topic: ackermann_steering_controller/reference
-      command_type: twist
+      command_type: twist  # stamped: on Humble, give the controller use_stamped_vel: true
       pose_topic: odometry/filtered  # fused with an outside pose, so that it does not drift
       pose_type: odometry
       max_speed: 0.9

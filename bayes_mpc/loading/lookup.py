@@ -21,17 +21,12 @@ def find_problem(reference: str) -> tuple[str, Callable[..., Problem]]:
         module = importlib.import_module(f"bayes_mpc.scenarios.{reference}")
         return reference, getattr(module, reference)
     source, _, name = reference.partition(":")
-    local = Path(*source.split(".")).with_suffix(".py") if source.strip("./") else Path()
-    if source.endswith(".py") or (name and "." not in source and local.is_file()):
-        path = Path(source if source.endswith(".py") else local).expanduser().resolve()
-        source, module = str(path), import_file(path)
-    elif name:
-        module = _import_module(source)
-    else:
+    if not (name or source.endswith(".py")):
         raise ConfigError(
             f"there is no scenario '{reference}'. {nearest(reference, SHIPPED)} "
             "Name your own as module:function or file.py:function."
         )
+    source, module = import_source(source, "scenario")
     name = name or _only_candidate(module, source)
     found = getattr(module, name, None)
     if isinstance(found, Problem):
@@ -41,14 +36,23 @@ def find_problem(reference: str) -> tuple[str, Callable[..., Problem]]:
     return f"{source}:{name}", found
 
 
-def _import_module(name: str) -> ModuleType:
+def import_source(source: str, role: str) -> tuple[str, ModuleType]:
+    """A user's file or module, and a name that finds it again from any working folder."""
+    is_local = "." not in source and Path(f"{source}.py").is_file()
+    if is_local or source.endswith(".py"):
+        path = Path(source + ".py" * is_local).expanduser().resolve()
+        return str(path), import_file(path, role)
+    return source, _import_module(source, role)
+
+
+def _import_module(name: str, role: str) -> ModuleType:
     search_in(os.getcwd())
     try:
         return importlib.import_module(name)
     except Exception as error:
         if isinstance(error, ModuleNotFoundError) and name.startswith(error.name or ""):
             raise ConfigError(
-                f"the scenario's module '{name}' is neither in this folder nor on PYTHONPATH"
+                f"the {role}'s module '{name}' is neither in this folder nor on PYTHONPATH"
             ) from None
         raise ModelError(f"importing {name} {failure(error)}") from None
 

@@ -1,9 +1,7 @@
 """Finds the class that the `plant` key names."""
 
-from pathlib import Path
-
 from bayes_mpc.errors import ConfigError
-from bayes_mpc.model.user_files import import_file
+from bayes_mpc.loading.lookup import import_source
 from bayes_mpc.plant import Plant
 
 
@@ -11,7 +9,7 @@ def find_plant(reference: str) -> type[Plant]:
     if not reference:
         raise ConfigError("name the class that joins your hardware, as in plant: my_rig.py:Rig")
     source, _, name = reference.partition(":")
-    module = import_file(Path(source))
+    _, module = import_source(source, "plant")
     found = {
         own_name: value
         for own_name, value in vars(module).items()

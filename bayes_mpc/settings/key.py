@@ -32,6 +32,12 @@ class Key:
     defines_run: bool = False  # a resumed run cannot change it
     live_in: str = ""  # the node that takes a new value while it runs
     is_path: bool = False
+    may_be_module: bool = False  # as in `module:Name`, which is then no path
+
+    def holds_path(self, text: str) -> bool:
+        source, _, name = text.partition(":")
+        is_module = self.may_be_module and name and not source.endswith(".py")
+        return self.is_path and not is_module
 
     def check(self, value: object) -> Any:
         """`value`, which may be text as a person typed it, as this key's type."""
@@ -77,7 +83,7 @@ class Key:
         if isinstance(value, bool) or not isinstance(value, (str, int, os.PathLike)):
             raise self._refusal(value, "text")
         text = str(value).strip()
-        if self.is_path and text:
+        if text and self.holds_path(text):
             return os.path.abspath(os.path.expanduser(text))
         if not self.choices:
             return text

@@ -92,8 +92,10 @@ GRAPH_KEYS = (
         "plant",
         "str",
         "",
-        "Your own hardware, for `robot.launch.py`: a subclass of `Plant`, as `file.py:Class`.",
+        "Your own hardware, for `robot.launch.py`: a subclass of `Plant`, as `file.py:Class` or "
+        "`module:Class`.",
         is_path=True,
+        may_be_module=True,
     ),
     Key("record", "bool", True, "Record a bag; episodes then wait for the recorder."),
     Key(

@@ -16,7 +16,7 @@ from bayes_mpc.share import config_folder
 MAX_BYTES = 2**18
 _MARKER = "ros__parameters"
 _WILDCARDS = ("*", "**")
-_PATH_KEYS = {key.name for key in GENERAL_KEYS if key.is_path} | {"model.map"}
+_KEYS = {key.name: key for key in GENERAL_KEYS}
 
 
 def find_config(name: str | Path) -> Path:
@@ -115,7 +115,7 @@ def _anchored(name: str, value: object, folder: Path) -> object:
         return value
     if "\ufffd" in value:
         raise ConfigError(f"the value of {name} is not in UTF-8 or UTF-16; save the file as UTF-8")
-    if name in _PATH_KEYS:
+    if name == "model.map" or (name in _KEYS and _KEYS[name].holds_path(value)):
         return str(folder / Path(value).expanduser())
     if name == "scenario" and (folder / value.partition(":")[0]).is_file():
         return str(folder / value)

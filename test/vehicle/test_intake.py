@@ -1,6 +1,7 @@
 """From what sensors say to samples."""
 
 import math
+from types import SimpleNamespace as Message
 
 import numpy as np
 import pytest
@@ -8,7 +9,9 @@ import pytest
 from bayes_mpc.errors import DataError
 from bayes_mpc.settings.resolved import Settings
 from bayes_mpc.vehicle.keys.bridge import CAR_KEYS
-from bayes_mpc.vehicle.sensing.intake import Intake, JointReading, PoseReading
+from bayes_mpc.vehicle.sensing.frames import Link, Transform
+from bayes_mpc.vehicle.sensing.intake import Intake, JointReading, PoseReading, TfReading
+from bayes_mpc.vehicle.sensing.readings import pose_from
 from bayes_mpc.vehicle.sensing.stamps import StampMap
 
 POSE, JOINTS, TRAILER = "car.pose_topic", "car.joint_topic", "car.trailer_pose_topic"
@@ -53,6 +56,30 @@ def test_origin_and_offset_against_homogeneous_matrices(seed):
 def test_unusable_poses(message, error):
     with pytest.raises(DataError, match=error):
         intake(odometry_speed="signed", pose_frame="/map").samples(POSE, 1.0, message)
+
+
+@pytest.mark.parametrize("on_tf", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_twist_in_any_frame_gives_the_rear_axles_speed(on_tf, seed):
+    """The twist is found by differences, from a frame that rides on a car on a circle."""
+    speed, yaw_rate, *mounting = np.random.default_rng(seed).uniform(-3, 3, 5).tolist()
+    seen = matrix(*mounting)
+    step = np.linalg.solve(seen, matrix(1e-7 * speed, 0, 1e-7 * yaw_rate) @ seen) / 1e-7
+    twist = Message(
+        linear=Message(x=step[0, 2], y=step[1, 2], z=0.0), angular=Message(x=0, y=0, z=step[1, 0])
+    )
+    odometry = Message(
+        header=Message(stamp=Message(sec=0, nanosec=0), frame_id="map"),
+        child_frame_id="camera",
+        pose=Message(position=Message(x=0, y=0, z=0), orientation=Message(x=0, y=0, z=0, w=1)),
+        twist=Message(twist=twist),
+    )
+    keys = {"base_frame": "base_link"} if on_tf else {"pose_offset": mounting}
+    taking = intake(odometry_speed="signed", **keys)
+    link = Link(0, "base_link", "camera", Transform.planar(*mounting), True)
+    taking.samples("", 0, TfReading([link]))
+    (pose,) = taking.samples(POSE, 1.0, pose_from(odometry))
+    assert pose.speed == pytest.approx(speed, abs=1e-5)
 
 
 def test_frames_must_agree_even_when_none_is_named():

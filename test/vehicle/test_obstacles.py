@@ -21,9 +21,10 @@ KEYS = {"car.scan_topic": "scan", "car.outline": [NOSE, WIDTH, TAIL, WIDTH], "ca
 UPSIDE_DOWN = Transform((LASER, 0, 0.1), (1, 0, 0, 0))
 
 
-def scan(time, ranges, view=math.tau):
+def scan(time, ranges, view=math.tau, scan_time=0.0, time_increment=0.0):
     header = Message(stamp=Message(sec=time, nanosec=0), frame_id="laser")
     angles = {"angle_min": -view / 2, "angle_increment": view / len(ranges)}
+    angles |= {"scan_time": scan_time, "time_increment": time_increment}
     return scan_from(Message(header=header, ranges=ranges, range_min=0.05, range_max=10, **angles))
 
 
@@ -35,7 +36,7 @@ class ScanRig(Rig):
         self.discs, self._view, self._towing, self.gap = discs, view, base is TRAILER, math.inf
         self.scanning, self.intake = True, Intake(self.scenario.settings)
         self.intake.samples("", 0, TfReading([Link(0, "base_link", "laser", UPSIDE_DOWN, True)]))
-        self.driver.believe({"steering_gain": gain})
+        self.plant.believe({"steering_gain": gain})
         self.answer = lambda x: ([(steering - x[2]) / 0.1, (-0.7 - x[-1]) / 0.1], True)
         sent = deque([Command(0.0, 0.0)] * 15, maxlen=15)  # it obeys 0.3 s late
         self.car.obey = lambda new: sent.append(new) or Command(sent[0][0], gain * sent[0][1])
@@ -58,7 +59,7 @@ class ScanRig(Rig):
                 depth = np.sqrt(np.abs(radius**2 - seen.imag**2))
                 ranges = np.where(hit, np.minimum(ranges, seen.real - depth), ranges)
             for sample in self.intake.samples("", self.now, scan(self.now, ranges, self._view)):
-                self.driver.sense(sample)
+                self.plant.hear(sample)
 
 
 ON_THE_CURVE = 2.92 + 0.85j  # where 0.2 rad of steering leads, with a gain of 1.4
@@ -86,6 +87,21 @@ def test_it_stops_short_of_what_is_in_its_way_and_of_nothing_else(base, disc, st
     assert 0 < rig.gap < (0.5 if stops else math.inf)
 
 
+@pytest.mark.parametrize(
+    ("times", "stops"),
+    [((0.0, 0.0), False), ((math.nan, 0.0), False), ((0.5, 0.0), True), ((0.0, -0.5 / 360), True)],
+)
+def test_a_slow_laser_may_have_seen_an_obstacle_when_it_was_further_off(times, stops):
+    """At 0.7 m/s the car owes 0.42 m after a sweep of 0.1 s, and 0.7 m after one of 0.5 s."""
+    rig = ScanRig([]).start()
+    rig.run(1.5)
+    rig.scanning, ranges = False, np.full(360, math.inf)
+    ranges[0] = LASER + 0.12 + 0.68
+    rig.plant.hear(*rig.intake.samples("", rig.now + TICK, scan(0, ranges, math.tau, *times)))
+    rig.run(TICK)
+    assert ("obstacle is in the way" in "".join(rig.warnings)) == stops
+
+
 def test_a_swinging_trailer_is_no_obstacle_but_is_kept_clear_of_one():
     for discs in [], [(2.6 - 0.5j, 0.1)]:
         rig = ScanRig(discs, TRAILER)
@@ -109,5 +125,5 @@ def test_a_stale_scan_stops_the_car_and_a_blind_one_is_refused():
 def test_blind_spots(base, view, blind):
     rig = ScanRig([], base, view=view)
     rig.run(0.1)
-    told = rig.driver.lookout.obstacles.blind_spots()
+    told = rig.plant.obstacles.blind_spots()
     assert told.startswith("in reverse, the scan does not") == blind and "forwards" not in told

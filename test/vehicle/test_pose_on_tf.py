@@ -1,4 +1,4 @@
-"""The TF look-up, and a localiser's corrections on their way to the driver."""
+"""The TF look-up, and a localiser's corrections on their way to the car."""
 
 import math
 from collections import deque
@@ -135,9 +135,9 @@ class AmclRig(Rig):
             try:
                 for sample in hear(self.intake, self.now, link):
                     self.corrections += [sample] * isinstance(sample, Correction)
-                    self.driver.sense(sample)
+                    self.plant.hear(sample)
             except Missing as error:
-                self.driver.distrust(self.now, "car.tf_topic", str(error))
+                self.plant.distrust(self.now, "car.tf_topic", str(error))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -162,7 +162,7 @@ def test_a_localiser_that_dies_stops_the_car_although_odometry_goes_on(name, wor
     setattr(rig, name, False)
     died = rig.now
     assert words in rig.finish()[1].stop_reason and rig.now - died <= deadline + 2 * TICK
-    assert words in rig.driver.arm(rig.now)
+    assert words in rig.arm()
 
 
 def test_inverted_steering_shows_in_the_corrections_alone():

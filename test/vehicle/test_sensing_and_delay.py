@@ -7,7 +7,7 @@ import pytest
 
 from bayes_mpc import load_scenario
 from bayes_mpc.errors import ConfigError
-from bayes_mpc.vehicle.manoeuvres.actuation import Actuation
+from bayes_mpc.vehicle.actuation import Actuation
 from bayes_mpc.vehicle.sensing.estimation import Sensing
 from bayes_mpc.vehicle.sensing.samples import (
     AngleSample,

@@ -21,7 +21,7 @@ from bayes_mpc.vehicle.sensing.intake import (
     TfReading,
     joint_names,
 )
-from bayes_mpc.vehicle.sensing.samples import Correction, Sample, ScanSample
+from bayes_mpc.vehicle.sensing.samples import CommandLog, Correction, Sample, ScanSample
 from bayes_mpc.vehicle.sensing.tf_pose import split
 
 _TYPE_SETTINGS = {
@@ -102,6 +102,11 @@ def _unconnected(survey: Survey, key: str, ends: list[Endpoint], verb: str) -> s
         setting = _TYPE_SETTINGS.get(ends[0].type, "")
         mend = f"; set {setting}" if setting.startswith(key.removesuffix("topic")) else ""
         return f"{heard.name} is {ends[0].type}, not {heard.type}{mend}"
+    if f"{heard.name}_unstamped" in survey.graph:  # as ros2_control has it on Humble
+        return (
+            f"the controller takes {heard.name}_unstamped, and not {heard.name}; "
+            "give it the parameter use_stamped_vel: true"
+        )
     alike = [name for name, types in survey.graph.items() if heard.type in types]
     others = ", ".join(name for name in alike if name != heard.name)
     hint = f". Topics of the type {heard.type}: {others}" if others else ""
@@ -227,7 +232,7 @@ def _place(scenario: Scenario, samples: dict[str, list[Sample]]) -> Iterator[Fin
         yield Finding("ok", "place", f"{where}, where an episode can start")
     for scan in samples.get("scan", [])[-1:]:
         assert isinstance(scan, ScanSample)
-        obstacles = Obstacles(scenario)
+        obstacles = Obstacles(scenario, CommandLog(0.0), {})
         obstacles.add(scan, watch.hitch)
         gaps = obstacles.blind_spots()
         yield Finding(

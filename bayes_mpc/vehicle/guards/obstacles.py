@@ -9,12 +9,13 @@ import numpy as np
 
 from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.runtime.parts import Guard
 from bayes_mpc.vehicle.geometry.vehicle import Body
 from bayes_mpc.vehicle.geometry.yard import Points
 from bayes_mpc.vehicle.keys.drivable import required_vehicle
 from bayes_mpc.vehicle.sensing.samples import CommandLog, ScanSample
 
-_SWEEP_TIME = 0.1  # s; a scan's first beam may be this much older than its arrival
+_SWEEP_TIME = 0.1  # s, of a scan that claims less: drivers often leave `scan_time` at 0
 _HITCH_DOUBT = 0.1  # rad; an encoder's zero is seldom exact, and the trailer swings meanwhile
 _STRIDE = 0.15  # wheelbases between the poses that are tried
 _PROBES = np.linspace(-1, 1, 21)  # across the way, in half-widths
@@ -28,10 +29,13 @@ class _Place(NamedTuple):
     hitch: float
 
 
-class Obstacles:
+class Obstacles(Guard):
     """The car and the trailer are a rectangle each, which meet at the hitch."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(
+        self, scenario: Scenario, commands: CommandLog, believed: Mapping[str, float]
+    ) -> None:
+        self._commands, self._believed = commands, believed
         settings, car = scenario.settings, required_vehicle(scenario)
         self._car, self._margin = car, settings["car.scan_margin"]
         self._delay, self._response_time = settings["car.delay"], settings["car.response_time"]
@@ -44,14 +48,14 @@ class Obstacles:
     def add(self, scan: ScanSample, hitch: float) -> None:
         self._scan, self._seen = (scan, hitch), None
 
-    def fault(self, now: float, commands: CommandLog, model: Mapping[str, float]) -> str:
+    def fault(self, now: float) -> str:
         """If told to stop now, the car still goes as far as it lags behind its commands."""
         if self._scan is None:
             return ""
-        scan, hitch = self._scan
+        (scan, hitch), model = self._scan, self._believed
         delay = max(self._delay, model["delay"])  # what is learned may only add to the caution
-        begin = scan.time - _SWEEP_TIME - delay - self._response_time
-        times, speeds, angles = np.transpose(commands.since(begin))
+        begin = scan.time - max(scan.sweep, _SWEEP_TIME) - delay - self._response_time
+        times, speeds, angles = np.transpose(self._commands.since(begin))
         owed = max(model["speed_gain"], 1.0) * speeds * np.diff([*times.clip(min=begin), now])
         for way in {owed[owed < 0].sum(), owed[owed > 0].sum()} - {0.0}:
             if self._seen is None:

@@ -3,6 +3,8 @@
 import math
 
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.runtime.guards.freshness import Freshness
+from bayes_mpc.runtime.parts import Guard
 from bayes_mpc.vehicle.keys.drivable import required_vehicle, sensor_keys
 from bayes_mpc.vehicle.sensing.samples import AngleSample, PoseSample, Sample, ScanSample, wrapped
 
@@ -26,15 +28,22 @@ def timeout_key(sensor: str) -> str:
     return "car.scan_timeout" if sensor == "scan" else "car.state_timeout"
 
 
-class SensorWatch:
+class SensorWatch(Guard):
     def __init__(self, scenario: Scenario) -> None:
         settings, car = scenario.settings, required_vehicle(scenario)
         self._settings = settings
         self._keys = sensor_keys(settings)
         self._top_speed = _OVERSPEED * settings["car.max_speed"]
         self._top_turn_rate = self._top_speed * math.tan(car.max_steering) / car.wheelbase
-        self._heard = dict.fromkeys(self._keys, -math.inf)
-        self._errors: dict[str, str] = {}  # by sensor, until it gives a sample again
+        self._sources = {
+            sensor: Freshness(
+                SENSOR_NAMES[sensor],
+                f"on '{settings[key]}'",
+                settings[timeout_key(sensor)],
+                "; try `bayes-mpc check`",
+            )
+            for sensor, key in self._keys.items()
+        }
         self._angles: dict[str, float] = {}
         self._pose_changed = -math.inf
         self.pose = PoseSample(-math.inf, 0.0, 0.0, 0.0)
@@ -47,11 +56,10 @@ class SensorWatch:
 
     @property
     def heard_until(self) -> float:
-        return min(time for sensor, time in self._heard.items() if sensor != "scan")
+        return min(source.heard for sensor, source in self._sources.items() if sensor != "scan")
 
     def add(self, sample: PoseSample | AngleSample | ScanSample) -> None:
-        self._heard[sensor_of(sample)] = sample.time
-        self._errors.pop(sensor_of(sample), None)
+        self._sources[sensor_of(sample)].hear(sample.time)
         if isinstance(sample, AngleSample):
             self._angles[sample.kind] = sample.angle
         elif isinstance(sample, PoseSample):
@@ -61,7 +69,9 @@ class SensorWatch:
 
     def distrust(self, key: str, reason: str) -> None:
         """The topic that `key` names has given something unusable."""
-        self._errors |= {sensor: reason for sensor in self._keys if self._keys[sensor] == key}
+        for sensor, source in self._sources.items():
+            if self._keys[sensor] == key:
+                source.distrust(reason)
 
     def is_repeat(self, pose: PoseSample, should_move: bool) -> bool:
         """Simulators and trackers send old poses under new stamps, but so does a car at rest."""
@@ -71,7 +81,7 @@ class SensorWatch:
     def rupture(self, sample: PoseSample | AngleSample | ScanSample) -> str:
         """A jump, or a gap in the poses: what came before then says nothing about what follows."""
         gap = sample.time - self.pose.time > self._settings["car.state_timeout"]
-        stale = self.silence(sample.time) if gap and isinstance(sample, PoseSample) else ""
+        stale = self.danger(sample.time) if gap and isinstance(sample, PoseSample) else ""
         return self.jump(sample) or stale
 
     def jump(self, sample: PoseSample | AngleSample | ScanSample) -> str:
@@ -86,23 +96,14 @@ class SensorWatch:
             return ""
         return self._turn(sample.kind, sample.time, sample.angle - self._angles[sample.kind])
 
-    def silence(self, now: float) -> str:
-        for sensor, key in self._keys.items():
-            name, topic = SENSOR_NAMES[sensor], self._settings[key]
-            timeout = self._settings[timeout_key(sensor)]
-            if sensor in self._errors:
-                return self._errors[sensor]
-            if self._heard[sensor] == -math.inf:
-                return f"no {name} has come on '{topic}'; try `bayes-mpc check`"
-            if now - self._heard[sensor] > timeout:
-                return f"the {name} is stale: nothing new on '{topic}' for {timeout:g} s"
-        return ""
+    def danger(self, now: float) -> str:
+        return next(filter(None, (source.danger(now) for source in self._sources.values())), "")
 
     def _same_place(self, pose: PoseSample) -> bool:
         return self.pose.time > -math.inf and pose[1:4] == self.pose[1:4]
 
     def _turn(self, sensor: str, time: float, change: float) -> str:
-        reach = self._top_turn_rate * (time - self._heard[sensor])
+        reach = self._top_turn_rate * (time - self._sources[sensor].heard)
         if abs(wrapped(change)) > reach + self._settings["car.max_heading_jump"]:
             return f"the {SENSOR_NAMES[sensor]} jumped by {abs(wrapped(change)):.2f} rad"
         return ""

@@ -58,7 +58,7 @@ def allowed_area(scenario: Scenario) -> list[float]:
     return scenario.settings["car.area"] or x_range + y_range
 
 
-def check_drivable(scenario: Scenario) -> None:
+def check_drivable(scenario: Scenario, placed: bool = True) -> None:
     """Refuses keys that are each valid, but with which no car could be driven safely."""
     car, settings = required_vehicle(scenario), scenario.settings
     for name, topic in settings.items():
@@ -88,7 +88,7 @@ def check_drivable(scenario: Scenario) -> None:
     if settings["car.goal"] and settings["car.goal_topic"]:
         raise ConfigError("car.goal and car.goal_topic both give the goal; set only one")
     x_min, x_max, y_min, y_max = allowed_area(scenario)
-    if not (
+    if placed and not (
         x_min < min(car.start_x) <= max(car.start_x) < x_max
         and y_min < min(car.start_y) <= max(car.start_y) < y_max
     ):

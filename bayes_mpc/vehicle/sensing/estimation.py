@@ -26,7 +26,7 @@ from bayes_mpc.vehicle.sensing.samples import (
 )
 
 _WINDOW = 2.0  # s of samples behind a state
-_AT_REST = 0.4  # s before it sets off, for which the driver has seen a car stand
+_AT_REST = 0.4  # s before it sets off, for which a car has been seen to stand
 _MEMORY_MARGIN = 10.0  # s kept beyond an episode's length
 _FEWEST_CORRECTIONS = 3  # that place a car with no help from its odometry
 # The least noise assumed live, where the gain may not be learned yet, or the trailer another one.
@@ -58,7 +58,7 @@ class Sensing:
 
     def believe(self, values: Mapping[str, float]) -> None:
         """The best guesses of parameters, be they the problem's or the calibration's."""
-        self.believed = {name: values.get(name, old) for name, old in self.believed.items()}
+        self.believed |= {name: values[name] for name in self.believed if name in values}
 
     def add(self, sample: PoseSample | AngleSample | Correction) -> None:
         row: tuple[Any, ...]
@@ -119,7 +119,7 @@ class Sensing:
         shown = dict(zip(names, np.isfinite(outputs[np.rint(at[1:]).astype(int)].T), strict=True))
         never = np.zeros(len(inputs), dtype=np.bool_)
         measured = np.column_stack([shown.get(name, never) for name in scenario.state_names])
-        applied = inputs.copy()  # the driver may have changed what the MPC asked for
+        applied = inputs.copy()  # a guard or a limit may have changed what the MPC asked for
         steering = [self.commands.at(time + 0.9 * dt).steering for time in sent.tolist()]
         applied[:, scenario.input_names.index("omega")] = np.diff(steering) / dt
         by_row, at[-1] = self._states(seen, range(rows)), rows - 1
@@ -138,7 +138,9 @@ class Sensing:
         return np.array(rows[first:]).reshape(-1, columns)
 
     def _log(self, begin: float) -> CarLog:
-        sent = np.array(self.commands.since(begin - (TAPS + 1) * STEP - self.delay))
+        oldest = begin - (TAPS + 1) * STEP - self.delay
+        sent = np.array(self.commands.since(oldest))
+        sent[0, 0] = oldest  # it may have held for ever
         steering, hitch, trailer = (self._since(k, begin) for k in ("steering", "hitch", "trailer"))
         pose = self._since("pose", begin, 4)
         return CarLog(pose, sent[:, ::2], sent[:, :2], steering, hitch, trailer)

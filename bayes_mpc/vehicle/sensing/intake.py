@@ -38,6 +38,9 @@ class PoseReading(NamedTuple):
     speed: float | None = None
     child: str = ""  # the frame whose pose it is, if the message says
     z: float = 0.0
+    # The rest of Odometry's twist, which like `speed` is in the frame whose pose it is.
+    across: tuple[float, float] = (0.0, 0.0)
+    spin: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
     @property
     def transform(self) -> Transform:
@@ -54,6 +57,7 @@ class ScanReading(NamedTuple):
     frame: str
     angles: Array
     ranges: Array  # as in ScanSample
+    sweep: float = 0.0
 
 
 class TfReading(NamedTuple):
@@ -128,10 +132,25 @@ class Intake:
         if before not in (None, self.frame):
             raise DataError(f"its frame changed from '{before}' to '{self.frame}'")
         self._check_frame(reading)
-        seen = reading.transform
+        seen, mounting = reading.transform, self._offset
         if tracked := self._tracked_frame(reading.child):
-            seen = seen.then(self.tree.lookup(tracked, self._base))
-        return self._located(arrival, Located(reading.stamp, seen), reading.speed)
+            base = self.tree.lookup(tracked, self._base)
+            seen, mounting = seen.then(base), mounting.then(base.inverse())
+        speed = self._axle_speed(reading, mounting)
+        return self._located(arrival, Located(reading.stamp, seen), speed)
+
+    def _axle_speed(self, reading: PoseReading, mounting: Transform) -> float | None:
+        """The forward part of R v - (R w) x p, for a frame at p that is turned by R."""
+        mode = self._settings["car.odometry_speed"]
+        if reading.speed is None or mode == "ignore":
+            return None
+        _require_finite("the speed", [reading.speed, *reading.across, *reading.spin])
+        if mode == "unsigned":
+            return reading.speed
+        turn = Transform(rotation=mounting.rotation)
+        along = -reading.speed if mode == "inverted" else reading.speed
+        (_, pitch, yaw), (_, left, up) = turn.point(reading.spin), mounting.position
+        return turn.point((along, *reading.across))[0] + yaw * left - pitch * up
 
     def _tracked_frame(self, child: str) -> str:
         """Empty if `car.pose_offset` alone says what the poses are of."""
@@ -193,7 +212,7 @@ class Intake:
             complex(*laser.point(point)[:2]) for point in ((0, 0, 0), (1, 0, 0), (0, 1, 0))
         )
         beams = (ahead - origin) * np.cos(reading.angles) + (left - origin) * np.sin(reading.angles)
-        return [ScanSample(time, origin, beams, reading.ranges)]
+        return [ScanSample(time, origin, beams, reading.ranges, reading.sweep)]
 
     def _joints(self, arrival: float, reading: JointReading) -> list[Sample]:
         """Several nodes may share the topic, so a reading without our joints is no error."""
@@ -215,12 +234,8 @@ class Intake:
             raise DataError(f"its frame is '{frame}', but the car's pose is in '{self.frame}'")
 
     def _speed(self, pose: PoseSample, speed: float | None) -> float | None:
-        mode = self._settings["car.odometry_speed"]
-        if speed is None or mode == "ignore":
-            return None
-        _require_finite("the speed", [speed])
-        if mode != "unsigned":
-            return -speed if mode == "inverted" else speed
+        if speed is None or self._settings["car.odometry_speed"] != "unsigned":
+            return speed
         if pose.time - self._last.time >= 0.1:  # between closer poses, noise hides the direction
             dx, dy = pose.x - self._last.x, pose.y - self._last.y
             travel = dx * math.cos(pose.heading) + dy * math.sin(pose.heading)

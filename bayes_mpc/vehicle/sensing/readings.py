@@ -14,11 +14,14 @@ from bayes_mpc.vehicle.sensing.samples import Command
 def pose_from(message: Any) -> PoseReading:
     """Of Odometry, PoseStamped or PoseWithCovarianceStamped."""
     pose = getattr(message.pose, "pose", message.pose)
-    speed = message.twist.twist.linear.x if hasattr(message, "twist") else None
     at, q = pose.position, pose.orientation
     frame, child = message.header.frame_id, getattr(message, "child_frame_id", "")
     orientation = q.x, q.y, q.z, q.w
-    return PoseReading(stamp_of(message), frame, at.x, at.y, orientation, speed, child, at.z)
+    reading = PoseReading(stamp_of(message), frame, at.x, at.y, orientation, None, child, at.z)
+    if not hasattr(message, "twist"):
+        return reading
+    v, w = message.twist.twist.linear, message.twist.twist.angular
+    return reading._replace(speed=v.x, across=(v.y, v.z), spin=(w.x, w.y, w.z))
 
 
 def joints_from(message: Any) -> JointReading:
@@ -36,7 +39,10 @@ def scan_from(message: Any) -> ScanReading:
     ranges[(ranges < message.range_min) | (ranges <= 0)] = math.nan
     ranges[too_near] = message.range_min
     angles = message.angle_min + message.angle_increment * np.arange(len(ranges))
-    return ScanReading(stamp_of(message), message.header.frame_id, angles, ranges)
+    # Drivers fill in either time, or both, and some turn the other way round.
+    times = message.scan_time, abs(message.time_increment) * len(ranges)
+    sweep = max((time for time in times if 0 < time < math.inf), default=0.0)
+    return ScanReading(stamp_of(message), message.header.frame_id, angles, ranges, sweep)
 
 
 def links_from(message: Any, static: bool = False) -> list[Link]:

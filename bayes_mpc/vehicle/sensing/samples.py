@@ -1,4 +1,4 @@
-"""What passes between the driver and a car. Units are SI, and left and forward are positive."""
+"""What passes between the supervisor and a car. Units are SI, and left and forward are positive."""
 
 import bisect
 import math
@@ -47,6 +47,7 @@ class ScanSample(NamedTuple):
     origin: complex
     beams: Points
     ranges: Array  # inf where there is nothing, and NaN where the beam failed
+    sweep: float = 0.0  # s by which its first beam may be older than `time`
 
 
 Sample = PoseSample | Correction | AngleSample | ScanSample

@@ -1,5 +1,6 @@
-"""The bridge's own driver against the stand-in, with no ROS and as fast as they go."""
+"""The bridge's own supervisor against the stand-in, with no ROS and as fast as they go."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,10 @@ from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.episode import Outcome
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
-from bayes_mpc.vehicle.driver import TICKS_PER_STEP, Driver
+from bayes_mpc.runtime.parts import TICKS_PER_STEP
+from bayes_mpc.runtime.supervisor import Supervisor
+from bayes_mpc.runtime.tasks.episodes import Ended, Episodes
+from bayes_mpc.vehicle.plant import Car
 from bayes_mpc.vehicle.sensing.intake import Intake
 from bayes_mpc.vehicle.sensing.samples import Command
 from bayes_mpc.vehicle.standin.car import StandinCar
@@ -40,9 +44,11 @@ class OfflineRehearsal:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._mpc = scenario, Mpc(scenario)
         self.agent, self.judge = Agent(scenario), Judge(scenario)
-        self.car, self.driver = StandinCar(scenario), Driver(scenario, self)
+        self.car, self.plant = StandinCar(scenario), Car(scenario, self._send)
         self.instruments, self._intake = Instruments(scenario, self.car), Intake(scenario.settings)
         self.warnings: list[str] = []
+        self._episodes = Episodes(self.plant, self)
+        self.supervisor = Supervisor(self.plant, self._episodes, self.warnings.append)
         self.times_carried = 0
         self._ticks, self._largest_hitch_angle = 0, 0.0
         self._asked: tuple[int, Array] | None = None
@@ -59,7 +65,7 @@ class OfflineRehearsal:
         self.instruments.begin_episode(episode)
         if episode and not self._scenario.settings["car.drive_back"]:
             self._carry(episode)
-        self.driver.request(episode)
+        self._episodes.request(episode)
         self._largest_hitch_angle = 0.0
         trajectory, outcome = self._drive(episode, theta)
         self.wait(SETTLING_TIME)
@@ -69,7 +75,7 @@ class OfflineRehearsal:
         check = self.agent.review(episode, theta, trajectory, feedback)
         belief = self.agent.posterior.belief()
         for part in filter(None, (belief, belief.calibration)):
-            self.driver.believe(dict(zip(part.names, part.mean.tolist(), strict=True)))
+            self.plant.believe(dict(zip(part.names, part.mean.tolist(), strict=True)))
         error = self.judge.parking_error(parked)
         return Parked(error, self._largest_hitch_angle, trajectory, outcome, belief, check)
 
@@ -77,28 +83,24 @@ class OfflineRehearsal:
         for _ in range(round(seconds / self._scenario.dt * TICKS_PER_STEP)):
             self._tick()
 
-    # The driver's outputs.
-
-    def drive(self, command: Command) -> None:
-        self.car.command(self.now, command)
-
     def ask_control(self, episode: int, k: int, x: Array) -> None:
         if k < self._scenario.steps:
             self._asked = k, x
 
-    def end_episode(self, trajectory: Trajectory, outcome: Outcome) -> None:
-        self._ended = trajectory, outcome
+    def end_episode(self, ended: Ended) -> None:
+        self._ended = ended.trajectory, ended.outcome
 
-    def warn(self, text: str) -> None:
-        self.warnings.append(text)
+    def _send(self, command: Command) -> None:
+        self.car.command(self.now, command)
 
     def _drive(self, episode: int, theta: Array) -> tuple[Trajectory, Outcome]:
         deadline, last_armed = self.now + _LONGEST_EPISODE, self.now
         plans = []
         while self._ended is None:
             if self.now > deadline:
-                raise BayesMpcError(f"the stand-in is stuck: {self.driver.waiting_for}")
-            if not self.driver.arm(self.now):
+                why = self.supervisor.refusal(self.now) or self.plant.resetting
+                raise BayesMpcError(f"the stand-in is stuck: {why}")
+            if not self.supervisor.arm(self.now):
                 last_armed = self.now
             elif self.now - last_armed > PATIENCE:
                 self._carry(episode)
@@ -107,13 +109,14 @@ class OfflineRehearsal:
             if self._asked:
                 plan, self._asked = self._mpc.solve(*self._asked, theta), None
                 plans.append(plan)
-                self.driver.control(self.now, plan.inputs[0], plan.ok)
+                answer = partial(self._episodes.control, self.now, plan.inputs[0], plan.ok)
+                self.supervisor.act(self.now, answer)
         (trajectory, outcome), self._ended = self._ended, None
         return trajectory, outcome.with_solves(plans)
 
     def _carry(self, episode: int) -> None:
         self.car.physics.place(*start_pose(self._scenario, episode))
-        self.wait(SETTLING_TIME)  # or the car is armed before the driver has seen it move
+        self.wait(SETTLING_TIME)  # or the car is armed before it has been seen to move
 
     def _tick(self) -> None:
         self._ticks += 1
@@ -122,12 +125,12 @@ class OfflineRehearsal:
         if self._ticks % TICKS_PER_STEP == 0:
             hitch = abs(self.car.physics.motion().hitch)
             self._largest_hitch_angle = max(self._largest_hitch_angle, hitch)
-        self.driver.tick(self.now)
+        self.supervisor.tick(self.now)
 
     def _hear(self, time: float, said: list[Said]) -> None:
         for key, reading in said:
             try:
                 for sample in self._intake.samples(key, time, reading):
-                    self.driver.sense(sample)
+                    self.plant.hear(sample)
             except DataError as error:
-                self.driver.distrust(self.now, key, str(error))
+                self.plant.distrust(self.now, key, str(error))

@@ -81,6 +81,13 @@ def test_each_fault_is_named(fault, words):
     assert words in said(pushed(**fault))[0]
 
 
+def test_a_humble_controller_that_takes_no_stamps_is_told_how_to():
+    survey = pushed()
+    survey.topics["car.command_topic"] = Heard("/steering/reference", TWIST)
+    survey.graph["/steering/reference_unstamped"] = ["geometry_msgs/msg/Twist"]
+    assert "use_stamped_vel: true" in said(survey)[0]
+
+
 def test_the_mends_that_it_names_work():
     survey = pushed(speed=negated, hitch=negated, heading=lambda angle: angle + math.pi)
     assert not said(survey, odometry_speed="inverted", invert_hitch=True, pose_offset=[0, 0, 3.14])

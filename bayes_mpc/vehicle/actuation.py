@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from bayes_mpc.arrays import Array
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.vehicle.guards.hitch_reflex import HitchReflex
@@ -48,7 +50,7 @@ class Actuation:
         return x
 
     def command(self, now: float, u: Array) -> Command:
-        """For the MPC's answer to the last state. The driver clamps it, and logs what it sends."""
+        """For the MPC's answer to the last state. The car clamps it, and logs what it sends."""
         dt, settings, believed = self._scenario.dt, self._scenario.settings, self._sensing.believed
         rates = dict(zip(self._scenario.input_names, u.tolist(), strict=True))
         gain = min(max(believed["speed_gain"], _SPEED_GAINS[0]), _SPEED_GAINS[1])
@@ -60,6 +62,14 @@ class Actuation:
             steering = self._sensing.commands.last.steering
         speed = outside_dead_band(self._speed / gain, settings["car.min_speed"])
         return self._reflex.corrected(Command(speed, steering))
+
+    def inputs_along(self, states: Array) -> Array:
+        """Those that lead from each planned state to the next."""
+        rates = np.diff(states, axis=0) / self._scenario.dt
+        of = {"omega": rates[:, self._delta], "accel": rates[:, self._v]}
+        if required_vehicle(self._scenario).steering_sensor:
+            of["omega"] /= self._sensing.believed["steering_gain"]
+        return np.column_stack([of[name] for name in self._scenario.input_names])
 
     def _steering(self) -> float:
         """The command that a linkage with no play would need, to stand where this one does."""

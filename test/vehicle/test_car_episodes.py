@@ -15,14 +15,6 @@ from bayes_mpc.vehicle.keys.drivable import check_drivable
 from bayes_mpc.vehicle.sensing.samples import Command
 
 
-def test_nothing_moves_until_armed():
-    rig = Rig()
-    rig.driver.request(0)
-    rig.run(20)
-    assert rig.commands and not any(rig.speeds()) and not rig.states
-    assert "`arm`" in rig.driver.waiting_for
-
-
 def test_a_whole_episode_ends_in_a_stop_and_waits_for_the_operator():
     rig = Rig({"car.delay": 0.1}).start()
     trajectory, outcome = rig.finish()
@@ -32,9 +24,9 @@ def test_a_whole_episode_ends_in_a_stop_and_waits_for_the_operator():
     assert min(rig.speeds()) == pytest.approx(-0.5)
     ended = rig.now
     rig.car.place()
-    rig.driver.request(1)
+    rig.episodes.request(1)
     rig.run(20)
-    assert not any(rig.speeds(ended - DT)) and not rig.warnings and not rig.driver.armed
+    assert not any(rig.speeds(ended - DT)) and not rig.warnings and not rig.armed
 
 
 def test_the_outcome_measures_the_real_limits():
@@ -48,7 +40,7 @@ def test_stops_repeat_until_the_car_has_stood_still_and_then_free_the_topic():
     rig = Rig().start()
     rig.run(1)
     rig.car.obey = lambda _: Command(-0.3, 0.0)  # it coasts
-    rig.driver.stop(rig.now, "test")
+    rig.disarm()
     stopped = rig.now
     rig.run(3)
     assert len(rig.speeds(stopped + TICK / 2)) == round(3 / TICK)
@@ -73,24 +65,24 @@ def test_a_start_too_far_off_is_refused(place, refusal):
     rig = Rig()
     rig.car.place(**place)
     rig.run(1)
-    assert refusal in rig.driver.arm(rig.now) and refusal in rig.driver.waiting_for
-    assert not rig.driver.armed
+    assert refusal in rig.arm()
+    assert not rig.armed
 
 
 def test_a_moving_or_unheard_car_is_not_armed():
     rig = Rig()
-    assert "no pose has come on 'odom'" in rig.driver.arm(0.0)
+    assert "no pose has come on 'odom'" in rig.arm()
     rig.car.obey = lambda _: Command(0.2, 0.0)
     rig.run(0.6)
-    assert rig.driver.arm(rig.now) == "the car is not at rest"
+    assert rig.arm() == "the car is not at rest"
 
 
 def test_arming_lapses():
     rig = Rig()
     rig.run(1)
-    assert rig.driver.arm(rig.now) == ""
+    assert rig.arm() == ""
     rig.run(11)
-    rig.driver.request(0)
+    rig.episodes.request(0)
     rig.run(5)
     assert "within 10 s of arming" in rig.warnings[0] and not any(rig.speeds())
 
@@ -98,23 +90,10 @@ def test_arming_lapses():
 def test_a_car_that_is_picked_up_while_armed_is_disarmed():
     rig = Rig({"car.drive_back": True})
     rig.run(1)
-    assert rig.driver.arm(rig.now) == ""
+    assert rig.arm() == ""
     rig.car.obey = lambda _: Command(0.5, 0.0)
     rig.run(1)
-    assert "a push" in rig.warnings[0] and not rig.driver.armed
-
-
-def test_an_episode_with_no_step_begins_again():
-    rig = Rig()
-    answer, rig.answer = rig.answer, lambda x: ([0, 0], False)
-    rig.driver.request(0)
-    rig.run(1)
-    rig.driver.arm(rig.now)
-    rig.run(2)
-    assert rig.states == [(0, 0)] and not rig.ended and "solve failed" in rig.warnings[0]
-    rig.answer = answer
-    assert rig.driver.arm(rig.now) == ""
-    assert rig.finish()[0].steps == 39
+    assert "a push" in rig.warnings[0] and not rig.armed
 
 
 def test_it_drives_back_when_asked_to_but_not_before_the_next_episode_is():
@@ -122,8 +101,8 @@ def test_it_drives_back_when_asked_to_but_not_before_the_next_episode_is():
     rig.finish()
     ended = rig.now
     rig.run(15)
-    assert rig.driver.armed and not any(rig.speeds(ended)) and rig.car.x < 2.5
-    rig.driver.request(1)
+    assert rig.armed and not any(rig.speeds(ended)) and rig.car.x < 2.5
+    rig.episodes.request(1)
     trajectory, _ = rig.finish()
     start = dict(zip(rig.scenario.state_names, trajectory.states[0], strict=True))
     assert start["x"] == pytest.approx(START_X, abs=0.3) and not rig.warnings
@@ -132,10 +111,10 @@ def test_it_drives_back_when_asked_to_but_not_before_the_next_episode_is():
 def test_driving_back_gives_up():
     rig = Rig({"car.drive_back": True})
     rig.car.place(x=3.0, heading=3.0)
-    rig.driver.request(0)
+    rig.episodes.request(0)
     rig.run(1)
-    rig.driver.arm(rig.now)
-    rig.run(400, until=lambda: not rig.driver.armed)
+    rig.arm()
+    rig.run(400, until=lambda: not rig.armed)
     assert rig.warnings and not rig.states and rig.commands[-1][1].speed == 0
 
 

@@ -1,4 +1,4 @@
-"""Each guard, in exact time."""
+"""The guards that only a car has, in exact time."""
 
 import math
 
@@ -7,12 +7,8 @@ import pytest
 from rig import DT, TICK, Rig
 from toy_car import CAR
 
-from bayes_mpc import load_scenario
-from bayes_mpc.vehicle.guards.command_gate import CommandGate
-from bayes_mpc.vehicle.guards.watchdog import CarClock, EmergencyStop, Peers
+from bayes_mpc.runtime.parts import Stop
 from bayes_mpc.vehicle.sensing.samples import Command, PoseSample
-
-SETTINGS = load_scenario("car").settings
 
 
 def is_pose(sample):
@@ -45,19 +41,16 @@ FAULTS = [
     ("pose jumped by 0.30 m", setting("car.y", 0.3), TICK),
     ("pose jumped by 0.50 rad", setting("car.heading", 0.5), TICK),
     ("hitch angle jumped", setting("car.hitch", -0.5), TICK),
-    ("has not answered step 11", setting("answer", lambda x: None), 2 * DT),
-    ("solve failed at step 11", setting("answer", lambda x: ([0, 0], False)), DT),
-    ("solve failed", setting("answer", lambda x: ([math.nan, 0], True)), DT),
     ("jackknifes", setting("car.folding", 5.0), 0.12),
     ("outside the allowed area", setting("car.drift", 5.0), 0.3),
-    ("manager is dead", setting("driver.hazard", "manager is dead"), 0),
 ]
 
 
+@pytest.mark.parametrize("phase", range(5))
 @pytest.mark.parametrize(("words", "cause", "knowable"), FAULTS, ids=[f[0] for f in FAULTS])
-def test_a_fault_stops_the_car_within_a_tick_and_keeps_the_steps(words, cause, knowable):
+def test_a_fault_stops_the_car_within_a_tick_and_keeps_the_steps(words, cause, knowable, phase):
     rig = Rig().start()
-    rig.run(1)
+    rig.run(1 + phase * TICK)
     cause(rig)
     caused = rig.now
     trajectory, outcome = rig.finish()
@@ -67,7 +60,7 @@ def test_a_fault_stops_the_car_within_a_tick_and_keeps_the_steps(words, cause, k
     stopped = rig.now
     rig.run(0.5)
     assert rig.commands[-26][0] == stopped and rig.speeds()[-26:] == [0.0] * 26
-    assert not rig.driver.armed
+    assert not rig.armed
 
 
 def test_steps_that_no_sensor_saw_are_not_learned_from():
@@ -78,26 +71,11 @@ def test_steps_that_no_sensor_saw_are_not_learned_from():
     assert trajectory.steps >= 15 and not trajectory.measured[11:].any()
 
 
-def test_a_bridge_that_is_held_up_does_not_carry_on():
-    rig = Rig({"car.state_timeout": 1.0}).start()
-    rig.run(1)
-    rig.now += 2 * DT
-    assert "the bridge itself" in rig.finish()[1].stop_reason
-
-
-def test_a_late_answer_is_not_obeyed():
-    rig = Rig().start()
-    rig.answer = lambda x: None
-    rig.run(DT)
-    rig.driver.control(rig.now + 1.5 * DT, np.array([0.0, -1.0]))
-    assert rig.commands[-1][1].speed == 0 and "missed deadline" in rig.warnings[0]
-
-
 def plan_to_steer(rig, rate):
-    """Tells the driver of a plan from the last state, in which the wheels turn evenly."""
+    """Tells the task of a plan from the last state, in which the wheels turn evenly."""
     states = np.zeros((10, len(rig.scenario.state_names)))
     states[:, rig.scenario.state_names.index("delta")] = rate * DT * np.arange(10)
-    rig.driver.plan(rig.states[-1][1], states)
+    rig.episodes.plan(rig.states[-1][1], states)
 
 
 @pytest.mark.parametrize("missed", [1, 3, 4])
@@ -108,7 +86,7 @@ def test_late_steps_follow_the_last_plan_and_then_stop(missed):
     answer, planned = rig.answer, rig.now
     rig.answer = lambda x: rig.states[-1][1] > 10 + missed and answer(x)
     trajectory, outcome = rig.finish()
-    assert rig.driver.late_steps == [11, 12, 13][:missed]
+    assert rig.late_steps == [11, 12, 13][:missed]
     assert rig.commands[-1][1].steering == pytest.approx(0.02 * min(missed, 3))
     if missed > 3:
         assert "not answered step 14" in outcome.stop_reason
@@ -117,29 +95,14 @@ def test_late_steps_follow_the_last_plan_and_then_stop(missed):
         assert trajectory.steps == rig.scenario.steps and not rig.warnings
 
 
-@pytest.mark.parametrize(("held", "words"), [(3, ""), (6, "held up for over 4 control periods")])
+@pytest.mark.parametrize(("held", "words"), [(3, ""), (6, "held up for 4 control periods")])
 def test_late_steps_also_let_the_bridge_catch_up(held, words):
     rig = Rig({"car.late_steps": 3, "car.state_timeout": 1.0}, CAR).start()
     rig.run(1)
     rig.now += held * DT
     rig.car.advance(held * DT)
     assert rig.finish()[1].stop_reason.endswith(words) and bool(rig.warnings) == bool(words)
-    assert words or len(rig.driver.late_steps) in (2, 3)
-
-
-@pytest.mark.parametrize("answered", [True, False])
-def test_a_standing_car_waits_for_a_slow_first_solve(answered):
-    rig = Rig(base=CAR)
-    answer, rig.answer = rig.answer, lambda x: None
-    rig.start().run(4.9)
-    assert not rig.warnings and not any(rig.speeds())
-    if answered:
-        rig.answer = answer
-        rig.driver.control(rig.now, np.array([0.0, -1.0]))
-        assert not rig.finish()[1].stop_reason
-    else:
-        rig.run(0.1 + TICK)
-        assert "not answered step 0" in rig.warnings[0]
+    assert words or len(rig.late_steps) in (2, 3)
 
 
 @pytest.mark.parametrize("noise", [1e-4, 0.02])
@@ -147,17 +110,18 @@ def test_a_car_that_never_moved_is_never_said_to_move(noise):
     rig, refusals = Rig(base=CAR, noise=noise), []
     for _ in range(100):
         rig.run(2 * TICK)
-        refusals.append(rig.driver.arm(rig.now))
-        rig.driver.stop(rig.now, "once more")
+        refusals.append(rig.arm())
+        rig.disarm()
     assert not any(refusals)
 
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf])
-def test_the_gate_passes_nothing_that_is_not_finite(bad):
-    sent = []
-    gate = CommandGate(load_scenario("car"), sent.append)
-    assert not gate.send(0.0, Command(bad, 0.0)) and not gate.send(0.0, Command(0.0, bad))
-    assert not sent
+def test_no_command_goes_out_that_is_not_finite(bad):
+    rig = Rig()
+    for command in Command(bad, 0.0), Command(0.0, bad):
+        with pytest.raises(Stop):
+            rig.plant.send(command)
+    assert not rig.commands
 
 
 @pytest.mark.parametrize(
@@ -217,55 +181,3 @@ def test_old_poses_under_new_stamps_are_left_out_but_a_car_at_rest_is_not_stale(
     trajectory, _ = rig.start().finish()
     assert not rig.warnings
     assert trajectory.states[5:-5, -1] == pytest.approx(-0.5, abs=0.01)
-
-
-def test_peers():
-    peers = Peers(SETTINGS)
-    assert peers.hazard(0.0) == "episode_manager has not started"
-    for node in ("episode_manager", "mpc_controller", "car_bridge", "car_bridge"):
-        peers.hear(0.0, node, 1)
-    assert peers.hazard(0.49) == ""
-    assert "episode_manager has been silent" in peers.hazard(0.51)
-    peers.hear(1.4, "episode_manager", 2)  # it has restarted
-    assert peers.hazard(1.49) == ""
-    assert "mpc_controller has been silent" in peers.hazard(1.51)
-
-
-@pytest.mark.parametrize("node", ["simulator", "car_bridge"])
-def test_another_plant_is_a_hazard_for_good(node):
-    peers = Peers(SETTINGS)
-    peers.hear(0.0, "car_bridge", 1)
-    peers.hear(0.0, node, 2)
-    for other in ("episode_manager", "mpc_controller", "car_bridge"):
-        peers.hear(99.0, other, 1)
-    assert f"{node} was heard" in peers.hazard(99.0)
-
-
-@pytest.mark.parametrize("simulated", [False, True])
-@pytest.mark.parametrize("jump", [-3600.0, -0.6, 0.6, 3600.0])
-def test_a_clock_jump_is_a_hazard_and_leaves_the_drivers_time_smooth(simulated, jump):
-    clock = CarClock(SETTINGS, simulated)
-    start = clock.read(10.0, 1e9)
-    clock.read(10.1, 1e9 + 0.1)
-    assert clock.hazard(10.1) == ""
-    assert clock.read(10.2, 1e9 + 0.2 + jump) - start == pytest.approx(0.2, abs=1e-6)
-    assert f"jumped by {jump:+.2f} s" in clock.hazard(10.2)
-    clock.read(10.3, 1e9 + 0.3 + jump)
-    assert clock.hazard(10.3) == ""
-
-
-def test_a_simulated_clock_may_be_slow_but_may_not_stand_still():
-    clock = CarClock(SETTINGS, simulated=True)
-    times = [clock.read(k / 10, k / 100) for k in range(51)]
-    assert times[-1] == pytest.approx(0.5) and clock.hazard(5.0) == ""
-    clock.read(5.3, 0.5)
-    assert "stands still" in clock.hazard(5.3)
-
-
-def test_the_emergency_stop_is_latched():
-    emergency = EmergencyStop()
-    emergency.hear_button(True)
-    assert "must say false first" in emergency.release()
-    emergency.hear_button(False)
-    assert emergency.hazard()
-    assert emergency.release() == "" and emergency.hazard() == ""

@@ -1,0 +1,1 @@
+"""Runs any hardware: one supervisor, with a plant, a task and guards as its parts."""

@@ -1,0 +1,37 @@
+"""The other nodes: those that must be alive, and those that must not be there."""
+
+from collections.abc import Mapping
+
+from bayes_mpc.runtime.guards.clock import Clock
+from bayes_mpc.runtime.parts import Guard
+
+_PLANTS = ("simulator", "car_bridge", "plant", "pilot")
+
+
+class Peers(Guard):
+    """Goes by heartbeats, on the steady clock."""
+
+    def __init__(self, clock: Clock, role: str, timeouts: Mapping[str, float]) -> None:
+        self._clock, self._role, self._timeouts = clock, role, timeouts
+        self._heard: dict[str, float] = {}
+        self._instance: int | None = None
+        self._intruder = ""
+
+    def hear(self, steady: float, node: str, instance: int) -> None:
+        self._heard[node] = steady
+        if node == self._role:
+            if self._instance not in (None, instance):
+                self._intruder = f"a second {node}"
+            self._instance = instance
+        elif node in _PLANTS:
+            self._intruder = f"a {node}"
+
+    def danger(self, now: float) -> str:
+        if self._intruder:
+            return f"{self._intruder} was heard in this namespace; end it, and start this one again"
+        for node, timeout in self._timeouts.items():
+            if node not in self._heard:
+                return f"{node} has not started"
+            if self._clock.steady - self._heard[node] > timeout:
+                return f"{node} has been silent for {timeout:g} s"
+        return ""

@@ -1,0 +1,1 @@
+"""What armed hardware can be doing."""

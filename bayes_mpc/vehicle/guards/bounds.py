@@ -1,0 +1,20 @@
+"""Where the car is, by its sensors' last word."""
+
+from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.runtime.parts import Guard
+from bayes_mpc.vehicle.geometry.regions import Places
+from bayes_mpc.vehicle.guards.sensor_watch import SensorWatch
+
+
+class Bounds(Guard):
+    def __init__(self, scenario: Scenario, sensors: SensorWatch, arms_anywhere: bool) -> None:
+        self._places, self._sensors, self._arms_anywhere = Places(scenario), sensors, arms_anywhere
+
+    def off_start(self) -> str:
+        return self._places.off_start(self._sensors.pose, self._sensors.hitch)
+
+    def danger(self, now: float) -> str:
+        return self._places.danger(self._sensors.pose, self._sensors.hitch)
+
+    def refusal(self, now: float) -> str:
+        return "" if self._arms_anywhere else self.off_start()
