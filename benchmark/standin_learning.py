@@ -1,6 +1,6 @@
 """How well the robot stack learns on the MuJoCo stand-in, from priors that are 25 % wrong.
 
-It runs the bridge's own driver, guards included, with no ROS and faster than real time.
+It runs the bridge's own supervisor, guards included, with no ROS and faster than real time.
 """
 
 import argparse

@@ -38,7 +38,7 @@ class Car(SupervisedPlant):
     def __init__(
         self, scenario: Scenario, drive: Callable[[Command], None], placed: bool = True
     ) -> None:
-        """Unless it is `placed`, the car has no start region, and may be armed anywhere."""
+        """Unless it is `placed`, the car has no start region, and no area but `car.area`."""
         check_drivable(scenario, placed)
         super().__init__(scenario)
         settings, self._drive = scenario.settings, drive
@@ -49,7 +49,7 @@ class Car(SupervisedPlant):
         self.believed = self.sensing.believed  # the problem's parameters and the calibration's
         self.sensors, self.motion = SensorWatch(scenario), Motion(scenario, self.commands)
         self.obstacles = Obstacles(scenario, self.commands, self.believed)
-        self.bounds = Bounds(scenario, self.sensors, self.resets_itself or not placed)
+        self.bounds = Bounds(scenario, self.sensors, placed)
         self.guards = [self.sensors, self.obstacles, self.motion, self.bounds]
         self.listeners: list[Callable[[Sample], None]] = []
         self._actuation = Actuation(scenario, self.sensing)

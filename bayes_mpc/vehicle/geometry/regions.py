@@ -14,9 +14,9 @@ _JACKKNIFE_ROOM = 0.2  # rad; the MPC's own limit is soft, so it is passed a lit
 class Places:
     """Each method says what is wrong, or nothing."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, placed: bool = True) -> None:
         self._settings, self._car = scenario.settings, required_vehicle(scenario)
-        self._area = allowed_area(scenario)
+        self._area = allowed_area(scenario, placed)
         given = self._settings["car.jackknife_angle"]
         self._jackknife = given or self._car.max_hitch_angle + _JACKKNIFE_ROOM
 

@@ -7,8 +7,9 @@ from bayes_mpc.vehicle.guards.sensor_watch import SensorWatch
 
 
 class Bounds(Guard):
-    def __init__(self, scenario: Scenario, sensors: SensorWatch, arms_anywhere: bool) -> None:
-        self._places, self._sensors, self._arms_anywhere = Places(scenario), sensors, arms_anywhere
+    def __init__(self, scenario: Scenario, sensors: SensorWatch, placed: bool) -> None:
+        self._places, self._sensors = Places(scenario, placed), sensors
+        self._arms_anywhere = scenario.settings["car.drive_back"] or not placed
 
     def off_start(self) -> str:
         return self._places.off_start(self._sensors.pose, self._sensors.hitch)

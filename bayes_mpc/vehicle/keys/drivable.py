@@ -1,5 +1,6 @@
 """What a scenario and its configuration say about the car that is to be driven."""
 
+import math
 import re
 
 from bayes_mpc.errors import ConfigError
@@ -47,9 +48,11 @@ def needs_tf(settings: Settings) -> bool:
     return settings["car.pose_type"] == "tf" or any(named)
 
 
-def allowed_area(scenario: Scenario) -> list[float]:
+def allowed_area(scenario: Scenario, placed: bool = True) -> list[float]:
     """x min, x max, y min, y max."""
     car = required_vehicle(scenario)
+    if not placed:
+        return scenario.settings["car.area"] or [-math.inf, math.inf] * 2
     if car.yard:
         return scenario.settings["car.area"] or list(car.yard.area)
     room = 4 * car.wheelbase
@@ -87,7 +90,7 @@ def check_drivable(scenario: Scenario, placed: bool = True) -> None:
         )
     if settings["car.goal"] and settings["car.goal_topic"]:
         raise ConfigError("car.goal and car.goal_topic both give the goal; set only one")
-    x_min, x_max, y_min, y_max = allowed_area(scenario)
+    x_min, x_max, y_min, y_max = allowed_area(scenario, placed)
     if placed and not (
         x_min < min(car.start_x) <= max(car.start_x) < x_max
         and y_min < min(car.start_y) <= max(car.start_y) < y_max
