@@ -1,5 +1,7 @@
 """One quantity over time, and the way from its samples to steps."""
 
+import functools
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -21,7 +23,10 @@ class Signal:
             y = y[::-1][last]
         self.times: Array = t
         self.values: Array = np.unwrap(y) if wraps else y
-        self.period = float(np.median(np.diff(t))) if self else np.inf
+
+    @functools.cached_property
+    def period(self) -> float:
+        return float(np.median(np.diff(self.times))) if self else np.inf
 
     def __bool__(self) -> bool:
         return len(self.times) > 1
@@ -70,7 +75,7 @@ def held_means(times: Array, values: Array, begins: Array, ends: Array) -> tuple
 
     It is unknown, and counts as 0, before its first sample and after one that is not finite.
     """
-    times = np.append(min([begins[0], *times[:1]]) - 1, times)
+    times = np.append(-np.inf, times).clip(begins[0] - 1)
     known = np.abs(values := np.append(np.nan, values)) < MAX_MAGNITUDE
     means, unknown = Signal(times, np.where(known, values, 0.0)), Signal(times, ~known)
     return means.held_mean(begins, ends), unknown.held_mean(begins, ends)
