@@ -14,6 +14,7 @@ NODE_NAMES = (
     "car_bridge",
     "standin_car",
     "plant",
+    "pilot",
 )
 
 SCENARIO = Key(

@@ -90,7 +90,8 @@ def test_a_humble_controller_that_takes_no_stamps_is_told_how_to():
 
 def test_the_mends_that_it_names_work():
     survey = pushed(speed=negated, hitch=negated, heading=lambda angle: angle + math.pi)
-    assert not said(survey, odometry_speed="inverted", invert_hitch=True, pose_offset=[0, 0, 3.14])
+    assert not said(survey, invert_hitch=True, pose_offset=[0, 0, 3.14])  # it faces backwards
+    assert not said(pushed(speed=negated), odometry_speed="inverted")
 
 
 def test_frames_joints_gaps_and_stamps():
