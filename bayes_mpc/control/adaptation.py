@@ -1,7 +1,8 @@
-"""`adapt`: the MPC corrects the parameters that it was given, once the episode refutes them.
+"""`adapt` and `offset_free` in an episode: the MPC corrects its model by the states it is given.
 
-Either they are right, or they are off by about the priors' spreads. The MPC plans with the mean
-over both cases, each weighted by how well it explains the steps so far.
+Either the given parameters are right, or they are off by about the priors' spreads. Recursive
+least squares finds by how much, and the MPC plans with the mean over both cases, each weighted by
+how well it explains the steps so far. `offset_free` adds the recent mean of what is left over.
 """
 
 import casadi as ca
@@ -12,13 +13,15 @@ from bayes_mpc.control.conditions import Conditions
 from bayes_mpc.model.evaluator import Evaluator
 
 _TRUST = 4.0  # log odds that the given parameters are right, before any step
-_SMOOTHING = 5  # steps
+_SMOOTHING = 5  # steps; it leaves a third of the noise
 _LARGEST_MISS = 4.0  # noise levels; a jump or a push counts no more than this
 _SHARPEST = 1e3  # a prior's spread in noise levels, since a noise level may be 0
+_OVERSHOOT = 0.05  # of a correction's effect, which it may exceed the motion by
+_PROBATION = 25  # steps for which a refuted correction is left out, and over which it comes back
 
 
 class Adaptation:
-    """It overwrites the conditions' `theta`, and keeps nothing from one episode to the next."""
+    """It overwrites the conditions' `theta` and `offsets`, and keeps nothing between episodes."""
 
     def __init__(self, conditions: Conditions) -> None:
         self._conditions, scenario = conditions, conditions.scenario
@@ -56,6 +59,7 @@ class Adaptation:
         self._conditions.offsets[...] = 0.0
         self._precision, self._pull = np.eye(len(theta)), np.zeros(len(theta))
         self._recent = np.zeros((1 + len(theta), len(self._state)))
+        self._standing = 1.0  # the share of the correction that is used, where above 0
         lowest, highest = 0.9 * self._support + 0.1 * theta  # a prior's bound may be singular
         self._bounds = np.minimum(lowest, theta), np.maximum(highest, theta)
 
@@ -65,13 +69,25 @@ class Adaptation:
         # Lag, play and sensor noise show in quick changes, and would pass for a weaker plant.
         self._recent += (np.vstack([miss + shift @ slopes, slopes]) - self._recent) / _SMOOTHING
         miss, slopes = self._recent[0], self._recent[1:]
-        noise = np.maximum(self._noise, np.abs(miss - shift @ slopes) / _LARGEST_MISS)
-        noise += np.abs(slopes).max(axis=0, initial=0) / _SHARPEST + 1e-100
+        floor = self._noise + np.abs(slopes).max(axis=0, initial=0) / _SHARPEST + 1e-100
+        noise = floor + np.maximum(np.abs(miss - shift @ slopes) / _LARGEST_MISS - self._noise, 0)
         rows = slopes / noise
         self._precision += rows @ rows.T
         self._pull += rows @ (miss / noise)
         error = np.linalg.solve(self._precision, self._pull)
         evidence = (error @ self._pull - np.linalg.slogdet(self._precision)[1]) / 2
         chance_wrong = (1 + np.tanh((evidence - _TRUST) / 2)) / 2
-        corrected = self._given + chance_wrong * error * self._spread
+        self._judge(error @ slopes / floor, miss / floor)
+        corrected = self._given + max(self._standing, 0) * chance_wrong * error * self._spread
         self._used = np.clip(corrected, *self._bounds)
+
+    def _judge(self, effect: Array, miss: Array) -> None:
+        """Withdraws a correction whose `effect` goes further than the recent `miss` bears out.
+
+        It then held only for the motion that it was fitted to, as a tyre's stiffness does, and
+        would lure the plan beyond. What no parameter explains, such as lag, does not count.
+        """
+        size = np.linalg.norm(effect) + 1e-100
+        if size - effect @ miss / size > max(1.0, _OVERSHOOT * size):
+            self._standing = -1.0
+        self._standing = min(self._standing + 1 / _PROBATION, 1.0)
