@@ -4,7 +4,7 @@ from pathlib import Path
 
 from setuptools import setup
 
-PACKAGE_DATA = ("*.c", "*.h", "*.html", "*.js", "*.css", "*.xml", "py.typed")
+PACKAGE_DATA = ("*.c", "*.h", "*.html", "*.js", "*.css", "*.xml", "*.yaml", "*.pgm", "py.typed")
 SHARE = "share/bayes_mpc"
 SHARED_FILES = ("launch/*.py", "config/**/*.yaml", "config/**/*.rviz")
 

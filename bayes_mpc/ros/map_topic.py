@@ -3,21 +3,73 @@
 It is a program of its own, so that loading a configuration never starts ROS in the caller.
 """
 
+import contextlib
 import math
 import sys
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from nav_msgs.msg import OccupancyGrid
+from rcl_interfaces.srv import GetParameters
+from rclpy.client import Client
 from rclpy.exceptions import InvalidTopicNameException
+from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 
 from bayes_mpc.errors import BayesMpcError, ConfigError
 from bayes_mpc.ros.car.temporary_node import visiting
-from bayes_mpc.vehicle.geometry.occupancy import Occupancy
+from bayes_mpc.vehicle.geometry.occupancy import Occupancy, read_map
+from bayes_mpc.vehicle.geometry.polygons import FURTHEST
 
-_PATIENCE = 10.0  # s
+_PATIENCE, _FILE_PATIENCE = 10.0, 3.0  # s
 _FREE_BELOW = 25  # per cent, as Nav2's map saver has it
 _LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def occupancy_from(grid: OccupancyGrid, name: str) -> Occupancy:
+    info, cells = grid.info, np.asarray(grid.data, dtype=np.int8)
+    at, q = info.origin.position, info.origin.orientation
+    origin = at.x, at.y, 2 * math.atan2(q.z, q.w)
+    is_sound = (np.abs([*origin, info.resolution]) < FURTHEST).all() and info.resolution > 0
+    if not (is_sound and 0 < cells.size == info.width * info.height):
+        raise ConfigError("the map is empty, or its size, resolution or origin is unsound")
+    blocked = (cells < 0) | (cells >= _FREE_BELOW)
+    return Occupancy(name, info.resolution, origin, blocked.reshape(info.height, info.width))
+
+
+class ServedFile:
+    """Asks whoever publishes a map for its file, as map_server's `yaml_filename` names it.
+
+    With the `free_thresh: 0.25` that Humble's map saver writes, the server publishes unknown cells
+    as free. Only the image still tells them apart. The node must spin for the answers to come.
+    """
+
+    def __init__(self, node: Node, topic: str) -> None:
+        self._node, self._answers = node, dict[Client, Any]()
+        for publisher in node.get_publishers_info_by_topic(node.resolve_topic_name(topic)):
+            service = f"{publisher.node_namespace.rstrip('/')}/{publisher.node_name}/get_parameters"
+            self._answers[node.create_client(GetParameters, service)] = None
+
+    def is_answered(self) -> bool:
+        """Call it until it is true, or for as long as you care to wait."""
+        for client, answer in self._answers.items():
+            if answer is None and client.service_is_ready():
+                request = GetParameters.Request(names=["yaml_filename"])
+                self._answers[client] = client.call_async(request)
+        return all(answer is not None and answer.done() for answer in self._answers.values())
+
+    def with_unknown_cells(self, heard: Occupancy) -> Occupancy:
+        """It ends the asking. A file that is not here, or shows another map, changes nothing."""
+        answers = [a.result() for a in self._answers.values() if a is not None and a.done()]
+        while self._answers:
+            self._node.destroy_client(self._answers.popitem()[0])
+        for value in (value for answer in answers for value in answer.values):
+            with contextlib.suppress(BayesMpcError):
+                blocked = read_map(Path(value.string_value)).blocked
+                if blocked.shape == heard.blocked.shape and blocked[heard.blocked].all():
+                    return heard._replace(blocked=blocked)
+        return heard
 
 
 def received_map(topic: str) -> Occupancy:
@@ -29,14 +81,17 @@ def received_map(topic: str) -> Occupancy:
             raise ConfigError(
                 f"no OccupancyGrid came in {_PATIENCE:g} s; is the map server active?"
             )
-    info, cells = heard[0].info, np.asarray(heard[0].data, dtype=np.int8)
-    at, q = info.origin.position, info.origin.orientation
-    origin = at.x, at.y, 2 * math.atan2(q.z, q.w)
-    is_sound = np.isfinite([*origin, info.resolution]).all() and info.resolution > 0
-    if not (is_sound and 0 < cells.size == info.width * info.height):
-        raise ConfigError("the map is empty, or its size, resolution or origin is unsound")
-    blocked = (cells < 0) | (cells >= _FREE_BELOW)
-    return Occupancy(topic, info.resolution, origin, blocked.reshape(info.height, info.width))
+        occupancy = occupancy_from(heard[0], topic)
+        visitor.wait(lambda: _are_named(visitor.node, topic), _FILE_PATIENCE)
+        file = ServedFile(visitor.node, topic)
+        visitor.wait(file.is_answered, _FILE_PATIENCE)
+        return file.with_unknown_cells(occupancy)
+
+
+def _are_named(node: Node, topic: str) -> bool:
+    """A publisher is discovered before its node is."""
+    publishers = node.get_publishers_info_by_topic(node.resolve_topic_name(topic))
+    return all(publisher.node_name != "_NODE_NAME_UNKNOWN_" for publisher in publishers)
 
 
 if __name__ == "__main__":

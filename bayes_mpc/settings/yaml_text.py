@@ -4,7 +4,7 @@ YAML's own guesses (`1e-3` is a string, `010` is 8, `no` is false) are never use
 its value as the type that it declares.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import yaml
@@ -21,14 +21,16 @@ class Entry(NamedTuple):
     line: int
 
 
-def read_entries(text: str, source: str) -> list[Entry]:
-    """Every value in `text`, with the keys that lead to it."""
+def read_entries(text: str, source: str, only: Sequence[str] = ()) -> list[Entry]:
+    """Every value in `text`, with the keys that lead to it; or those under `only` these keys."""
     entries: list[Entry] = []
     for document in _compose(text, source):
         if isinstance(document, yaml.ScalarNode) and not document.value:
             continue
         if not isinstance(document, yaml.MappingNode):
             raise ConfigError(f"{source} must hold 'key: value' lines")
+        if only:
+            document.value = [pair for pair in document.value if pair[0].value in only]
         for count, entry in enumerate(_walk(document, (), source)):
             if count >= MAX_ENTRIES:
                 raise ConfigError(f"{source} has more than the limit of {MAX_ENTRIES} keys")

@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 from bayes_mpc.scenarios.dock_yard import stored_keys
 from bayes_mpc.vehicle.geometry.occupancy import Occupancy
 
@@ -19,3 +21,25 @@ def test_a_latched_map_goes_into_the_keys_and_is_not_asked_for_again(graph, monk
     assert cells.blocked.tolist() == [[False, True, True], [False, False, False]]
     graph.probe.destroy_publisher(publisher)
     assert stored_keys(keys) == keys
+
+
+def test_unknown_cells_that_a_map_server_sends_as_free_are_found_in_its_file(
+    graph, monkeypatch, tmp_path
+):
+    from nav_msgs.msg import OccupancyGrid
+    from rclpy.qos import DurabilityPolicy, QoSProfile
+
+    (tmp_path / "yard.pgm").write_bytes(b"P5 3 1 255\n" + bytes([254, 0, 205]))
+    fields = "image: yard.pgm\nresolution: 0.5\norigin: [0, 0, 0]\nfree_thresh: 0.25"
+    (tmp_path / "yard.yaml").write_text(fields)
+    graph.probe.declare_parameter("yaml_filename", str(tmp_path / "yard.yaml"))
+    grid = OccupancyGrid(data=[0, 100, 0])
+    grid.info.width, grid.info.height, grid.info.resolution = 3, 1, 0.5
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    graph.probe.create_publisher(OccupancyGrid, "/map", latched).publish(grid)
+    monkeypatch.setenv("ROS_DOMAIN_ID", str(graph.domain))
+    with ThreadPoolExecutor() as pool:
+        keys = pool.submit(stored_keys, {"model.map_topic": "/map"})
+        graph.until(keys.done)
+    cells = Occupancy.from_text(keys.result()["model.map_cells"])
+    assert cells.blocked.tolist() == [[False, True, True]]

@@ -24,6 +24,9 @@ def write_map(folder, pixels=GREYS, name="yard.pgm", text=FIELDS):
     [
         (GREYS, "yard.pgm", "mode: trinary\nnegate: 0"),
         (255 - np.where(GREYS == 205, 128, GREYS).astype(np.uint8), "yard.png", "negate: true"),
+        (255 - GREYS, "yard.pgm", "negate: 1"),
+        (255 - GREYS, "yard.png", "negate: Yes\nmode: Trinary"),
+        (GREYS, "yard.pgm", "negate: no\nzones:\n  - {name: bay, at: [[1, 2]]}\n  - name: door"),
         (257 * GREYS.astype(np.uint16), "yard.png", ""),
         (np.dstack([GREYS] * 3), "yard.bmp", ""),
         (
@@ -37,6 +40,42 @@ def write_map(folder, pixels=GREYS, name="yard.pgm", text=FIELDS):
 def test_every_form_of_a_map_gives_the_same_cells(tmp_path, pixels, name, more):
     cells = Occupancy.from_text(read_map(write_map(tmp_path, pixels, name, FIELDS + more)).text())
     assert (cells.resolution, cells.origin, cells.blocked.tolist()) == (0.05, (-1, 2, 0), BLOCKED)
+
+
+@pytest.mark.parametrize(
+    "image",
+    [
+        b"P2\n# from an editor\n3 2\n255\n0 254 254 # top\n205 254 100\n",
+        b"P2 3 2 100\r\n0 100 100\r\n80 100 39",
+        b"P5 3 2 100\n" + bytes([0, 100, 100, 80, 100, 10]),
+        b"P5 3 2 1000\n" + np.array([0, 996, 996, 804, 996, 392], ">u2").tobytes(),
+        b"P6 3 2 255\n" + GREYS.repeat(3).tobytes(),
+    ],
+)
+def test_a_pgm_may_be_text_and_have_any_maximum_whatever_pillow_can_do(
+    tmp_path, monkeypatch, image
+):
+    path = write_map(tmp_path)
+    (tmp_path / "yard.pgm").write_bytes(image)
+    monkeypatch.delattr(Image, "open")
+    assert read_map(path).blocked.tolist() == BLOCKED
+
+
+@pytest.mark.parametrize(
+    "image, cause",
+    [
+        (b"P5 3 2 255\n1234", "ends after 4 of 6"),
+        (b"P2 3 2 255\n1 2 3 4 five 6", "not a whole number"),
+        (b"P2 3 2 100\n1 2 3 4 5 254", "maximum of 100"),
+        (b"P5 0 2 255\n", "0 pixels"),
+        (b"P5 90000 90000 255\n", "8,100,000,000 pixels"),
+    ],
+)
+def test_a_broken_pgm_is_refused_with_the_cause(tmp_path, image, cause):
+    path = write_map(tmp_path)
+    (tmp_path / "yard.pgm").write_bytes(image)
+    with pytest.raises(ConfigError, match=cause):
+        read_map(path)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import base64
 import json
 import math
+import os
 import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,16 +15,18 @@ from bayes_mpc.errors import ConfigError
 from bayes_mpc.settings.key import Key
 from bayes_mpc.settings.text_file import read_text
 from bayes_mpc.settings.yaml_text import read_entries
+from bayes_mpc.vehicle.geometry.map_image import MAX_CELLS, read_image
+from bayes_mpc.vehicle.geometry.polygons import FURTHEST
 
-MAX_CELLS = 8_000**2
 MAX_TEXT = 200_000  # characters; a run's config file must hold them
-_UNKNOWN_GREY = 205  # what map savers write, though their usual free_thresh reads it back as free
+_UNKNOWN = 50  # of 255: the grey that map savers write, though their free_thresh reads it as free
+_YES, _NO = ("1", "true", "yes", "y", "on"), ("0", "false", "no", "n", "off")
 _FIELDS = (
     Key("image", "str", None, ""),
-    Key("resolution", "float", None, "", positive=True),
-    Key("origin", "floats", None, "", length=3),
+    Key("resolution", "float", None, "", positive=True, upper=1e3),
+    Key("origin", "floats", None, "", length=3, lower=-FURTHEST, upper=FURTHEST),
     Key("free_thresh", "float", None, "", lower=0, upper=1),
-    Key("negate", "str", "0", "", choices=("0", "1", "false", "true")),
+    Key("negate", "str", "0", "", choices=_NO + _YES),
     Key("mode", "str", "trinary", "", choices=("trinary", "scale", "raw")),
 )
 
@@ -103,41 +106,24 @@ class Occupancy(NamedTuple):
 def read_map(path: Path) -> Occupancy:
     """From the YAML file that map_server takes."""
     if path.suffix.lower() in (".pgm", ".png", ".bmp"):
-        raise ConfigError(f"model.map must name the map's YAML file, not its image {path.name}")
-    given = {
-        entry.path[0]: entry.value for entry in read_entries(read_text(path, 2**16), str(path))
-    }
+        raise ConfigError(f"a map is named by its YAML file, not by its image {path.name}")
+    entries = read_entries(read_text(path, 2**16), str(path), only=[key.name for key in _FIELDS])
+    given = {".".join(entry.path): entry.value for entry in entries}
     field: dict[str, Any] = {}
     for key in _FIELDS:
         if (value := given.get(key.name, key.default)) is None:
             raise ConfigError(f"{path} is not a Nav2 map: it has no '{key.name}'")
         try:
-            field[key.name] = key.check(value)
+            field[key.name] = key.check(str(value).lower() if key.choices else value)
         except ConfigError as error:
             raise ConfigError(f"{path}: {error}") from None
-    grey, opaque = _read_image(path.parent / Path(field["image"]).expanduser())
+    image = read_image(path.parent / os.path.expanduser(field["image"]))
     if field["mode"] == "raw":
-        free = grey.round() < 100 * field["free_thresh"]
-    elif field["negate"] in ("1", "true"):
-        free = grey / 255 < field["free_thresh"]
+        free = image.grey.round() < 100 * field["free_thresh"]
     else:
-        free = 1 - grey / 255 < field["free_thresh"]
-        free &= (grey != _UNKNOWN_GREY) | (field["mode"] == "scale")
-    return Occupancy(str(path), field["resolution"], tuple(field["origin"]), ~(free & opaque)[::-1])
-
-
-def _read_image(path: Path) -> tuple[Array, Mask]:
-    """Each pixel's brightness, from 0 to 255, and whether it is opaque."""
-    from PIL import Image  # it comes with Matplotlib
-
-    try:
-        with Image.open(path) as image:
-            if image.width * image.height > MAX_CELLS:
-                raise ValueError(f"it has more than {MAX_CELLS:,} pixels")
-            if image.mode.startswith("I"):  # 16 bits, which `convert` would clip
-                return np.asarray(image) / 257, np.ones(image.size[::-1], dtype=np.bool_)
-            pixels = np.asarray(image.convert("RGBA"))
-    except (OSError, ValueError, Image.DecompressionBombError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise ConfigError(f"cannot read the map's image {path}: {reason}") from None
-    return pixels[..., :3].mean(axis=2, dtype=np.float32), pixels[..., 3] == 255
+        occupancy = image.grey if field["negate"] in _YES else 255 - image.grey
+        free = occupancy < 255 * field["free_thresh"]
+        if field["mode"] == "trinary":
+            free &= abs(occupancy - _UNKNOWN) > np.clip(image.step / 2, 0.5, 8)
+    blocked = ~(free & image.opaque)[::-1]
+    return Occupancy(str(path), field["resolution"], tuple(field["origin"]), blocked)
