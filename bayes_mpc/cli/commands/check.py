@@ -8,7 +8,7 @@ from bayes_mpc.loading.scenarios import scenario_from
 from bayes_mpc.settings.key import Key
 from bayes_mpc.vehicle.checkup.inspection import inspect_car
 from bayes_mpc.vehicle.keys.bridge import DEFAULT_CAR_CONFIG
-from bayes_mpc.vehicle.keys.drivable import check_drivable
+from bayes_mpc.vehicle.keys.drivable import check_drivable, has_episodes
 
 _SECONDS = Key("--seconds", "float", None, "how long to listen", positive=True, upper=600)
 _LISTENING, _PUSHING = 3, 10  # s
@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> int:
     if not (arguments.config or arguments.scenario):
         arguments.config = DEFAULT_CAR_CONFIG
     scenario = scenario_from(given_keys(arguments))
-    check_drivable(scenario)
+    check_drivable(scenario, has_episodes(scenario))
     seconds = _SECONDS.check(arguments.seconds or (_PUSHING if arguments.push else _LISTENING))
     push = "Push or drive the car forwards, a metre or more, along a curve to the LEFT. "
     prompt = f"{push * arguments.push}Listening for {seconds:g} s; nothing is sent to the car."

@@ -7,12 +7,13 @@ import numpy as np
 from bayes_mpc.errors import DataError, nearest
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.vehicle.checkup.findings import Endpoint, Finding, Heard, Survey
+from bayes_mpc.vehicle.checkup.nav2 import beside_nav2
 from bayes_mpc.vehicle.checkup.offers import POSE_TYPE_NAMES, offers
 from bayes_mpc.vehicle.checkup.signs import judge_push
 from bayes_mpc.vehicle.geometry.regions import Places
 from bayes_mpc.vehicle.guards.obstacles import Obstacles
 from bayes_mpc.vehicle.guards.sensor_watch import SENSOR_NAMES, SensorWatch, sensor_of, timeout_key
-from bayes_mpc.vehicle.keys.drivable import base_frame, sensor_keys
+from bayes_mpc.vehicle.keys.drivable import base_frame, has_episodes, sensor_keys
 from bayes_mpc.vehicle.sensing.frames import Missing
 from bayes_mpc.vehicle.sensing.intake import (
     Intake,
@@ -30,7 +31,6 @@ _TYPE_SETTINGS = {
     "geometry_msgs/msg/TwistStamped": "car.command_type: twist",
     "geometry_msgs/msg/Twist": "car.command_type: plain_twist",
 }
-_OUR_PLAN = "bayes_mpc_msgs/msg/Plan"
 _FOREIGN_CLOCK = 0.5  # s between stamps and our clock
 _NO_GRAPH = (
     "no other node can be seen. Is the car's software running, with the same ROS_DOMAIN_ID? "
@@ -46,7 +46,7 @@ def inspect_car(scenario: Scenario, survey: Survey, pushed: bool) -> Iterator[Fi
     if "/clock" in survey.graph:
         yield Finding("note", "graph", "/clock exists; if it is the car's, use use_sim_time:=true")
     yield from _command(survey)
-    yield from _plan_clash(scenario, survey)
+    yield from beside_nav2(scenario, survey)
     intake = Intake(scenario.settings)
     samples = _take_in(scenario, survey, intake)
     for sensor, key in sensor_keys(scenario.settings).items():
@@ -76,22 +76,6 @@ def _command(survey: Survey) -> Iterator[Finding]:
     if rivals := [end for end in heard.publishers if end.node not in ("car_bridge", "pilot")]:
         text = f"{_nodes(rivals)} publishes there too, and could overrule a stop"
         yield Finding("note", "commands", text)
-
-
-def _plan_clash(scenario: Scenario, survey: Survey) -> Iterator[Finding]:
-    """Episodes publish `plan`, as Nav2's planner does. The pilot does not."""
-    name = f"{survey.namespace.rstrip('/')}/plan"
-    types = set(survey.graph.get(name, ()))
-    if not (others := sorted(types - {_OUR_PLAN})):
-        return
-    text = (
-        f"{name} is in use as {', '.join(others)}, as by Nav2 or its RViz display. Episodes "
-        f"publish {_OUR_PLAN} there, and a node can take a topic as only one type. Launch "
-        "robot.launch.py with namespace:=bayes_mpc, and begin the car.*_topic keys with /. "
-        "The pilot (drive.launch.py) has no such clash"
-    )
-    episodes = _OUR_PLAN in types or scenario.settings["scenario"] != "vehicle"
-    yield Finding("FAIL" if episodes else "note", "plan", text)
 
 
 def _unconnected(survey: Survey, key: str, ends: list[Endpoint], verb: str) -> str:
@@ -216,7 +200,8 @@ def _odometry(scenario: Scenario, heard: Heard, drifts: bool) -> Iterator[Findin
 
 
 def _place(scenario: Scenario, samples: dict[str, list[Sample]]) -> Iterator[Finding]:
-    watch, places = SensorWatch(scenario), Places(scenario)
+    placed = has_episodes(scenario)
+    watch, places = SensorWatch(scenario), Places(scenario, placed)
     jumps: list[str] = []
     for sample in sorted(sum(samples.values(), []), key=lambda sample: sample.time):
         assert not isinstance(sample, Correction)
@@ -226,10 +211,12 @@ def _place(scenario: Scenario, samples: dict[str, list[Sample]]) -> Iterator[Fin
         yield Finding("FAIL", "place", f"{jumps[0]}; {len(jumps)} jumps would have stopped the car")
     pose = watch.pose
     where = f"the rear axle is at x {pose.x:.2f}, y {pose.y:.2f}, heading {pose.heading:.2f}"
-    if fault := places.danger(pose, watch.hitch) or places.off_start(pose, watch.hitch):
+    if fault := places.danger(pose, watch.hitch) or (
+        placed and places.off_start(pose, watch.hitch)
+    ):
         yield Finding("note", "place", f"{where}; {fault}. Move it, or see car.origin")
     else:
-        yield Finding("ok", "place", f"{where}, where an episode can start")
+        yield Finding("ok", "place", where + ", where an episode can start" * placed)
     for scan in samples.get("scan", [])[-1:]:
         assert isinstance(scan, ScanSample)
         obstacles = Obstacles(scenario, CommandLog(0.0), {})

@@ -13,7 +13,7 @@ from bayes_mpc.runtime.parts import Guard
 from bayes_mpc.vehicle.geometry.vehicle import Body
 from bayes_mpc.vehicle.geometry.yard import Points
 from bayes_mpc.vehicle.keys.drivable import required_vehicle
-from bayes_mpc.vehicle.sensing.samples import CommandLog, ScanSample
+from bayes_mpc.vehicle.sensing.samples import Command, CommandLog, ScanSample
 
 _SWEEP_TIME = 0.1  # s, of a scan that claims less: drivers often leave `scan_time` at 0
 _HITCH_DOUBT = 0.1  # rad; an encoder's zero is seldom exact, and the trailer swings meanwhile
@@ -52,25 +52,17 @@ class Obstacles(Guard):
         """If told to stop now, the car still goes as far as it lags behind its commands."""
         if self._scan is None:
             return ""
-        (scan, hitch), model = self._scan, self._believed
-        delay = max(self._delay, model["delay"])  # what is learned may only add to the caution
-        begin = scan.time - max(scan.sweep, _SWEEP_TIME) - delay - self._response_time
+        begin = self._scan[0].time - self._lag(self._scan[0])
         times, speeds, angles = np.transpose(self._commands.since(begin))
-        owed = max(model["speed_gain"], 1.0) * speeds * np.diff([*times.clip(min=begin), now])
-        for way in {owed[owed < 0].sum(), owed[owed > 0].sum()} - {0.0}:
-            if self._seen is None:
-                self._seen = self._foreign_points(scan, hitch)
-            near = self._seen[abs(self._seen) < self._radius + abs(way) + self._margin]
-            if not near.size:
-                continue
-            # What the car is not nearing does not count, or it could never leave a wall.
-            gaps = self._gaps(near, [_Place(0j, 0.0, hitch)])
-            paths = [self._path(way, angle, hitch, model) for angle in {min(angles), max(angles)}]
-            hit = self._gaps(near, sum(paths, [])) < np.minimum(self._margin, gaps - 1e-3)
-            if hit.any():
-                side = "ahead of" if way > 0 else "behind"
-                return f"an obstacle is in the way, {gaps[hit].min():.2f} m {side} the vehicle"
-        return ""
+        owed = speeds * np.diff([*times.clip(min=begin), now])
+        ways = {owed[owed < 0].sum(), owed[owed > 0].sum()}
+        return self._in_the_way(ways, {min(angles), max(angles)})
+
+    def against(self, command: Command) -> str:
+        """What `fault` would come to say, were this command kept up."""
+        if self._scan is None:
+            return ""
+        return self._in_the_way({command.speed * self._lag(self._scan[0])}, {command.steering})
 
     def blind_spots(self) -> str:
         """Which direction of travel the last scan does not cover, if any."""
@@ -81,6 +73,28 @@ class Obstacles(Guard):
                 texts.append(f"{name}, the scan does not cover {part}the way")
         return "; ".join(texts) + ", so what lies wholly there cannot stop the car" * bool(texts)
 
+    def _lag(self, scan: ScanSample) -> float:
+        delay = max(self._delay, self._believed["delay"])  # learning may only add to the caution
+        return float(max(scan.sweep, _SWEEP_TIME) + delay + self._response_time)
+
+    def _in_the_way(self, ways: set[float], angles: set[float]) -> str:
+        assert self._scan
+        (scan, hitch), model = self._scan, self._believed
+        for way in (max(model["speed_gain"], 1.0) * commanded for commanded in ways - {0.0}):
+            if self._seen is None:
+                self._seen = self._foreign_points(scan, hitch)
+            near = self._seen[abs(self._seen) < self._radius + abs(way) + self._margin]
+            if not near.size:
+                continue
+            # What the car is not nearing does not count, or it could never leave a wall.
+            gaps = self._gaps(near, [_Place(0j, 0.0, hitch)])
+            paths = [self._path(way, angle, hitch, model) for angle in angles]
+            hit = self._gaps(near, sum(paths, [])) < np.minimum(self._margin, gaps - 1e-3)
+            if hit.any():
+                side = "ahead of" if way > 0 else "behind"
+                return f"an obstacle is in the way, {gaps[hit].min():.2f} m {side} the vehicle"
+        return ""
+
     def _coverage(self, scan: ScanSample, hitch: float, direction: int) -> float:
         """The share of the way's width that the laser can see, a wheelbase from the vehicle."""
         end = self.body.nose if direction > 0 else -self._rear - self.body.tail
@@ -88,7 +102,7 @@ class Obstacles(Guard):
         probes = end + direction * self._car.wheelbase + 1j * half * _PROBES - scan.origin
         turns = abs(np.angle(probes[:, None] / scan.beams))
         spacing = np.median(abs(np.angle(scan.beams[1:] / scan.beams[:-1])))
-        free = ~self._own(scan.origin + scan.beams * scan.ranges.clip(max=1e3), hitch)
+        free = ~self.own(scan.origin + scan.beams * scan.ranges.clip(max=1e3), hitch)
         # A driver may blank a sector. One failed beam among good ones is not such a sector.
         free &= np.convolve(~np.isnan(scan.ranges), np.ones(5))[2:-2] > 0
         return float(np.mean((turns.min(axis=1) <= spacing) & free[turns.argmin(axis=1)]))
@@ -97,17 +111,18 @@ class Obstacles(Guard):
         """What is seen at the edge of the vehicle's own shadow is taken to go on within it."""
         ranges = scan.ranges.clip(max=1e3)
         points = scan.origin + scan.beams * ranges
-        own = self._own(points, hitch)
+        own = self.own(points, hitch)
         hidden, free = np.flatnonzero(own), np.flatnonzero(~own & ~np.isnan(ranges))
         found = [points[free]]
         for side in (-1, 0) if hidden.size and free.size else ():
             edge = free[(np.searchsorted(free, hidden) + side) % free.size]
             guess = scan.origin + scan.beams[hidden] * ranges[edge]
             close = abs(guess - points[edge]) < max(self.body[1::2]) + self._margin
-            found.append(guess[close & ~self._own(guess, hitch)])
+            found.append(guess[close & ~self.own(guess, hitch)])
         return np.concatenate(found)
 
-    def _own(self, points: Points, hitch: float) -> Mask:
+    def own(self, points: Points, hitch: float) -> Mask:
+        """Which of these points, seen from the rear axle, are on the vehicle itself."""
         places = [_Place(0j, 0.0, hitch + doubt) for doubt in (-_HITCH_DOUBT, 0, _HITCH_DOUBT)]
         return self._gaps(points, places) < self._margin / 2
 

@@ -21,6 +21,11 @@ def required_vehicle(scenario: Scenario) -> Vehicle:
     return vehicle
 
 
+def has_episodes(scenario: Scenario) -> bool:
+    """The pilot's scenario has none, and so no start region."""
+    return bool(scenario.settings["scenario"] != "vehicle")
+
+
 def sensor_keys(settings: Settings) -> dict[str, str]:
     """For each sensor that the car has, the key that names its topic."""
     on_tf = settings["car.pose_type"] == "tf"

@@ -10,7 +10,7 @@ from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.vehicle.geometry.occupancy import Occupancy, read_map
 from bayes_mpc.vehicle.geometry.outline import Pose
 from bayes_mpc.vehicle.geometry.yard import Points
-from bayes_mpc.vehicle.keys.drivable import allowed_area, required_vehicle
+from bayes_mpc.vehicle.keys.drivable import allowed_area, has_episodes, required_vehicle
 
 _ROOM = 6.0  # wheelbases between the allowed area and the walls
 _RANGE = 30.0  # wheelbases, within which it sees a map
@@ -26,7 +26,7 @@ class Walls:
             on_the_map = _map_sides(read_map(Path(settings["car.map"])))
             self._sides = (on_the_map - complex(x, y)) / cmath.rect(1, heading)
             self._range = _RANGE * car.wheelbase
-        elif np.isfinite(area := allowed_area(scenario)).all():
+        elif np.isfinite(area := allowed_area(scenario, has_episodes(scenario))).all():
             (x_min, x_max, y_min, y_max), room = area, 2 * _ROOM * car.wheelbase
             middle = Pose((x_min + x_max) / 2, (y_min + y_max) / 2, 0.0)
             self._sides = rectangle_sides(middle, x_max - x_min + room, y_max - y_min + room)
