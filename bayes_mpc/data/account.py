@@ -9,6 +9,7 @@ class Account:
         self.used: list[str] = []
         self.notes: list[str] = []
         self.findings: list[str] = []
+        self.test: list[str] = []  # what a simulation of other data gave
         self._dropped: Counter[tuple[str, str]] = Counter()
         self._examples: dict[tuple[str, str], str] = {}
 

@@ -3,9 +3,8 @@
 Both repeat one exact value. A lone wild reading is left to the likelihood's heavy tail.
 """
 
-import itertools
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -23,28 +22,32 @@ class Fault(NamedTuple):
     cause: Literal["filler", "frozen"]
     column: str
     rows: np.ndarray
-    value: float
+    stretches: np.ndarray  # the first and last row of each
+    value: float  # of the first
+
+    @classmethod
+    def of(cls, cause: Literal["filler", "frozen"], name: str, column: Array, bad: Mask) -> "Fault":
+        """`bad` has an entry for each of the column's samples."""
+        rows = np.flatnonzero(~np.isnan(column))
+        return cls(cause, name, rows[bad], rows[runs_of(bad) - [0, 1]], float(column[rows[bad][0]]))
 
     def text(self, where: Callable[[int, int], str] | None = None) -> str:
         """`where` words the rows from a first to a last; by default they are steps."""
-        runs = np.split(self.rows, np.flatnonzero(np.diff(self.rows) > 1) + 1)
-        stretches = [(run[0], run[-1]) for run in (runs if self.cause == "filler" else [self.rows])]
-        what = {
-            "filler": f"{self.column} holds the filler value {self.value:.10g}",
-            "frozen": f"The sensor of {self.column} is frozen at {self.value:.6g}",
-        }[self.cause]
+        what = f"The sensor of {self.column} is frozen"
+        if self.cause == "filler":
+            what = f"{self.column} holds the filler value {self.value:.10g}"
         count = "That sample is" if len(self.rows) == 1 else f"Those {len(self.rows)} samples are"
-        return f"{what}, at {places(stretches, where or _steps)}. {count} left out."
+        return f"{what}, at {places(self.stretches, where or _steps)}. {count} left out."
 
 
 def output_faults(name: str, column: Array) -> list[Fault]:
     """NaN is no sample."""
     found = list(_fillers(name, column, _is_jumped_to))
-    rows = np.flatnonzero(~np.isnan(column) & ~left_out(found, len(column)))
-    return found + [
-        Fault("frozen", name, rows[first:end], float(column[rows[first]]))
-        for first, end in _freezes(column[rows])
-    ]
+    rest = np.where(left_out(found, len(column)), np.nan, column)
+    frozen = np.zeros(np.count_nonzero(~np.isnan(rest)), dtype=np.bool_)
+    for first, end in _freezes(rest[~np.isnan(rest)]):
+        frozen[first:end] = True
+    return found + ([Fault.of("frozen", name, rest, frozen)] if frozen.any() else [])
 
 
 def input_faults(
@@ -64,15 +67,19 @@ def input_faults(
 
 def episode_faults(names: Sequence[str], outputs: Array, inputs: Array) -> list[Fault]:
     """Also, outputs that all stand still from first to last, while the inputs move."""
-    rows = np.arange(len(outputs))
-    is_still = len(rows) > _SHORTEST_FREEZE and (outputs == outputs[0]).all()
-    if is_still and np.ptp(inputs, axis=0).any():
-        return [Fault("frozen", n, rows, float(outputs[0, i])) for i, n in enumerate(names)]
-    return [f for name, y in zip(names, outputs.T, strict=True) for f in output_faults(name, y)]
+    rows, columns = len(outputs), list(zip(names, outputs.T, strict=True))
+    if rows > _SHORTEST_FREEZE and (outputs == outputs[0]).all() and np.ptp(inputs, axis=0).any():
+        return [Fault.of("frozen", name, y, np.ones(rows, dtype=np.bool_)) for name, y in columns]
+    return [f for name, y in columns for f in output_faults(name, y)]
 
 
-def places(stretches: Collection[Sequence[int]], where: Callable[[int, int], str]) -> str:
-    named = [where(*stretch) for stretch in itertools.islice(stretches, _PLACES_NAMED)]
+def runs_of(mask: Mask) -> np.ndarray:
+    """Where each run of True begins, and where the next False is."""
+    return np.flatnonzero(np.diff(mask, prepend=0, append=0)).reshape(-1, 2)
+
+
+def places(stretches: np.ndarray, where: Callable[[int, int], str]) -> str:
+    named = [where(*stretch) for stretch in stretches[:_PLACES_NAMED]]
     more = len(stretches) - len(named)
     return "; ".join(named + [f"and at {more} more"] * (more > 0))
 
@@ -94,7 +101,7 @@ def _fillers(name: str, column: Array, is_odd: Callable[[Array, Mask], bool]) ->
                 continue
             is_customary = _CUSTOMARY.fullmatch(f"{value:.10g}") and _stands_apart(value, y[~at])
             if is_customary or is_odd(y, at):
-                yield Fault("filler", name, rows[at], float(value))
+                yield Fault.of("filler", name, column, column[~np.isnan(column)] == value)
                 rows = rows[~at]
                 break
         else:
@@ -134,11 +141,9 @@ def _freezes(y: Array) -> Iterator[tuple[int, int]]:
             continue
         ordinary = max(np.abs(after[:3]).max(initial=0), np.median(np.abs(around)))
         jumps = end < len(y) and abs(y[end] - y[first]) > _JUMP * ordinary
-        # White noise turns the second difference round at three samples of four.
-        bends = np.append(np.diff(before), np.diff(after))
-        is_noisy = np.mean(bends[1:] * bends[:-1] < 0) > 0.4
+        is_noisy = np.mean(around[1:] * around[:-1] < 0) > 0.2
         spacing = np.diff(np.unique(y[max(first - 200, 0) : end + 200])).min()
-        is_fine = np.median(np.abs(bends)) > 3 * spacing
+        is_fine = np.median(np.abs(np.diff(around))) > 3 * spacing
         if jumps or (is_noisy and is_fine and y[first] not in (0, y.min(), y.max())):
             yield first + 1, end  # the first may still be true
 

@@ -3,7 +3,7 @@
 import contextlib
 import shlex
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +13,15 @@ from bayes_mpc.data.account import Account, counted
 from bayes_mpc.errors import DataError
 from bayes_mpc.fit.car.understeer import speed_findings
 from bayes_mpc.fit.halves import halves_findings
-from bayes_mpc.fit.recording import read_recordings
+from bayes_mpc.fit.output_error import for_simulation
+from bayes_mpc.fit.recording import Data, Keys, read_recordings
+from bayes_mpc.fit.simulation import simulate
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.learning.episode import Observation
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.storage.files import OUTPUTS
+from bayes_mpc.model.trajectory import Trajectory
+from bayes_mpc.report.tables import aligned
+from bayes_mpc.storage.files import OUTPUTS, write_atomically
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.records import StartingBelief, encode
 from bayes_mpc.storage.run import Run
@@ -26,23 +30,64 @@ _UNMOVED = 0.05  # of the prior's spread, in both mean and spread
 
 
 def fit(
-    recordings: Path | Sequence[Path], given: Mapping[str, object], namespace: str, account: Account
+    recordings: Path | Sequence[Path],
+    given: Keys,
+    namespace: str,
+    account: Account,
+    tests: Sequence[Path] = (),
 ) -> Path:
     """The folder that was written. A fit that learns nothing leaves none."""
     paths = [recordings] if isinstance(recordings, Path) else recordings
     try:
-        scenario, observations = read_recordings(paths, given, namespace, account)
-        _count(observations, scenario, account)
-        with Run(scenario, observations) as run:
-            belief = run.agent.posterior.belief()
-            more = (*account.findings, *_at_bounds(scenario, belief))
-            more += speed_findings(observations, scenario, belief)
-            if more := more + (() if run.check.ok else halves_findings(observations, scenario)):
-                Journal(run.folder).append(encode(StartingBelief(belief, more)))
-        _require_something_learned(run.folder, belief)
+        data = read_recordings(paths, given, namespace, account)
+        _count(data.observations, data.scenario, account)
+        tested = _test_data(tests, data, namespace, account) if tests else []
+        run = _learned(data)
+        if "learn_noise" not in given and (other := for_simulation(data, run, account)):
+            _discard(run.folder)
+            run = _learned(data := other)
     except DataError as error:
         raise DataError("\n".join([str(error), *account.lines(finished=False)])) from None
+    scenario, observations, posterior = data.scenario, data.observations, run.agent.posterior
+    more = *account.findings, *_at_bounds(scenario, belief := posterior.belief())
+    more += speed_findings(observations, scenario, belief)
+    if more := more + halves_findings(observations, scenario, account):
+        Journal(run.folder).append(encode(StartingBelief(belief, more)))
+    if tested:
+        simulation = simulate(tested, scenario, posterior)
+        write_atomically(run.folder / "test.csv", simulation.csv_lines())
+        account.test += aligned(simulation.table())
     return run.folder
+
+
+def _learned(data: Data) -> Run:
+    with Run(data.scenario, data.observations) as run:
+        prior = Journal(run.folder).header().prior
+    if _unmoved(prior, run.agent.posterior.belief()).all():
+        _discard(run.folder)
+        raise DataError(
+            "nothing was learned: every parameter is as uncertain as before. A log must move the "
+            "plant, with inputs that vary (a car's steering, left and right), and measure what the "
+            "parameters act on. If it does, see whether the priors are already narrow."
+        )
+    return run
+
+
+def _test_data(
+    paths: Sequence[Path], data: Data, namespace: str, account: Account
+) -> list[Trajectory]:
+    own, keys = Account(), dict(data.keys)
+    keys.setdefault("fit.test_columns", data.scenario.settings["fit.columns"] or [])
+    try:
+        tested = read_recordings(paths, keys, namespace, own, "fit.test_columns")
+        _count(tested.observations, tested.scenario, own)
+        if tested.scenario.sensors.known_names != data.scenario.sensors.known_names:
+            raise DataError("it is of another plant, or has other sensors")
+    except DataError as error:
+        raise DataError(f"--test: {error}") from None
+    account.test += [*own.lines(), *own.findings, ""]
+    pieces = [o.trajectory for o in tested.observations if not o.inherited]
+    return [piece for piece in pieces if bool(piece.samples) == bool(pieces[0].samples)]
 
 
 def verdicts(prior: Belief, belief: Belief) -> list[str]:
@@ -50,7 +95,7 @@ def verdicts(prior: Belief, belief: Belief) -> list[str]:
     return [f"The data says nothing about {', '.join(names)}."] * bool(len(names))
 
 
-def how_to_start_from(folder: Path, given: Mapping[str, object]) -> str:
+def how_to_start_from(folder: Path, given: Keys) -> str:
     config, start = shlex.quote(str(folder / "config.yaml")), shlex.quote(f"start_from={folder}")
     lines = [f"To start a run from it: --config {config} --set {start}"]
     keys = Journal(folder).config()
@@ -102,19 +147,11 @@ def _at_bounds(scenario: Scenario, belief: Belief) -> tuple[str, ...]:
     )
 
 
-def _require_something_learned(folder: Path, belief: Belief) -> None:
-    prior = Journal(folder).header().prior
-    if not _unmoved(prior, belief).all():
-        return
+def _discard(folder: Path) -> None:
     for name in OUTPUTS:  # Run has made sure that they are its own
         (folder / name).unlink(missing_ok=True)
     with contextlib.suppress(OSError):
         folder.rmdir()
-    raise DataError(
-        "nothing was learned: every parameter is as uncertain as before. A log must move the "
-        "plant, with inputs that vary (a car's steering, left and right), and measure what the "
-        "parameters act on. If it does, see whether the priors are already narrow."
-    )
 
 
 def _unmoved(prior: Belief, belief: Belief) -> Mask:

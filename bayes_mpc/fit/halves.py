@@ -1,36 +1,64 @@
-"""Where the model fails on a log, sees whether the log's two halves agree on the parameters."""
+"""Fits a log's two halves apart, and sees whether they agree on the parameters."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtri
 
+from bayes_mpc.data.account import Account
+from bayes_mpc.fit.pieces import part_of
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.episode import Observation
 from bayes_mpc.model.scenario import Scenario
 
-_MOST_PIECES = 12  # from each half, so that a long log takes no longer
+_FALSE_ALARMS = 0.01  # of the logs that a model fits, shared among its parameters
 
 
-def halves_findings(observations: Sequence[Observation], scenario: Scenario) -> tuple[str, ...]:
-    pieces = [o for o in observations if o.episode is None and not o.inherited]
-    if len(pieces) < 2:
+def halves_findings(
+    observations: Sequence[Observation], scenario: Scenario, account: Account
+) -> tuple[str, ...]:
+    """A Wald test of each parameter's difference. The account gets both intervals in any case."""
+    halves = _halves([o for o in observations if o.episode is None and not o.inherited], scenario)
+    if not all(halves):
         return ()
-    ends = np.cumsum([piece.trajectory.steps for piece in pieces])
-    middle = int(np.argmin(np.abs(ends[:-1] - ends[-1] / 2))) + 1
-    first, second = (_belief(half, scenario) for half in (pieces[:middle], pieces[middle:]))
-    apart = np.flatnonzero((first.upper < second.lower) | (second.upper < first.lower))
-    values = [
-        f"{first.names[i]} is {first.lower[i]:.3g} to {first.upper[i]:.3g} in the first, and "
-        f"{second.lower[i]:.3g} to {second.upper[i]:.3g} in the second"
-        for i in apart
-    ]
-    why = "The plant changed, or each half shows the model's faults above in its own way"
-    return (f"The log's halves disagree: {'; '.join(values)}. {why}.",) * bool(values)
+    first, second = (_belief(half, scenario) for half in halves)
+    prior = np.array([scenario.priors[name].std for name in first.names])
+    learned = np.flatnonzero(np.minimum(first.std, second.std) < 0.9 * prior)
+    values = {
+        i: f"{first.names[i]} is {_interval(first, i)} in the first half, and "
+        f"{_interval(second, i)} in the second"
+        for i in learned
+    }
+    limit = -ndtri(_FALSE_ALARMS / 2 / max(len(learned), 1)) * np.hypot(first.std, second.std)
+    apart = [text for i, text in values.items() if abs(first.mean[i] - second.mean[i]) > limit[i]]
+    account.notes += [text for text in values.values() if text not in apart]
+    origin = halves[1][0].trajectory.origin
+    return (
+        f"The log's halves{f', which meet at {origin.describe(0)},' if origin else ''} disagree: "
+        f"{'; '.join(apart)}. The plant changed, or the model lacks something that differs.",
+    ) * bool(apart)
+
+
+def _halves(pieces: list[Observation], scenario: Scenario) -> tuple[list[Observation], ...]:
+    """A plant's stretch is cut at the middle, unless it is scored. A car's are short anyway."""
+    ends = np.cumsum([0, *(piece.trajectory.steps for piece in pieces)])
+    i = int(np.searchsorted(ends, ends[-1] / 2)) - 1
+    if pieces and pieces[i].feedback is None and not scenario.sensors.calibration:
+        whole, at = pieces[i].trajectory, int(ends[-1] // 2 - ends[i])
+        if 0.1 * ends[-1] < at < whole.steps - 0.1 * ends[-1]:
+            a, b = (part_of(whole, *steps, scenario) for steps in ((0, at), (at, whole.steps)))
+            return [*pieces[:i], Observation(a)], [Observation(b), *pieces[i + 1 :]]
+    middle = int(np.argmin(np.abs(ends - ends[-1] / 2)))
+    return pieces[:middle], pieces[middle:]
 
 
 def _belief(pieces: Sequence[Observation], scenario: Scenario) -> Belief:
     posterior = Agent(scenario).posterior
-    some = pieces[:: -(-len(pieces) // _MOST_PIECES)]
-    posterior.learn_together([(piece.trajectory, piece.feedback) for piece in some])
+    posterior.learn_together([(piece.trajectory, piece.feedback) for piece in pieces])
     return posterior.belief()
+
+
+def _interval(belief: Belief, i: int) -> str:
+    digits = int(np.clip(np.log10(abs(belief.mean[i]) / belief.std[i] + 1) + 2, 3, 10))
+    return f"{belief.lower[i]:.{digits}g} to {belief.upper[i]:.{digits}g}"

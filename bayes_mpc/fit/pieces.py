@@ -8,7 +8,10 @@ import numpy as np
 
 from bayes_mpc.arrays import MAX_MAGNITUDE, Array, Mask
 from bayes_mpc.data.account import Account
+from bayes_mpc.data.faults import runs_of
 from bayes_mpc.data.log import Origin
+from bayes_mpc.errors import DataError
+from bayes_mpc.fit.first_state import rough_start
 from bayes_mpc.inference.filtering.kalman import filtered
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Samples, Trajectory
@@ -32,6 +35,8 @@ class Pieces:
         self._trusted = ~np.isin(names, scenario.settings["fit.unmeasured"] or [])
         self._are_outputs = names == scenario.sensors.output_names and not vehicle_of(scenario)
         self._are_exact = scenario.has_exact_states or not self._are_outputs
+        if scenario.delays and not self._are_outputs:
+            raise DataError("a problem with `delays` is fitted to its outputs, and not its states")
         wraps = scenario.angles if self._are_exact else scenario.sensors.wrapping_outputs
         self.wrapping = dict(zip(names, wraps, strict=True))
 
@@ -43,7 +48,7 @@ class Pieces:
             holed = usable & ~(whole[:-1] & whole[1:])
             self._account.drop(int(holed.sum()), "step", "a value is missing")
             usable = usable & ~holed
-        for first, last in np.flatnonzero(np.diff(usable, prepend=0, append=0)).reshape(-1, 2):
+        for first, last in runs_of(usable):
             rows, known = y[first : last + 1], w[first : last + 1].copy()
             known[-1] = np.where(np.isnan(known[-1]), known[-2], known[-1])
             source = origin.at(slice(first, last + 1))
@@ -60,29 +65,21 @@ class Pieces:
     def _of_samples(self, outputs: Array, known: Array) -> Trajectory:
         sensors, (n, m) = self._scenario.sensors, self._scenario.dynamics.jac_sparsity(0, 1).shape
         w = sensors.known(known[:, :m], known[:, m:])
-        samples = Samples(outputs, w, self._start(outputs, w))
+        samples = Samples(outputs, w, rough_start(self._scenario, outputs, w))
         states = filtered(sensors, samples, self._scenario.parameters()).states[:, :n]
         states = np.where(np.abs(states) < MAX_MAGNITUDE, states, 0.0)
         return replace(self._trajectory(states, known, False), samples=samples)
 
-    def _start(self, outputs: Array, known: Array) -> Array:
-        """A log may begin anywhere: near its first samples, within what an episode can move."""
-        model, theta = self._scenario.sensors, self._scenario.parameters()
-        first = outputs[np.isfinite(outputs).argmax(axis=0), range(outputs.shape[1])]
-        seen, mean = np.isfinite(first), model.start_mean
-        z = ca.SX.sym("z", len(mean))
-        measured = model.measure(z, known[0], theta)
-        linearised = ca.Function("linearised", [z], [measured, ca.jacobian(measured, z)])
-        for _ in range(3):
-            value, slope = (np.nan_to_num(matrix.full()[seen]) for matrix in linearised(mean))
-            mean = mean + np.linalg.lstsq(slope, first[seen] - value[:, 0], rcond=1e-6)[0]
-        rows = known[: self._scenario.episode_length]
-        path = model.step.mapaccum(len(rows))(mean, rows.T, theta).full()
-        reach = np.nan_to_num(np.abs(path - mean[:, None]), posinf=0).max(axis=1)
-        usual = np.sqrt(np.diag(model.start_covariance)) + self._scenario.process_noise
-        noise = model.measurement_noise(mean, known[0], theta).full()[seen, 0]
-        blur = np.abs(np.linalg.pinv(slope, rcond=1e-6)) @ noise
-        return np.array([mean, 3 * (usual + blur) + 2 * reach + np.abs(mean - model.start_mean)])
+
+def part_of(whole: Trajectory, first: int, last: int, scenario: Scenario) -> Trajectory:
+    """From one state to another, of a trajectory whose samples have a row for each."""
+    steps, rows, samples = slice(first, last), slice(first, last + 1), whole.samples
+    if samples:
+        outputs, known = samples.outputs[rows], samples.known[rows]
+        samples = Samples(outputs, known, rough_start(scenario, outputs, known))
+    signals = None if whole.signals is None else whole.signals[rows]
+    parts = whole.states[rows], whole.inputs[steps], whole.measured[steps], signals, samples
+    return Trajectory(*parts, whole.origin and whole.origin.at(rows))
 
 
 def _columns(function: ca.Function, argument: int) -> list[int]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,12 +27,23 @@ from bayes_mpc.storage.bag.run_bag import UNSEALED
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.vehicle.geometry.vehicle import Vehicle, vehicle_of
 
-Data = tuple[Scenario, list[Observation]]
 Keys = Mapping[str, object]
 
 
+class Data(NamedTuple):
+    scenario: Scenario
+    observations: list[Observation]
+    keys: Keys  # the user's, and what the recording showed
+
+
 @np.errstate(all="ignore")  # a log's numbers may be anything
-def read_recordings(paths: Sequence[Path], given: Keys, namespace: str, account: Account) -> Data:
+def read_recordings(
+    paths: Sequence[Path],
+    given: Keys,
+    namespace: str,
+    account: Account,
+    mapping: str = "fit.columns",
+) -> Data:
     """The `given` keys win over those that a recording brings."""
     sources = sources_in(paths)
     bags = [(source, _contents(source, account)) for source in sources if source.bag]
@@ -51,11 +63,11 @@ def read_recordings(paths: Sequence[Path], given: Keys, namespace: str, account:
     names = {*scenario.state_names, *scenario.sensors.output_names}
     for name in {*(scenario.settings["fit.unmeasured"] or [])} - names:
         raise ConfigError(f"fit.unmeasured: there is no state '{name}'. {nearest(name, names)}")
-    headings = Headings(scenario)
+    headings = Headings(scenario, mapping)
     tables = _tables([s for s in sources if not s.bag], headings, scenario, account)
     vehicle = vehicle_of(scenario)
     if not bags and (not vehicle or all(is_of_the_model(t.as_one(), scenario) for t in tables)):
-        return scenario, plant_observations(tables, headings, scenario, account)
+        return Data(scenario, plant_observations(tables, headings, scenario, account), keys)
     if not vehicle:
         raise DataError(
             f"the bag is not of a bayes_mpc run, and {scenario.settings['scenario']} is no car. "
@@ -86,7 +98,7 @@ def _tables(
             if source.named or source is sources[-1] and not tables:
                 raise DataError(problem) from None
             account.drop(1, "file", "not readable", problem)
-    if tables:
+    if tables and headings.key == "fit.columns":  # a test may have the plain names
         require_chosen_columns(tables, headings)
     return tables
 
@@ -123,7 +135,7 @@ def _of_a_car(
     del parts[:], topics[:], logs[:], tables[:]  # an hour's columns are tens of megabytes
     if found := keys_for(drives, scenario, keys, account):
         scenario = scenario_from({**keys, **found})
-    return scenario, observations(drives, scenario, account)
+    return Data(scenario, observations(drives, scenario, account), {**keys, **found})
 
 
 def _of_own_runs(
@@ -140,7 +152,7 @@ def _of_own_runs(
         sealed = bool(source.journal) or not any(f.name.startswith(UNSEALED) for f in source.bag)
         found += own.observations(scenario, sealed)
     assert scenario
-    return scenario, found
+    return Data(scenario, found, given)
 
 
 def _recorded_keys(own: OwnBag, journal: Journal | None, given: Keys, account: Account) -> Keys:

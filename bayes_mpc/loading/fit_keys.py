@@ -27,6 +27,7 @@ FIT_KEYS = (
         None,
         "The CSV columns that have other names, each as `name=column`: `[x=east, phi=yaw (deg)]`.",
     ),
+    Key("fit.test_columns", "strs", None, "The same for `--test`. Unset: `fit.columns`."),
     Key("fit.unmeasured", "strs", None, "States of a log that were worked out from commands."),
     Key(
         "fit.decimal_mark",

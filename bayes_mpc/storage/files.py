@@ -18,6 +18,7 @@ OUTPUTS = (
     "study.json",
     "regret.csv",
     "fit.txt",
+    "test.csv",
     "report.html",
     "bag",
     "figures",

@@ -13,6 +13,7 @@ from scipy.integrate import solve_ivp
 from bayes_mpc.data.account import Account
 from bayes_mpc.fit.fitting import fit
 from bayes_mpc.fit.recording import read_recordings
+from bayes_mpc.report.run.findings import findings_of
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.records import StartingBelief
 
@@ -32,13 +33,14 @@ def fitted(path, out, namespace="", **keys):
         mean=dict(zip(belief.names, belief.mean, strict=True)),
         std=dict(zip(belief.names, belief.std, strict=True)),
         text="\n".join(account.lines()),
+        findings=[finding for _, finding in findings_of(Journal(folder))],
     )
 
 
 def read(*paths, namespace="", **keys):
     """All that a fit would learn from, as `numbers`, which is much quicker than learning it."""
     account, given = Account(), {name.replace("__", "."): value for name, value in keys.items()}
-    scenario, found = read_recordings(paths, given, namespace, account)
+    scenario, found, _ = read_recordings(paths, given, namespace, account)
     pieces = [observation.trajectory for observation in found]
     rows = [
         np.hstack([t.samples.outputs, t.samples.known])
@@ -47,7 +49,13 @@ def read(*paths, namespace="", **keys):
         for t in pieces
     ]
     text = "\n".join(account.lines())
-    return SimpleNamespace(numbers=np.vstack(rows), pieces=pieces, text=text, scenario=scenario)
+    return SimpleNamespace(
+        numbers=np.vstack(rows),
+        pieces=pieces,
+        text=text,
+        scenario=scenario,
+        findings=account.findings,
+    )
 
 
 def write_csv(path, header, *columns):

@@ -24,6 +24,7 @@ from fit_cases import (
     write_ros1_bag,
 )
 
+from bayes_mpc.data.account import Account
 from bayes_mpc.errors import BayesMpcError
 from bayes_mpc.fit.halves import halves_findings
 from bayes_mpc.learning.episode import Observation
@@ -291,8 +292,8 @@ def test_halves_that_disagree_are_named(tmp_path):
         for seed, gain in enumerate((GAIN, GAIN, 0.9))
     ]
     same, other = (read(files[0], file, **CAR) for file in files[1:])
-    assert not halves_findings([*map(Observation, same.pieces)], same.scenario)
-    (finding,) = halves_findings([*map(Observation, other.pieces)], other.scenario)
+    assert not halves_findings([*map(Observation, same.pieces)], same.scenario, Account())
+    (finding,) = halves_findings([*map(Observation, other.pieces)], other.scenario, Account())
     assert re.search(r"steering_gain is 1.[12]\d* to .* and 0.[89]", finding)
 
 

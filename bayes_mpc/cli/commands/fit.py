@@ -21,6 +21,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         help="CSV logs, bags, run folders or folders of them, of one drive or of several",
     )
+    parser.add_argument(
+        "--test",
+        metavar="FILE",
+        action="append",
+        default=[],
+        help="other data to simulate from the posterior, for the error and its band",
+    )
     add_config_flags(parser)
     parser.add_argument("--out", metavar="DIR", help="the folder to write; a new one under runs/")
 
@@ -28,13 +35,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     account, given = Account(), {**given_keys(arguments), "resume": False}
     paths = [Path(name).expanduser() for name in arguments.recording]
-    folder = fit(paths, given, arguments.namespace, account)
+    tests = [Path(name).expanduser() for name in arguments.test]
+    folder = fit(paths, given, arguments.namespace, account, tests)
     journal = Journal(folder)
     header, belief = journal.header(), next(journal.records_of(StartingBelief)).belief
     table = aligned(parameter_rows(header, belief))
     findings = [f"  {finding}" for _, finding in findings_of(journal)]
     check = [f"model check: {counted(len(findings), 'finding') if findings else 'no findings'}"]
     ending = [*verdicts(header.prior, belief), *check, *findings]
+    if tests:
+        ending += ["", "test:", *(f"  {line}".rstrip() for line in account.test)]
     text = "\n".join([*account.lines(), "", *table, "", *ending])
     write_atomically(folder / "fit.txt", [text, "\n"])
     print(text, flush=True)

@@ -7,7 +7,8 @@ import numpy as np
 
 from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.data.account import Account
-from bayes_mpc.data.faults import places
+from bayes_mpc.data.faults import output_faults, places, runs_of
+from bayes_mpc.data.log import Origin
 from bayes_mpc.data.signal import Signal
 from bayes_mpc.errors import DataError
 from bayes_mpc.fit.car.checks import (
@@ -132,15 +133,22 @@ def _unlike_a_car(drive: Drive, jumps: Array, scenario: Scenario, account: Accou
     t, chords = drive.pose[0].times, impossible(drive.pose, required_vehicle(scenario).wheelbase)
     smooth = np.searchsorted(jumps, chords.begins) == np.searchsorted(jumps, chords.ends, "right")
     bad = _near(t, chords.begins[smooth], chords.ends[smooth])
+
+    def where(first: int, last: int) -> str:
+        return Origin(drive.log, drive.log.get("stamp"), t).describe(first, last)
+
     if bad.any():
-        edges = t[np.flatnonzero(np.diff(bad, prepend=0, append=0)).reshape(-1, 2) - [0, 1]]
-        stretches = np.searchsorted(drive.log.get("stamp"), edges).clip(0, len(drive.log.rows) - 1)
         account.drop(int(bad.sum()), "pose", "it moves as no car can")
-        where = places(stretches, drive.log.where)
+        at = places(runs_of(bad) - [0, 1], where)
         account.findings.append(
-            f"The pose slides sideways or turns on the spot, at {where}. The heading may be "
-            f"settling, or the car skidding. Those {bad.sum()} poses are left out."
+            f"The pose slides sideways or turns on the spot, at {at}. The heading may be settling, "
+            f"or the car skidding. Those {bad.sum()} poses are left out."
         )
+    for fault in output_faults("the pose", sum(signal.values for signal in drive.pose)):
+        if np.isin(t[(fault.stretches[:, 1] + 1) % len(t)], jumps).any():  # or else it was parked
+            account.drop(len(fault.rows), "pose", "frozen")
+            account.findings.append(fault.text(where))
+            bad[fault.rows] = True
     return bad
 
 

@@ -68,7 +68,8 @@ def parts_of(log: Log, vehicle: Vehicle, account: Account) -> Iterator[Log]:
         speed = columns["speed_command"] = columns["twist_speed"]
         curvature = columns["twist_turn"] / np.where(speed != 0, speed, np.nan)
         columns["steering_command"] = np.arctan(vehicle.wheelbase * curvature)
-    log.screen((*POSE, "hitch", "kappa"), dict.fromkeys(_COMMANDS, (-np.inf, np.inf)), account)
+    # A car's angles rest whenever it drives straight, so only fillers are looked for.
+    log.screen((), dict.fromkeys((*POSE, *_COMMANDS, *_SINGLE), (-np.inf, np.inf)), account)
     pauses = columns["pause"] = log.pauses(_RESTART)
     columns |= {clock: columns[clock] + pauses for clock in ("time", "stamp") if log.has(clock)}
     groups = [POSE * log.has(*POSE), _COMMANDS, *([name] for name in _SINGLE)]

@@ -94,8 +94,14 @@ def _outputs(problem: Problem, arguments: Arguments) -> dict[str, ca.SX]:
         outputs = call("measure(x, p)", problem.measure, x, p)
     else:
         outputs = call("measure(x, u, p)", problem.measure, x, u, p)
-    if not (isinstance(outputs, Mapping) and outputs and all(map(_is_name, outputs))):
+    if not (isinstance(outputs, Mapping) and outputs):
         raise ModelError("measure must return {name: expression}, with at least one output")
+    for name in outputs:
+        if not (isinstance(name, str) and name.isidentifier()):
+            raise ModelError(
+                f"measure: the output {name!r} needs a name of letters, digits and underscores, "
+                "with no digit first. A log's heading may differ: map it in fit.columns."
+            )
     return {name: column(f"measure['{name}']", value, [name]) for name, value in outputs.items()}
 
 
@@ -107,10 +113,6 @@ def _can_take(function: Callable[..., object], count: int) -> bool:
     except ValueError:  # it has no signature
         pass
     return True
-
-
-def _is_name(name: object) -> bool:
-    return isinstance(name, str) and name.isidentifier()
 
 
 def _wrapping(problem: Problem, outputs: Mapping[str, ca.SX], arguments: Arguments) -> Mask:

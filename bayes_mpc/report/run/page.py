@@ -11,6 +11,7 @@ from bayes_mpc.report.run.charts import parameters_figure, prediction_figure, pr
 from bayes_mpc.report.run.data import RunData, read_run
 from bayes_mpc.report.run.motion_charts import MAX_SIGNALS, motion_figure
 from bayes_mpc.report.run.player import SCRIPTS, player
+from bayes_mpc.report.run.simulation_chart import simulation_figure
 from bayes_mpc.report.tables import learned_parameters, parameter_rows
 
 _FINDINGS_SHOWN = 10
@@ -39,6 +40,13 @@ def run_page(folder: Path) -> str:
         )
         figure = publish(prediction_figure(run.prediction), folder, "prediction", caption)
         body.append(section("Measured against predicted motion", figure))
+    if (folder / "test.csv").exists():
+        caption = (
+            "The posterior runs on the test data's inputs alone. If the model is right, nine "
+            "samples in ten lie within the band."
+        )
+        figure = publish(simulation_figure(folder / "test.csv"), folder, "test", caption)
+        body.append(section("The test on other data", figure))
     if run.episodes:
         body.append(section("How the episodes went", *_progress(run, folder)))
     body.append(settings_list(run.config))

@@ -1,0 +1,106 @@
+"""Simulates recorded inputs from the posterior, and compares that with the recorded outputs."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from bayes_mpc.arrays import Array
+from bayes_mpc.fit.first_state import first_state, noisy_step
+from bayes_mpc.inference.filtering.kalman import wrapped
+from bayes_mpc.inference.posterior import Posterior
+from bayes_mpc.learning.plants.observer import as_samples
+from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.model.sensor_model import SensorModel
+from bayes_mpc.model.trajectory import Trajectory
+
+_SETTLING = 50  # rows, and at most a fifth of a stretch, from which its first state is estimated
+_BAND = 1.645  # standard deviations, for 90 %
+
+
+class Simulation(NamedTuple):
+    """A row for each step, with the stretches end to end."""
+
+    names: tuple[str, ...]
+    dt: float
+    measured: Array
+    mean: Array
+    band: Array  # half the width of the posterior predictive interval, sensor noise included
+
+    @property
+    def rms(self) -> Array:
+        return np.sqrt(self._average((self.measured - self.mean) ** 2))
+
+    def table(self) -> list[list[str]]:
+        covered = self._average(np.abs(self.measured - self.mean) <= self.band)
+        columns = zip(self.names, self.rms, self._average(self.band), covered, strict=True)
+        return [
+            ["output", "rms error", "90 % band", "samples within it"],
+            *(
+                [n, f"{e:.3g}", f"+/- {b:.3g}", f"{100 * c:.0f} %"]
+                for n, e, b, c in columns
+                if c >= 0
+            ),
+        ]
+
+    def csv_lines(self) -> list[str]:
+        parts = self.measured, self.mean, self.mean - self.band, self.mean + self.band
+        names = [name + end for name in self.names for end in ("", ".mean", ".lower", ".upper")]
+        rows = np.stack(parts, axis=2).reshape(len(self.mean), -1)
+        rows = np.column_stack([self.dt * np.arange(len(rows)), rows])
+        cells = ([f"{value:.10g}" * bool(value == value) for value in row] for row in rows)
+        return [",".join(row) + "\n" for row in (["time", *names], *cells)]
+
+    def _average(self, values: Array | np.ndarray) -> Array:
+        compared = ~np.isnan(self.measured)
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.where(compared, values, 0).sum(axis=0) / compared.sum(axis=0))
+
+
+@np.errstate(all="ignore")  # a model may run away
+def simulate(
+    pieces: Sequence[Trajectory], scenario: Scenario, posterior: Posterior, draws: int = 100
+) -> Simulation:
+    """By Monte Carlo over the parameters, the first state and the process noise."""
+    rng, belief = np.random.default_rng(0), posterior.belief()
+    model = scenario.sensors if pieces[0].samples else scenario.stated_sensors
+    q = posterior.samples(rng, draws)
+    learned = dict(zip(c.names, c.mean, strict=True)) if (c := belief.calibration) else {}
+    q = np.hstack(
+        [
+            q,
+            np.tile(
+                [learned.get(name, p.mean) for name, p in model.calibration.items()], (draws, 1)
+            ),
+        ]
+    )
+    stated = zip(scenario.state_names, belief.process_noise, strict=True)
+    learned |= {} if model.calibration else {f"process_noise.{n}": level for n, level in stated}
+    step = noisy_step(model, learned)
+    parts = [_stretch(model, step, piece, q, rng) for piece in pieces]
+    return Simulation(model.output_names, model.dt, *np.hstack(parts))
+
+
+def _stretch(
+    model: SensorModel, step: ca.Function, piece: Trajectory, q: Array, rng: np.random.Generator
+) -> Array:
+    """The measured outputs, their simulated mean, and the band."""
+    samples = piece.samples or as_samples(piece.states, piece.inputs, piece.signals, model)
+    outputs, known, run = samples.outputs, ca.DM(samples.known.T), step.mapaccum(len(samples.known))
+    start, root = piece.states[0], np.zeros((piece.states.shape[1],) * 2)
+    if piece.samples:
+        start, root = first_state(model, step, samples, q, min(len(outputs) // 5 + 2, _SETTLING))
+    mean, variance = np.zeros((2, *outputs.shape))
+    for i, theta in enumerate(q):
+        if not i % 2:  # antithetic pairs, so that the noise all but cancels in the mean
+            drawn = rng.standard_normal((len(start), len(outputs) + 1))
+        e = (-1) ** i * drawn
+        y, noise = (a.full().T for a in run(start + root @ e[:, 0], known, theta, e[:, 1:])[1:])
+        off = y - mean  # Welford's update
+        mean += off / (i + 1)
+        variance += (off * (y - mean) + noise**2) / len(q)
+    turns = np.nan_to_num(outputs - mean - wrapped(outputs - mean)) * model.wrapping_outputs
+    return np.array(
+        [outputs, np.where(np.isnan(mean), np.inf, mean + turns), _BAND * variance**0.5]
+    )
