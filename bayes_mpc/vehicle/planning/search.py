@@ -16,7 +16,7 @@ from bayes_mpc.vehicle.planning.route import Route
 from bayes_mpc.vehicle.planning.world import Footprint, NativeLayer, World
 
 _SEARCHING, _FOUND, _BLOCKED = range(3)
-_WORK = 2_000_000  # at an effort of 1; a unit takes a few microseconds
+_WORK = 1_200_000  # at an effort of 1; a unit takes a few microseconds
 _KEPT = 0.8  # of an end's own gap, where that is under the least
 _HOLDING = 0.8  # of the steering holds the largest hitch angle; the rest can straighten it
 

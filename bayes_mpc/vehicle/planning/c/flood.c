@@ -39,6 +39,7 @@ typedef struct {
   int leaks; /* past the edge of a cropped area, or for want of memory: so it proves nothing */
   uint8_t *marks;
   float *lengths;
+  int16_t (*ways)[2]; /* the direction towards the source, averaged over the next stretch */
   Heap front;
 } Flood;
 
@@ -74,15 +75,16 @@ static int start_flood(Flood *f, const Task *t, int end, double share) {
   *f = (Flood){t, greater(share * largest_radius(&t->body), greater(sqrt(width * height / MOST_CELLS), (width + height) / MOST_CELLS))};
   f->columns = width / f->cell + 1, f->rows = height / f->cell + 1;
   f->marks = calloc((size_t)f->columns * f->rows, 1), f->lengths = calloc((size_t)f->columns * f->rows, sizeof(float));
+  f->ways = calloc((size_t)f->columns * f->rows, sizeof *f->ways);
   int32_t source = cell_of(f, t->ends[end]);
   f->target = cell_of(f, t->ends[!end]);
-  if (!f->marks || !f->lengths || source < 0 || f->target < 0) return 0;
+  if (!f->marks || !f->lengths || !f->ways || source < 0 || f->target < 0) return 0;
   f->marks[source] = OPEN;
   return push(&f->front, 0, source);
 }
 
 static void end_flood(Flood *f) {
-  free(f->marks), free(f->lengths), free(f->front.entries);
+  free(f->marks), free(f->lengths), free(f->ways), free(f->front.entries);
   memset(f, 0, sizeof *f);
 }
 
@@ -95,7 +97,7 @@ static int spread(Flood *f) {
     at = pop(&f->front);
   } while (f->marks[at.item] == SETTLED);
   f->marks[at.item] = SETTLED;
-  double r = largest_radius(&t->body), from_axle = r + t->body.hitch_offset + f->cell;
+  double r = largest_radius(&t->body), from_axle = r + t->body.hitch_offset + f->cell, kept = t->radius / (t->radius + f->cell);
   for (int dj = -1, row = at.item / f->columns, column = at.item % f->columns; dj < 2; dj++)
     for (int di = -1; di < 2; di++) {
       int32_t i = column + di, j = row + dj, k = j * f->columns + i;
@@ -106,17 +108,22 @@ static int spread(Flood *f) {
         f->lengths[k] = INFINITY;
       }
       float length = at.key + f->cell * (di && dj ? sqrt(2) : 1);
-      if (f->marks[k] == OPEN && length < f->lengths[k]) f->leaks |= !push(&f->front, f->lengths[k] = length, k);
+      if (f->marks[k] != OPEN || length >= f->lengths[k]) continue;
+      f->leaks |= !push(&f->front, f->lengths[k] = length, k);
+      f->ways[k][0] = kept * f->ways[at.item][0] - (1 - kept) * INT16_MAX * di;
+      f->ways[k][1] = kept * f->ways[at.item][1] - (1 - kept) * INT16_MAX * dj;
     }
   return 1;
 }
 
 static inline int has_arrived(const Flood *f) { return f->marks[f->target] == SETTLED; }
 
-static double flood_length(Flood *f, Pose p) {
+/* To the source; and how far the pose is turned from the way there. */
+static double flood_length(Flood *f, Pose p, double *turn) {
   int32_t k = cell_of(f, p);
   if (k < 0) return INFINITY;
   while (f->marks[k] != SETTLED)
     if (f->marks[k] == SHUT || !spread(f)) return INFINITY;
+  *turn = fabs(remainder(atan2(f->ways[k][1], f->ways[k][0]) - p.phi, TAU));
   return f->lengths[k];
 }

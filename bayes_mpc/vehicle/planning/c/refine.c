@@ -65,13 +65,15 @@ static void add_gaps(Band *b, const Task *t, int i, const Knot *k, double smooth
         for (int v = 0; v < 4; v++) row.slopes[v] = (1 - share) * slopes[v], row.slopes[KNOT + v] = share * slopes[v];
         add_one_sided(b, &row);
         spare = lesser(spare, c->gap - keep);
-        if (n || !smoothing || t->wanted_gap <= keep) continue;
-        row.weight = CRAMPED * step_length(t) * t->curvature / square(greater(t->wanted_gap, t->body.width / 10));
+        if (!smoothing || t->wanted_gap <= keep) continue;
+        row.weight = CRAMPED * step_length(t) * t->curvature / samples / square(greater(t->wanted_gap, t->body.width / 10));
         row.value = c->gap - t->wanted_gap;
+        add_one_sided(b, &row);
+        row.weight *= 20, row.value = c->gap - (0.6 * keep + 0.4 * t->wanted_gap); /* the last of it is dear */
         add_one_sided(b, &row);
       }
     }
-    if (!n) samples = clamp(ceil(moved / (2 * greater(spare, t->slack))), 1, 8);
+    if (!n) samples = clamp(ceil(moved / greater(spare, t->slack)), 1, 8);
   }
 }
 

@@ -4,13 +4,13 @@
    coarse ones are stuck, and open floor stays cheap. */
 
 #define LEVELS 6
-#define GREED 1.5     /* the weight of the heuristic */
+#define GREED 1.5     /* the weight of the heuristic, and what each level adds to it */
 #define REVERSE 1.6   /* what a metre costs in reverse */
 #define CUSP 1.0      /* and a change of direction, in turning radii */
 #define SEARCHED 0.95 /* of the limits; the rest lets two trees be joined */
 
 /* The move that led to it, as it is driven away from the root. */
-typedef struct { Pose pose; double length; float curvature, gap, cost; int32_t parent; } Node;
+typedef struct { Pose pose; float length, curvature, gap, cost; int32_t parent; float to_go; } Node;
 typedef struct { uint32_t check; int32_t node; } Slot; /* a cell; `check` is 0 if there is none */
 
 typedef struct {
@@ -65,21 +65,31 @@ static int make_room_for_cell(Tree *tree) {
 }
 
 /* In the first queue from `level` on in which its cell is free. */
-static void enqueue(Tree *tree, Place place, int level, float promise, int32_t node) {
+static void enqueue(Tree *tree, Place place, int level, int32_t node) {
   while (level < LEVELS && slot_of(tree, key_of(place, level))->check) level++;
+  float promise = tree->nodes[node].cost + GREED * (1 + level) * tree->nodes[node].to_go;
   if (level < LEVELS) tree->is_full |= !push(&tree->queues[level], promise, node);
 }
 
+/* The heuristic: the way for a disc, the turn to the far end's heading, and facing the way or else reversing along it. */
+static double cost_to_go(Tree *tree, Pose p) {
+  const Task *t = tree->task;
+  double turn = 0, length = flood_length(tree->guide, p, &turn);
+  double facing = t->radius * (tree->from_goal ? TAU / 2 - turn : turn);
+  return norm(length, t->radius * remainder(p.phi - t->ends[!tree->from_goal].phi, TAU)) +
+         clamp((REVERSE - 1) * (length - 3 * t->radius), 0, 0.8 * facing);
+}
+
 static void add_node(Tree *tree, Node node, Place place) {
-  double to_go = flood_length(tree->guide, node.pose);
-  if (to_go == INFINITY) return;
+  node.to_go = cost_to_go(tree, node.pose);
+  if (node.to_go == INFINITY) return;
   if (tree->count == tree->room) {
     Node *more = realloc(tree->nodes, (2 * (size_t)tree->room + 1024) * sizeof(Node));
     if (!more) { tree->is_full = 1; return; }
     tree->nodes = more, tree->room = 2 * tree->room + 1024;
   }
   tree->nodes[tree->count] = node;
-  enqueue(tree, place, 0, node.cost + GREED * to_go, tree->count++);
+  enqueue(tree, place, 0, tree->count++);
 }
 
 static void start_tree(Tree *tree, const Task *t, int from_goal, Flood *guide) {
@@ -106,7 +116,7 @@ static double curvature_for(const Task *t, double hitch, double target, double l
 static void expand(Tree *tree, int32_t index, int level) {
   const Task *t = tree->task;
   const Node from = tree->nodes[index];
-  double reach = move_length(t) / (1 << level), hitch = from.pose.hitch;
+  double reach = (float)move_length(t) / (1 << level), hitch = from.pose.hitch;
   for (int direction = 1; direction > -2; direction -= 2) {
     float last = INFINITY;
     for (int side = -1; side < 2; side++) {
@@ -120,7 +130,7 @@ static void expand(Tree *tree, int32_t index, int level) {
       if (fabs(to.hitch) > greater(SEARCHED * t->hitch_limit, fabs(hitch))) continue;
       Place place = place_of(t, to);
       if (slot_of(tree, key_of(place, level))->check) continue;
-      double gap = from.gap, possible = free_length(t, from.pose, to, c, length, t->slack, &gap);
+      double gap = from.gap, possible = (float)free_length(t, from.pose, to, c, length, t->slack, &gap);
       if (fabs(possible) < reach / 4) continue;
       if (possible != length) to = driven(t, from.pose, c, possible), place = place_of(t, to);
 
@@ -148,6 +158,6 @@ static int32_t grow(Tree *tree) {
     tree->served[level] += square(1 + level);
     expand(tree, next.item, level);
   }
-  enqueue(tree, place, level + 1, next.key, next.item);
+  enqueue(tree, place, level + 1, next.item);
   return is_first ? next.item : -1;
 }
