@@ -59,17 +59,22 @@ class ServedFile:
                 self._answers[client] = client.call_async(request)
         return all(answer is not None and answer.done() for answer in self._answers.values())
 
-    def with_unknown_cells(self, heard: Occupancy) -> Occupancy:
-        """It ends the asking. A file that is not here, or shows another map, changes nothing."""
+    def files(self) -> list[str]:
+        """Those named so far. It ends the asking."""
         answers = [a.result() for a in self._answers.values() if a is not None and a.done()]
         while self._answers:
             self._node.destroy_client(self._answers.popitem()[0])
-        for value in (value for answer in answers for value in answer.values):
-            with contextlib.suppress(BayesMpcError):
-                blocked = read_map(Path(value.string_value)).blocked
-                if blocked.shape == heard.blocked.shape and blocked[heard.blocked].all():
-                    return heard._replace(blocked=blocked)
-        return heard
+        return [v.string_value for answer in answers for v in answer.values if v.string_value]
+
+
+def with_unknown_cells(heard: Occupancy, files: list[str]) -> Occupancy:
+    """A file that is not on this machine, or shows another map, changes nothing."""
+    for file in files:
+        with contextlib.suppress(BayesMpcError):
+            blocked = read_map(Path(file)).blocked
+            if blocked.shape == heard.blocked.shape and blocked[heard.blocked].all():
+                return heard._replace(blocked=blocked)
+    return heard
 
 
 def received_map(topic: str) -> Occupancy:
@@ -82,13 +87,13 @@ def received_map(topic: str) -> Occupancy:
                 f"no OccupancyGrid came in {_PATIENCE:g} s; is the map server active?"
             )
         occupancy = occupancy_from(heard[0], topic)
-        visitor.wait(lambda: _are_named(visitor.node, topic), _FILE_PATIENCE)
+        visitor.wait(lambda: are_named(visitor.node, topic), _FILE_PATIENCE)
         file = ServedFile(visitor.node, topic)
         visitor.wait(file.is_answered, _FILE_PATIENCE)
-        return file.with_unknown_cells(occupancy)
+        return with_unknown_cells(occupancy, file.files())
 
 
-def _are_named(node: Node, topic: str) -> bool:
+def are_named(node: Node, topic: str) -> bool:
     """A publisher is discovered before its node is."""
     publishers = node.get_publishers_info_by_topic(node.resolve_topic_name(topic))
     return all(publisher.node_name != "_NODE_NAME_UNKNOWN_" for publisher in publishers)

@@ -83,13 +83,13 @@ static inline double horizon(const Task *t) { return greater(t->wanted_gap, t->l
 static double free_length(const Task *t, Pose from, Pose to, double c, double length, double slack, double *gap) {
   double rate = sweep_rate(t, c, greater(fabs(from.hitch), fabs(to.hitch))) + RAMP;
   double done = 0, spare = *gap - gap_to_keep(t, from.x, from.y, 0);
-  while (done < fabs(length) && spare > 0) {
-    double next = lesser(done + spare / rate, fabs(length));
+  for (int is_last = 0; done < fabs(length) && spare > is_last * slack;) {
+    double next = lesser(done + (spare - is_last * slack) / rate, fabs(length));
     Pose p = next < fabs(length) ? driven(t, from, c, copysign(next, length)) : to;
-    double found = pose_gap(&t->world, &t->body, p, horizon(t));
-    spare = found - gap_to_keep(t, p.x, p.y, 0);
-    if (spare < slack) break;
-    done = next, *gap = found;
+    double found = pose_gap(&t->world, &t->body, p, horizon(t)), left = found - gap_to_keep(t, p.x, p.y, 0);
+    if (left >= slack) done = next, *gap = found, spare = left;
+    if (is_last) break;
+    is_last = left < slack; /* one shorter stride, to get as near as is allowed */
   }
   return copysign(done, length);
 }

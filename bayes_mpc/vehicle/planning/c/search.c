@@ -55,7 +55,7 @@ static void start_pair(Search *s) {
     s->pairs[0].work = 0; /* from here on, they take turns */
     s->pairs[0].next_try = 0;
   }
-  for (int side = 0; side < 2; side++) start_tree(&p->trees[side], &p->task, side, &s->guides[side]);
+  for (int side = 0; side < 2; side++) start_tree(&p->trees[side], &p->task, side, p != s->pairs, &s->guides[side]);
 }
 
 static void look_for_meeting(Search *s, Pair *p, int side, int32_t index) {

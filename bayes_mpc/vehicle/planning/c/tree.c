@@ -4,10 +4,10 @@
    coarse ones are stuck, and open floor stays cheap. */
 
 #define LEVELS 6
-#define GREED 1.5     /* the weight of the heuristic, and what each level adds to it */
+#define GREED 1.5     /* the weight of the heuristic */
 #define REVERSE 1.6   /* what a metre costs in reverse */
 #define CUSP 1.0      /* and a change of direction, in turning radii */
-#define SEARCHED 0.95 /* of the limits; the rest lets two trees be joined */
+#define SEARCHED 0.98 /* of the limits; the rest lets two trees be joined */
 
 /* The move that led to it, as it is driven away from the root. */
 typedef struct { Pose pose; float length, curvature, gap, cost; int32_t parent; float to_go; } Node;
@@ -16,6 +16,7 @@ typedef struct { uint32_t check; int32_t node; } Slot; /* a cell; `check` is 0 i
 typedef struct {
   const Task *task;
   int from_goal, is_full;
+  int is_hasty; /* each level is greedier than the last: that threads passages, but makes more cusps */
   Flood *guide;
   Node *nodes;
   Slot *slots;
@@ -67,7 +68,7 @@ static int make_room_for_cell(Tree *tree) {
 /* In the first queue from `level` on in which its cell is free. */
 static void enqueue(Tree *tree, Place place, int level, int32_t node) {
   while (level < LEVELS && slot_of(tree, key_of(place, level))->check) level++;
-  float promise = tree->nodes[node].cost + GREED * (1 + level) * tree->nodes[node].to_go;
+  float promise = tree->nodes[node].cost + GREED * (1 + tree->is_hasty * level) * tree->nodes[node].to_go;
   if (level < LEVELS) tree->is_full |= !push(&tree->queues[level], promise, node);
 }
 
@@ -92,9 +93,9 @@ static void add_node(Tree *tree, Node node, Place place) {
   enqueue(tree, place, 0, tree->count++);
 }
 
-static void start_tree(Tree *tree, const Task *t, int from_goal, Flood *guide) {
+static void start_tree(Tree *tree, const Task *t, int from_goal, int is_hasty, Flood *guide) {
   Pose root = t->ends[from_goal];
-  *tree = (Tree){t, from_goal, 0, guide};
+  *tree = (Tree){t, from_goal, 0, is_hasty, guide};
   if (!make_room_for_cell(tree)) { tree->is_full = 1; return; }
   add_node(tree, (Node){root, 0, 0, pose_gap(&t->world, &t->body, root, horizon(t)), 0, -1}, place_of(t, root));
 }
@@ -120,7 +121,7 @@ static void expand(Tree *tree, int32_t index, int level) {
   for (int direction = 1; direction > -2; direction -= 2) {
     float last = INFINITY;
     for (int side = -1; side < 2; side++) {
-      double length = direction * reach, target = side * SEARCHED * SEARCHED * t->hitch_limit;
+      double length = direction * reach, target = side * 0.9 * t->hitch_limit;
       float c = t->body.tail ? curvature_for(t, hitch, target, length) : side * SEARCHED * t->curvature;
       if (c == last && side == 1) continue;
       if (c == last || (t->body.tail && !side && c == (float)curvature_for(t, hitch, copysign(t->hitch_limit, -hitch), length)))
