@@ -1,0 +1,1 @@
+"""Lists of errands for a pilot: their file, a simulated car to run them, and what came of each."""
