@@ -11,7 +11,7 @@ from bayes_mpc.control.formulation import Formulation
 from bayes_mpc.errors import DataError
 
 _FLOAT = np.dtype(np.float64)
-PADDING = 4  # steps after the episode's end, which the C reads with the last ones and ignores
+PADDING = 8  # steps after the episode's end, which the C reads with the last ones and ignores
 
 
 class Conditions:

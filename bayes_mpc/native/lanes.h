@@ -2,10 +2,16 @@
 #include <math.h>
 #include <stdint.h>
 
-#ifdef __AVX2__
+#define FOUR_LANES(first, value) \
+  IN_LANE(first, value), IN_LANE(first + 1, value), IN_LANE(first + 2, value), IN_LANE(first + 3, value)
+#if defined __AVX512DQ__
+#define LANES 8
+#define EACH(value) ((lanes){FOUR_LANES(0, value), FOUR_LANES(4, value)})
+#define PRECEDING(before, these) SHUFFLE(before, these, 7, 8, 9, 10, 11, 12, 13, 14)
+#define FOLLOWING(these, after) SHUFFLE(these, after, 1, 2, 3, 4, 5, 6, 7, 8)
+#elif defined __AVX2__
 #define LANES 4
-#define EACH(value) \
-  ((lanes){IN_LANE(0, value), IN_LANE(1, value), IN_LANE(2, value), IN_LANE(3, value)})
+#define EACH(value) ((lanes){FOUR_LANES(0, value)})
 #define PRECEDING(before, these) SHUFFLE(before, these, 3, 4, 5, 6)
 #define FOLLOWING(these, after) SHUFFLE(these, after, 1, 2, 3, 4)
 #else
@@ -35,7 +41,7 @@ typedef uint64_t bits __attribute__((vector_size(8 * LANES)));
 #define CALLED static __attribute__((noinline, unused))
 #define FOR(i, count) for (int i = 0; i < (count); i++)
 #define IN_LANE(number, value) ({ enum { lane = number }; (double)(value); })
-#define EVERY_LANE(statement) _Pragma("GCC unroll 4") FOR(lane, LANES) statement
+#define EVERY_LANE(statement) _Pragma("GCC unroll 8") FOR(lane, LANES) statement
 #define AT(vector, lane) (((double *)&(vector))[lane])
 #define ALL(value) ((double)(value) - (lanes){0})
 
@@ -44,7 +50,9 @@ INLINE lanes pick(mask test, lanes yes, lanes no) {
 }
 INLINE lanes only(mask test, lanes value) { return (lanes)(test & (mask)value); }
 INLINE lanes magnitude(lanes a) { return (lanes)((mask)a & INT64_MAX); }
-#ifdef __AVX2__ /* the same, in one instruction */
+#if LANES == 8 && !defined __clang__ /* the same, in one instruction */
+INLINE lanes larger(lanes a, lanes b) { return __builtin_ia32_maxpd512_mask(a, b, a, -1, 4); }
+#elif LANES == 4
 INLINE lanes larger(lanes a, lanes b) { return __builtin_ia32_maxpd256(a, b); }
 #else
 INLINE lanes larger(lanes a, lanes b) { return pick(a > b, a, b); }
@@ -53,23 +61,40 @@ INLINE lanes smaller(lanes a, lanes b) { return pick(a < b, a, b); }
 
 /* Of the square tile whose rows are `stride` apart. */
 INLINE void transpose(const lanes *rows, int stride, lanes *out) {
-  lanes a = rows[0], b = rows[stride];
-#if LANES == 4
-  lanes c = rows[2 * stride], d = rows[3 * stride];
+#if LANES == 8
+  EVERY_LANE(out[lane] = rows[lane * stride]);
+  _Pragma("GCC unroll 3") FOR(round, 3) { /* three perfect shuffles */
+    lanes before[LANES];
+    EVERY_LANE(before[lane] = out[lane]);
+    _Pragma("GCC unroll 4") FOR(i, 4) {
+      out[2 * i] = SHUFFLE(before[i], before[i + 4], 0, 8, 1, 9, 2, 10, 3, 11);
+      out[2 * i + 1] = SHUFFLE(before[i], before[i + 4], 4, 12, 5, 13, 6, 14, 7, 15);
+    }
+  }
+#elif LANES == 4
+  lanes a = rows[0], b = rows[stride], c = rows[2 * stride], d = rows[3 * stride];
   lanes ab0 = SHUFFLE(a, b, 0, 4, 2, 6), ab1 = SHUFFLE(a, b, 1, 5, 3, 7);
   lanes cd0 = SHUFFLE(c, d, 0, 4, 2, 6), cd1 = SHUFFLE(c, d, 1, 5, 3, 7);
   out[0] = SHUFFLE(ab0, cd0, 0, 1, 4, 5), out[1] = SHUFFLE(ab1, cd1, 0, 1, 4, 5);
   out[2] = SHUFFLE(ab0, cd0, 2, 3, 6, 7), out[3] = SHUFFLE(ab1, cd1, 2, 3, 6, 7);
 #else
+  lanes a = rows[0], b = rows[stride];
   out[0] = SHUFFLE(a, b, 0, 2), out[1] = SHUFFLE(a, b, 1, 3);
 #endif
 }
 
 INLINE double total(lanes a) {
-  return LANES == 4 ? (a[0] + a[LANES - 2]) + (a[1] + a[LANES - 1]) : a[0] + a[1];
+#if LANES == 8
+  a += SHUFFLE(a, a, 4, 5, 6, 7, 0, 1, 2, 3);
+#endif
+  return LANES >= 4 ? (a[0] + a[2 % LANES]) + (a[1] + a[3 % LANES]) : a[0] + a[1];
 }
 
-INLINE int any(mask test) { return (test[0] | test[1] | test[LANES - 2] | test[LANES - 1]) != 0; }
+INLINE int any(mask test) {
+  int64_t some = 0;
+  EVERY_LANE(some |= test[lane]);
+  return some != 0;
+}
 
 INLINE double largest(lanes a) {
   double most = a[0];

@@ -40,7 +40,7 @@ class StageKernels:
         self._c = ca.vertcat(*bounds, stage_rows, state_rows, -self._e)
         self._gap = form.dynamics(x, u, fixed, data) - y
 
-        self._pitch = -(-self._w.numel() // 4) * 4  # numbers in a row of a dense matrix
+        self._pitch = -(-self._w.numel() // 8) * 8  # numbers in a row of a dense matrix
         flow = flow_of(form)
         derivatives, slopes, bends = self._differentiate(flow)
         self.constants = flow.constants if flow else ""

@@ -2,9 +2,9 @@
 #define PANELS(count) (((count) + LANES - 1) / LANES)
 #define X_PANELS PANELS(NX)
 #define X_ROWS (X_PANELS * LANES)
-#define W_PANELS (PITCH / LANES)
+#define W_PANELS PANELS(NW)
 
-typedef lanes Row[W_PANELS]; /* as long as (x, u). What it holds past that is finite, and unused. */
+typedef lanes Row[PITCH / LANES]; /* as long as (x, u). What it holds past that is finite, and unused. */
 
 typedef struct {
   Row F[X_ROWS], P[X_ROWS], p; /* the dynamics' Jacobian, and the cost to go from y */
@@ -49,10 +49,10 @@ INLINE void mirror(Row *P) {
   lanes tile[LANES];
   FOR(I, X_PANELS) {
     FOR(J, I) {
-      transpose(&P[I * LANES][J], W_PANELS, tile);
+      transpose(&P[I * LANES][J], PITCH / LANES, tile);
       EVERY_LANE(P[J * LANES + lane][I] = tile[lane]);
     }
-    transpose(&P[I * LANES][I], W_PANELS, tile);
+    transpose(&P[I * LANES][I], PITCH / LANES, tile);
     EVERY_LANE(P[I * LANES + lane][I] =
                    pick(stage_numbers(0) <= (double)lane, P[I * LANES + lane][I], tile[lane]));
   }
