@@ -223,7 +223,8 @@ class Mpc:
             return self._simulation.braking_plan(k)
         deadline = math.inf if scenario.guess and not k else began + self._time_limit
         plan, iterations, fallback = None, self._fast.iterations if self._fast else 0, False
-        if self._library and perf_counter() < deadline:
+        is_late = perf_counter() >= deadline or (self._fast and self._fast.ran_out_of_time)
+        if self._library and not is_late:
             plan = self._library.solve(k, deadline)
             iterations, fallback = iterations + self._library.iterations, self._fast is not None
         if plan is None:

@@ -24,6 +24,7 @@ class Plan:
     fallback: bool  # whether a library solver had to stand in for the fast one
     solve_time: float  # s
     iterations: int
+    unfinished: bool = False  # time ran out: the plan is usable, and the next solve improves it
 
 
 @dataclass(slots=True, eq=False)

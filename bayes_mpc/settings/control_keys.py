@@ -30,7 +30,7 @@ CONTROL_KEYS = (
         "solve_time_limit",
         "float",
         0.0,
-        "Time allowed for one solve, fallback included. 0 is no limit, so that runs repeat.",
+        "A solve gives its best plan so far after this time. 0 is no limit, so that runs repeat.",
         unit="s",
         lower=0,
     ),

@@ -1,6 +1,8 @@
 """Times this solver, acados and do-mpc on the same closed-loop episodes of each problem.
 
 ./run exec python -m benchmark.solver.speed [PROBLEM ...] [--episodes N] [--peers ...] [--tune]
+
+"limited" is ours with `solve_time_limit` at ten of its median solves.
 """
 
 import argparse
@@ -21,6 +23,7 @@ from bayes_mpc.model.scenario import Scenario
 from benchmark.solver.peer_statement import PeerStatement
 from benchmark.solver.problems import GALLERY, Episode, episodes, source_of
 
+LIMIT = 10  # median solves
 BUILDS = Path(__file__).resolve().parents[2] / ".run" / "solver_benchmark"
 
 # The fields of `acados_peer.Tuning`. --tune searches the first two.
@@ -140,17 +143,23 @@ def compare(name: str, arguments: argparse.Namespace) -> dict[str, float]:
     if arguments.tune:
         tune(ours, plant, controllers["acados"], late_episodes(scenario, 1, seed=0)[0])
     # Episode by episode, so that a busy moment of the machine does not fall on one solver.
+    chosen = late_episodes(scenario, arguments.episodes, arguments.seed)
     runs = [
         {kind: drive(ours, plant, each, episode) for kind, each in controllers.items()}
-        for episode in late_episodes(scenario, arguments.episodes, seed=1)
+        for episode in chosen
     ]
+    limit = LIMIT * float(np.median([t for run in runs for t in run["ours"].times]))
+    limited = Ours(load_scenario(source_of(name), {"solve_time_limit": 1e-6 * limit}))
+    for run, episode in zip(runs, chosen, strict=True):
+        run["limited"] = drive(limited, plant, limited, episode)
     medians = {}
-    for kind in controllers:
+    for kind in runs[0]:
         times, costs, penalties, failures = zip(*(run[kind] for run in runs), strict=True)
         medians[kind], slow = np.percentile(np.concatenate(times), [50, 99])
         figures = f"{medians[kind]:11.1f}{medians[kind] / medians['ours']:11.1f}{slow:11.0f}"
         figures += f"{np.mean(costs):11.5g}{np.mean(penalties):11.3g}"
-        print(f"{name:16}{kind:8}{figures}{sum(failures):11}", flush=True)
+        print(f"{name:16}{kind:8}{figures}{sum(failures):11}", end="")
+        print(f"   99th / limit {slow / limit:.2f}" * (kind == "limited"), flush=True)
     return {kind: medians[kind] / medians["ours"] for kind in arguments.peers}
 
 
@@ -158,6 +167,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=["car_trailer", *GALLERY])
     parser.add_argument("--episodes", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=1)
     peers = ["acados", "do-mpc"]
     parser.add_argument("--peers", nargs="*", default=peers, choices=peers)
     parser.add_argument("--tune", action="store_true", help="search acados's settings first")

@@ -48,8 +48,35 @@ def test_the_iteration_limit(solver):
     assert plan.iterations in (3, 4)  # Fatrop counts its starting point
 
 
-@pytest.mark.parametrize("solver", ["auto", "fatrop", "ipopt"])
-def test_the_time_limit(solver):
+def test_with_no_time_each_solve_takes_one_step_and_the_next_goes_on_from_it():
+    free, hurried = (load_scenario("car_trailer", {"solve_time_limit": t}) for t in (0.0, 1e-9))
+    theta, costs = free.parameters(trailer_length=3.2, goal_x=1.5), []
+    for mpc in Mpc(free), Mpc(hurried):
+        state, plans = STATE, []
+        for k in range(free.steps):
+            plans.append(mpc.solve(k, state, theta))
+            state = free.dynamics(state, plans[-1].inputs[0], theta).full().ravel()
+        assert all(plan.ok and not plan.fallback for plan in plans)
+        costs.append(float(free.terminal_cost(state, theta)))
+    assert plans[0].unfinished
+    assert max(plan.iterations for plan in plans) <= 2  # the first method may give up
+    assert costs[1] < costs[0] + 0.01
+
+
+def test_a_plan_that_is_far_from_the_model_when_time_runs_out_brakes():
+    runaway = slider(dynamics=lambda x, u, p: x.x + u.u + ca.if_else(x.x > 50, x.x**3, 0))
+    plan = Mpc(load_scenario(runaway, {"solve_time_limit": 1e-9})).solve(0, [100], [1])
+    assert not (plan.ok or plan.fallback or plan.unfinished)
+
+
+def test_ample_time_gives_the_plan_that_no_limit_gives():
+    free, limited = (load_scenario("car_trailer", {"solve_time_limit": t}) for t in (0.0, 600.0))
+    first, second = (Mpc(each).solve(0, STATE, free.parameters()) for each in (free, limited))
+    assert second.cost == pytest.approx(first.cost, rel=1e-4) and not second.unfinished
+
+
+@pytest.mark.parametrize("solver", ["fatrop", "ipopt"])
+def test_the_time_limit_of_a_library_solver(solver):
     for limit, in_time in ((1e-9, False), (600.0, True)):
         scenario = load_scenario("car_trailer", {"solver": solver, "solve_time_limit": limit})
         plan = Mpc(scenario).solve(0, STATE, scenario.parameters())

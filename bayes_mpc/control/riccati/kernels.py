@@ -65,6 +65,7 @@ class StageKernels:
             "NHARD": len(bounds) + form.hard_rows,
             "IS_LINEAR": int(ca.is_linear(self._gap, self._w)),
             "IS_DENSE": int(x.numel() >= _LEAST_DENSE),
+            "STAGE_WORK": form.dynamics.n_instructions() + 4 * self._w.numel() ** 2,
             "PITCH": self._pitch,
             "NC": self._c.numel(),
             "NSLOPES": slopes.values.numel(),

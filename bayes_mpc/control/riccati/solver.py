@@ -20,7 +20,7 @@ class _Exchange(ctypes.Structure):
 
     _fields_ = [
         *((n, ctypes.c_int) for n in ("horizon", "episode_length", "max_iterations", "iterations")),
-        *((n, ctypes.c_int) for n in ("has_guess", "data_stride")),
+        *((n, ctypes.c_int) for n in ("has_guess", "data_stride", "is_late")),
         *((n, ctypes.c_double) for n in ("time_limit", "cost")),
         *((n, ctypes.c_void_p) for n in ("units", "state", "fixed", "data", "inputs", "states")),
         ("ask", _Question),
@@ -47,6 +47,7 @@ class RiccatiSolver:
             0,
             scenario.guess is not None,
             conditions.data.shape[1],
+            0,
             settings["solve_time_limit"],
             0.0,
             *(array.ctypes.data for array in self._shared),
@@ -56,11 +57,24 @@ class RiccatiSolver:
         self._memory = np.zeros(library.memory_needed(ctypes.byref(self._io)), dtype=np.uint8)
         self._solver = ctypes.c_void_p(library.create(ctypes.byref(self._io), self._memory.ctypes))
         self._solve, self._rollout = library.solve, library.rollout
+        if settings["solve_time_limit"] and scenario.guess is None:
+            typical = np.random.default_rng(0)
+            conditions.plant_state[...] = scenario.draw_start(typical)
+            conditions.theta[...] = scenario.parameters()
+            conditions.signals[:, :horizon] = scenario.signals.draw(typical)[:horizon].T
+            conditions.set_previous(simulation.brake(conditions.state))
+            library.prepare_opening(self._solver)
+            if self._raised:
+                raise self._raised.pop()
 
     @property
     def iterations(self) -> int:
         """Of the last solve."""
         return int(self._io.iterations)
+
+    @property
+    def ran_out_of_time(self) -> bool:
+        return bool(self._io.is_late)
 
     def solve(self, k: int, steps: int) -> Plan | None:
         """None if it fails, or if the conditions are not finite."""
@@ -70,7 +84,8 @@ class RiccatiSolver:
         if not solved:
             return None
         (inputs, states), io = self._results[steps], self._io
-        return Plan(inputs.copy(), states.copy(), io.cost, True, False, 0.0, io.iterations)
+        late = io.is_late != 0
+        return Plan(inputs.copy(), states.copy(), io.cost, True, False, 0.0, io.iterations, late)
 
     def carry_on(self, episode: Rollout, k: int, truth: Array, noise: Array) -> int:
         """Fills in the episode from step k, and returns the first step that it could not take."""

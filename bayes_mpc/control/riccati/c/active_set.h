@@ -59,6 +59,7 @@ static int active_set(Solver *m, const Point *from, int iterations, int is_warm)
       }
     }
     if (!evaluate(m, m->point) || m->merit.worst_gap > 1) return 0;
+    m->owes_a_step = 0;
     const Merit *r = &m->merit;
     int is_whole = length == 1;
     int is_steady = is_whole && !any(switched);
@@ -66,6 +67,10 @@ static int active_set(Solver *m, const Point *from, int iterations, int is_warm)
     double before = left;
     left = shortfall(m);
     if (is_steady && left <= 1) return 1;
+    if (is_warm && m->deadline < INFINITY && left < m->draft.shortfall) {
+      copy(m, m->spare, m->point);
+      m->draft = (Draft){left, r->cost, r->worst_gap};
+    }
     keeps = is_steady && !m->damping && left * (left / before) * (left / before) < 1;
     /* A plan that grazes a limit may switch for a long time between rows that are all alike. */
     int is_idle = is_whole && !m->damping && !m->has_old_factors &&

@@ -92,8 +92,9 @@ static double line_search(Solver *m, Search *search, double length, double slope
   double infeasibility = m->merit.infeasibility, before = m->merit.cost - search->mu * search->logs;
   double rounding = 1e-9 * (fabs(before) + 1e-3 * m->unit.cost);
   double most_gap = fmax(2, m->merit.worst_gap);
+  Merit at_point = m->merit;
   FOR(b, m->blocks) memcpy(m->local[b].first_gap, m->local[b].gap, sizeof m->local->gap);
-  for (int tries = 0; tries < 25; tries++, length /= 2) {
+  for (int tries = 0; tries < 25 && !must_pause(m); tries++, length /= 2) {
     make_trial(m, search->mu, length);
     if (tries || m->damping) follow_dynamics(m, length);
     if (!evaluate(m, m->trial) || m->merit.worst_gap > most_gap) continue;
@@ -114,12 +115,15 @@ static double line_search(Solver *m, Search *search, double length, double slope
     }
     search->logs = logs;
     swap(&m->point, &m->trial);
+    m->owes_a_step = 0;
     return length;
   }
+  m->merit = at_point;
   return 0;
 }
 
-/* Goes from `m->point`, whose s and z are positive, to an optimum, or returns false. */
+/* Goes from `m->point`, whose s and z are positive, to an optimum, or returns false. If it only
+   paused, it can go on from that point with `m->mu`. */
 static int interior_point(Solver *m, double mu) {
   if (!evaluate(m, m->point)) return 0;
   double scale = fmax(1, m->merit.infeasibility), pairs = m->steps * NC, slope;
@@ -127,8 +131,10 @@ static int interior_point(Solver *m, double mu) {
   int raises = 6;
   while (newton_step(m, mu, NEW_BENDS, &slope)) {
     double longest = longest_step(m, mu, &slope), length = line_search(m, &search, longest, slope);
-    if (!length) return 0;
+    if (!length) break;
     if (is_optimal(m)) return 1;
+    double still_to_gain = 3 * (m->merit.unsettled_cost + m->merit.complementarity);
+    if (!m->damping && length == longest && m->merit.cost - still_to_gain > m->to_beat) break;
     double mean_product = m->merit.complementarity / pairs, least = 0.1 * cost_tolerance(m) / pairs;
     double unsettled = m->merit.unsettled_cost / pairs;
     if (longest < 0.1 && raises-- > 0) /* hemmed in by the bounds: back away from them */
@@ -139,5 +145,6 @@ static int interior_point(Solver *m, double mu) {
       mu = fmin(mu, fmax(least, fmin(0.1 * mu, mu * sqrt(mu / m->unit.cost))));
     if (mu != search.mu) search.mu = mu, search.refusals = 0;
   }
+  m->mu = m->is_paused ? mu : 0;
   return 0;
 }

@@ -87,18 +87,22 @@ static void allow_iterations(Solver *m, int count) {
   m->last_damping = 0.03;
 }
 
-static int must_end(Solver *m) {
-  double time = now();
+/* Asked before each piece of work: a Newton step, or a trial of its length. The next piece is
+   expected to last as long as the last. However late it is, a solve takes one step. */
+static int must_pause(Solver *m) {
+  double time = now(), end = 2 * time - m->last_look;
+  m->last_look = time;
   if (time > m->next_question && !m->gave_up) {
     m->gave_up = m->io->ask(-1) == GIVE_UP;
     m->next_question = time + QUESTION_PERIOD;
   }
-  return m->gave_up || time > m->deadline;
+  int is_late = m->pieces_left-- <= 0 || end > m->deadline;
+  return m->is_paused |= m->gave_up || (is_late && !m->owes_a_step);
 }
 
 /* False if there is no step, or no iteration or time left for one. */
 static int newton_step(Solver *m, double mu, Renewal renewal, double *slope) {
-  if (m->io->iterations >= m->last_iteration || must_end(m)) return 0;
+  if (m->io->iterations >= m->last_iteration || must_pause(m)) return 0;
   m->io->iterations++;
   if (renewal != KEEP_FACTORS && !factorize(m, renewal)) return 0;
   eliminate_inequalities(m, mu);

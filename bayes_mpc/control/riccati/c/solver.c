@@ -1,5 +1,6 @@
 /* The solver's interface. It allocates nothing and has no global state.
    The problem's generated sizes, bounds and kernels come before this text. */
+#include <limits.h>
 #include <stddef.h>
 #include <string.h>
 #include <time.h>
@@ -11,21 +12,25 @@
 #include "active_set.h"
 #include "interior_point.h"
 #include "starts.h"
+#include "search.h"
 
-size_t memory_needed(const Exchange *io) {
-  size_t block = 4 * sizeof(Point) + sizeof(Local) + sizeof(Factors);
-  return sizeof(lanes) + sizeof(Solver) + most_blocks(io) * block;
+static size_t solver_size(const Exchange *io) {
+  return sizeof(Solver) + most_blocks(io) * (6 * sizeof(Point) + sizeof(Local) + sizeof(Factors));
 }
 
-/* `memory` is zeroed, and it and `io` outlive the solver. */
-Solver *create(Exchange *io, char *memory) {
+size_t memory_needed(const Exchange *io) { return 2 * (sizeof(lanes) + solver_size(io)); }
+
+static Solver *lay_out(Exchange *io, char *memory) {
   Solver *m = (Solver *)(memory + (-(uintptr_t)memory % sizeof(lanes)));
   m->io = io;
+  m->to_beat = INFINITY;
   m->point = (Point *)(m + 1);
   m->trial = m->point + most_blocks(io);
   m->step = m->trial + most_blocks(io);
   m->best = m->step + most_blocks(io);
-  m->local = (Local *)(m->best + most_blocks(io));
+  m->spare = m->best + most_blocks(io);
+  m->opening = m->spare + most_blocks(io);
+  m->local = (Local *)(m->opening + most_blocks(io));
   m->factors = (Factors *)(m->local + most_blocks(io));
   const Units *unit = io->units;
   m->unit = *unit;
@@ -43,6 +48,13 @@ Solver *create(Exchange *io, char *memory) {
   return m;
 }
 
+/* `memory` is zeroed, and it and `io` outlive the solver. */
+Solver *create(Exchange *io, char *memory) {
+  Solver *m = lay_out(io, memory);
+  m->scout = lay_out(io, (char *)m + solver_size(io));
+  return m;
+}
+
 static int is_usable(const double *values, int count) {
   FOR(i, count) if (!(fabs(values[i]) < MAX_MAGNITUDE)) return 0;
   return 1;
@@ -50,42 +62,48 @@ static int is_usable(const double *values, int count) {
 
 static void begin(Solver *m) {
   m->gave_up = 0;
-  m->next_question = now() + QUESTION_PERIOD;
   int has_changed = 0;
-  FOR(j, NFIXED) {
-    has_changed |= m->fixed[j][0] != m->io->fixed[j];
-    m->fixed[j] = ALL(m->io->fixed[j]);
-  }
-  if (has_changed) forget_flows(m);
+  FOR(j, NFIXED) has_changed |= m->fixed[j][0] != m->io->fixed[j];
+  if (!has_changed) return;
+  FOR(j, NFIXED) m->fixed[j] = m->scout->fixed[j] = ALL(m->io->fixed[j]);
+  forget_flows(m), forget_flows(m->scout);
 }
 
-static int plan(Solver *m, int k) {
+static int plan(Solver *m, int k, double time_limit) {
   Exchange *io = m->io;
-  int last_steps = m->steps, left = io->episode_length - k;
-  int steps = (left < io->horizon ? left : io->horizon) - 1;
+  io->iterations = io->is_late = 0;
   if (!is_usable(io->state, NX) || !is_usable(io->fixed, NTHETA)) return 0;
-  FOR(j, NSIGNALS) if (!is_usable(io->data + j * io->data_stride + k, steps + 1)) return 0;
-  int is_warm = k && k == m->warm_k;
-  int has_jumped = is_warm && !IS_LINEAR && !io->has_guess && !follows_last_plan(m);
+  FOR(j, NSIGNALS)
+    if (!is_usable(io->data + j * io->data_stride + k, window_steps(io, k) + 1)) return 0;
+  int has_jumped = k && k == m->warm_k && !IS_LINEAR && !io->has_guess && !follows_last_plan(m);
   memcpy(m->last_state, io->state, sizeof m->last_state);
-  int has_limit = io->time_limit && (k || !io->has_guess); /* a first search may take its time */
-  m->deadline = has_limit ? now() + io->time_limit : INFINITY;
-  m->k = k;
-  m->steps = steps;
-  m->blocks = (steps + LANES - 1) / LANES;
-  m->warm_k = io->iterations = 0;
-  m->has_old_factors = 1;
-  data_at(m, k + steps, m->end_data);
-  if (is_warm) shift(m, last_steps);
-  else m->has_receded = m->has_rivals = 0;
+  int has_limit = time_limit && (k || !io->has_guess); /* a first search may take its time */
+  m->began = m->last_look = now();
+  m->deadline = has_limit ? m->began + time_limit : INFINITY;
+  m->next_question = m->began + QUESTION_PERIOD;
+  m->pieces_left = INT_MAX, m->owes_a_step = 1;
+  int is_warm = move_to(m, k);
+  if (!is_warm) {
+    m->has_rivals = m->opening_has_rivals;
+    m->scout->warm_k = m->scout->age = m->scout->searches = 0;
+    if ((is_warm = !k && m->has_opening)) copy(m, m->best, m->opening);
+  }
   if (!minimize(m, is_warm, has_jumped)) return 0;
   double step = k, data[NDATA + 1], penalty;
   data_at(m, k, data);
   first_state(io->state, io->fixed, data, &step, &penalty);
-  io->cost += penalty;
-  if (!isfinite(io->cost)) return 0;
-  m->warm_k = k + 1;
-  return 1;
+  io->cost = m->cost + penalty;
+  m->warm_k = isfinite(io->cost) ? k + 1 : 0;
+  return m->warm_k != 0;
+}
+
+/* A time limit may leave step 0 no time to search. So search now, on a typical episode. */
+void prepare_opening(Solver *m) {
+  begin(m);
+  m->has_opening = plan(m, 0, 0);
+  m->opening_has_rivals = m->has_rivals;
+  copy(m, m->opening, m->best);
+  m->warm_k = 0;
 }
 
 /* Exactly within its limits. `previous` has the held inputs, and is moved on to this one. */
@@ -100,7 +118,7 @@ INLINE void write_input(const Solver *m, int i, double *previous, double *u) {
 /* Plans from `io->state` at step k, with 0 <= k < episode_length - 1. False if it fails. */
 int solve(Solver *m, int k) {
   begin(m);
-  if (!plan(m, k)) return 0;
+  if (!plan(m, k, m->io->time_limit)) return 0;
   double x[NX];
   memcpy(x, m->io->state, sizeof x);
   memcpy(m->io->states, x, NPLANT * sizeof(double));
@@ -119,7 +137,7 @@ int rollout(Solver *m, int k, const double *true_theta, const double *noise, dou
   for (; k < m->io->episode_length - 1; k++) {
     double began = now(), *x = states + k * NPLANT, *u = inputs + k * NU, y[NX], data[NDATA + 1];
     memcpy(m->io->state, x, NPLANT * sizeof(double));
-    int solved = plan(m, k);
+    int solved = plan(m, k, m->io->time_limit);
     times[k] = now() - began;
     if (!solved) break;
     write_input(m, 0, m->io->state + NPLANT, u);

@@ -1,4 +1,4 @@
-/* Where the methods start from, and in which order they are tried. */
+/* Where the methods start from. */
 
 #define MOST_ROLLED_OUT 40 /* stages; a longer run under one input strays too far to be a guess */
 
@@ -13,8 +13,9 @@ typedef struct {
 static const ColdStart COLD_STARTS[] = {
     {0, 0, 1}, {1, 0.1, 0.01}, {1, -0.1, 30}, {0, 0.5, 1}, {0, -0.1, 0.01},
     {1, -0.1, 0.01}, {0, 0.1, 1}, {0, -0.5, 1}, {1, 0.1, 1},
-    {1, 0.7, 1, 3}, {1, -0.7, 1, 5}, {1, 0.7, 1, 8}, {1, -0.7, 1, 2}, {1, 0.7, 0.1, 6},
-    {1, -0.7, 0.1, 10}};
+    {1, 0.7, 0.01, 6}, {1, -0.7, 0.3, 5}, {1, -0.7, 1, 2}, {1, 0.7, 0.3, 6}, {1, 0.7, 1, 3},
+    {1, -0.7, 0.01, 5}, {1, 0.7, 1, 8}, {1, -0.7, 0.1, 10}};
+#define FIRST_WAVE 9
 
 /* A guess is the only start, so it is tried with each of these until one converges. */
 static const double GUESS_BARRIERS[] = {0.01, 1, 0.1, 30, 1e-3};
@@ -86,7 +87,7 @@ static int from_guess(Solver *m, double barrier) {
 
 static int from_warm(Solver *m) {
   const double barrier = 0.03, mu = barrier * m->unit.cost;
-  memcpy(m->point, m->best, m->blocks * sizeof(Point));
+  copy(m, m->point, m->best);
   if (!make_room(m, barrier, 0)) return 0;
   FOR(b, m->blocks) FOR(j, NC) {
     Point *v = &m->point[b];
@@ -94,6 +95,14 @@ static int from_warm(Solver *m) {
     v->z[j] = larger(v->z[j], mu / v->s[j]);
   }
   allow_iterations(m, m->io->max_iterations < 500 ? 50 : 150);
+  return interior_point(m, mu);
+}
+
+static int from_pause(Solver *m) {
+  double mu = m->mu;
+  m->mu = 0;
+  copy(m, m->point, m->best);
+  allow_iterations(m, 200);
   return interior_point(m, mu);
 }
 
@@ -134,7 +143,7 @@ INLINE void move_up(mask moves, lanes *own, const lanes *later, int count) {
 /* Drops the first stage of the last plan, and repeats one where the window needs more. While the
    same inequalities stay active, the stages that stay also go on changing as they last did. */
 static void shift(Solver *m, int last_steps) {
-  int recedes = m->steps == last_steps;
+  int recedes = m->steps == last_steps && !m->mu;
   double staying = recedes && m->has_receded ? first_staying(m) : last_steps - 1;
   int drifts = recedes && m->has_receded && !m->has_switched;
   m->has_receded = recedes, m->has_switched = 0;
@@ -162,60 +171,17 @@ static void shift(Solver *m, int last_steps) {
   }
 }
 
-static void keep(Solver *m) {
-  swap(&m->best, &m->point);
-  m->io->cost = m->merit.cost;
-}
-
-/* Later cold solves are rare, but every episode pays for step 0: it tries fewer starts, and only
-   if the first was hard. The search goes on for as long as most of them end higher than the best. */
-static void search_from_cold(Solver *m) {
-  int fewest = m->k ? 9 : 5, agreeing = 0, spent = m->io->iterations;
-  m->met_concavity = 0;
-  FOR(i, (int)(sizeof COLD_STARTS / sizeof *COLD_STARTS)) {
-    if (from_cold(m, COLD_STARTS[i])) {
-      double higher = (m->merit.cost - m->io->cost) / cost_tolerance(m);
-      m->has_rivals |= isfinite(higher) && fabs(higher) > 100;
-      agreeing = higher < -100 ? 1 : agreeing + (higher <= 100);
-      if (higher < 0) keep(m);
-    }
-    int was_quick = !m->k && (m->io->iterations - spent <= 16 || agreeing >= 2);
-    if (agreeing && !m->met_concavity && (IS_LINEAR || was_quick)) return;
-    if (i + 1 >= fewest && 2 * agreeing > i + 1) return;
-  }
-}
-
-/* Where there are several minima, an episode that is longer than its window may come upon a lower
-   one than it follows. */
-static void look_around(Solver *m) {
-  int period = m->steps / 10 > 4 ? m->steps / 10 : 4;
-  if (!m->has_rivals || m->io->episode_length == m->io->horizon || m->k % period) return;
-  ColdStart start = COLD_STARTS[m->k / period % 4];
-  if (from_cold(m, start) && m->merit.cost < m->io->cost - 100 * cost_tolerance(m)) keep(m);
-  if (active_set(m, m->best, 3, 0)) keep(m);
-}
-
-/* Leaves the lowest minimum that it finds in `m->best`, or returns false. */
-static int minimize(Solver *m, int is_warm, int has_jumped) {
-  m->io->cost = INFINITY;
-  if (is_warm && (active_set(m, m->best, 20, 1) || (!has_jumped && from_warm(m)))) keep(m);
-  int is_settled = m->io->cost < INFINITY && !has_jumped && !m->is_concave; /* or it is a saddle */
-  /* A minimum that was followed from a guess can go bad, while a new guess leads to a better. */
-  double alarming = m->least_cost + fabs(m->least_cost) + fabs(m->first_cost) / 2;
-  int is_stale = m->io->has_guess && m->io->cost > alarming;
-  m->least_cost = fmin(m->least_cost, m->io->cost);
-  if (is_settled && !is_stale) return look_around(m), 1;
-
-  int answer = m->io->has_guess && !must_end(m) ? m->io->ask(m->k) : GO_ON;
-  m->gave_up |= answer == GIVE_UP;
-  int is_guessed = 0;
-  FOR(i, (int)(sizeof GUESS_BARRIERS / sizeof *GUESS_BARRIERS))
-    is_guessed = is_guessed || (answer >= INPUTS_GUESSED && from_guess(m, GUESS_BARRIERS[i]));
-  if (is_guessed && m->merit.cost < m->io->cost) keep(m);
-  if (!is_guessed && answer != STATES_GUESSED && !is_settled) search_from_cold(m);
-  if (m->io->cost == INFINITY || m->gave_up) return 0;
-  m->least_cost = m->io->cost;
-  if (!is_warm && (!m->k || !m->first_cost)) m->first_cost = m->io->cost;
-  if (active_set(m, m->best, 3, 0)) keep(m); /* puts active constraints exactly on their bounds */
-  return 1;
+/* Turns to the window of step k. True if `best` is the last step's plan, now shifted. */
+static int move_to(Solver *m, int k) {
+  const Exchange *io = m->io;
+  int last_steps = m->steps, is_warm = k && k == m->warm_k;
+  m->k = k;
+  m->steps = window_steps(io, k);
+  m->blocks = (m->steps + LANES - 1) / LANES;
+  m->warm_k = m->is_paused = 0;
+  m->has_old_factors = 1;
+  data_at(m, k + m->steps, m->end_data);
+  if (is_warm) shift(m, last_steps);
+  else m->mu = m->has_receded = 0;
+  return is_warm;
 }

@@ -62,6 +62,7 @@ enum { GO_ON, GIVE_UP, INPUTS_GUESSED, STATES_GUESSED }; /* what `ask` answers *
 
 typedef struct { /* shared with the caller */
   int horizon, episode_length, max_iterations, iterations, has_guess, data_stride;
+  int is_late; /* time ran out before there was an optimum */
   double time_limit, cost;
   const Units *units;
   double *state;
@@ -70,17 +71,26 @@ typedef struct { /* shared with the caller */
   int (*ask)(int k); /* for a guess at step k, in `inputs` and `states`; if k < 0, whether to go on */
 } Exchange;
 
-typedef struct {
+typedef struct { /* what is known of a plan that is not optimal yet */
+  double shortfall, cost, worst_gap;
+} Draft;
+
+typedef struct Solver {
   Exchange *io;
+  struct Solver *scout; /* which looks for lower minima, a little in each step */
   int k, steps, blocks;
   int warm_k; /* the step that `best` can be shifted to, or 0 */
   int has_receded; /* whether `earlier` is of a window as long as that of `best` */
   int has_switched; /* whether the last solve changed which inequalities are active */
   int has_rivals;  /* whether cold starts have ended in different minima, in this episode */
+  int has_opening, opening_has_rivals; /* a plan for step 0 that was made ahead of time */
   int last_iteration, gave_up;
+  int owes_a_step, pieces_left, is_paused; /* see `must_pause` */
+  int searches, age; /* a scout's starts so far, and the steps since the last */
   int has_old_factors; /* from an earlier solve */
   int is_concave, met_concavity; /* in the last step, and in any since the first cold start */
-  double deadline, next_question, damping, last_damping;
+  double began, deadline, last_look, next_question, damping, last_damping;
+  double cost, mu; /* of `best`; mu is 0 unless the safe method is to go on from there */
   double first_cost, least_cost; /* of an episode's first plan; the least since the last guess */
   double last_state[NPLANT];
   lanes fixed[NFIXED];
@@ -88,12 +98,18 @@ typedef struct {
   double per_y[NX], per_c[NC], z_unit[NC], give[NC], damping_unit[NW]; /* derived from `unit` */
   double end_data[NDATA + 1], end_gradient[NX], end_hessian[NX][NX];
   Merit merit;
-  Point *point, *trial, *step, *best;
+  double to_beat; /* a scout gives up once it is plain that it will end no lower */
+  Draft draft; /* of `spare`, the quick method's nearest miss */
+  Point *point, *trial, *step, *best, *spare, *opening;
   Local *local;
   Factors *factors;
 } Solver;
 
 INLINE int most_blocks(const Exchange *io) { return (io->horizon - 1 + LANES - 1) / LANES; }
+
+INLINE int window_steps(const Exchange *io, int k) {
+  return (io->episode_length - k < io->horizon ? io->episode_length - k : io->horizon) - 1;
+}
 
 INLINE lanes stage_numbers(int block) { return EACH(lane) + (double)(block * LANES); }
 
@@ -131,6 +147,10 @@ INLINE void data_at(const Solver *m, int k, double *data) {
 INLINE double clipped(double value, double low, double high) {
   value = value > low ? value : low; /* fmax and fmin would be calls */
   return value < high ? value : high;
+}
+
+INLINE void copy(const Solver *m, Point *to, const Point *from) {
+  memcpy(to, from, m->blocks * sizeof(Point));
 }
 
 static void swap(Point **a, Point **b) {
