@@ -15,6 +15,7 @@ _CUSTOMARY = re.compile(r"-?(9{2,}(\.\d+)?|3276[78]|65535|214748364[78]|\S+e\+[2
 _JUMP = 6  # times a column's ordinary change
 _SHORTEST_FREEZE = 6  # equal samples
 _NEIGHBOURS = 10  # samples on each side of a run, which show how the sensor behaves there
+_SLOWEST = 20  # rows from one of its readings to the next
 _PLACES_NAMED = 3
 
 
@@ -131,8 +132,15 @@ def _freezes(y: Array) -> Iterator[tuple[int, int]]:
 
     It is frozen if it ends in a jump, or if the sensor is too noisy around it to ever repeat.
     """
+    if len(y) < _SHORTEST_FREEZE:
+        return
     ends = np.append(np.flatnonzero(np.diff(y)) + 1, len(y))
     lengths = np.diff(ends, prepend=0)
+    usual, jumps = np.median(lengths), np.abs(np.diff(y[ends - 1]))
+    is_regular = len(ends) > _NEIGHBOURS and np.mean(np.abs(lengths - usual) <= 1) > 0.8
+    if is_regular and 1 < usual <= _SLOWEST and np.median(jumps) > 3 * _resolution(y):
+        yield from zip(ends - lengths + 1, ends, strict=True)  # a slow sensor in a fast log
+        return
     long = lengths >= max(_SHORTEST_FREEZE, 4 * np.quantile(lengths, 0.75))
     for first, end in zip((ends - lengths)[long], ends[long], strict=True):
         before = np.diff(y[max(first - _NEIGHBOURS, 0) : first + 1])
@@ -140,12 +148,16 @@ def _freezes(y: Array) -> Iterator[tuple[int, int]]:
         if len(around := np.append(before, after)) < 4 or np.mean(around == 0) > 0.5:
             continue
         ordinary = max(np.abs(after[:3]).max(initial=0), np.median(np.abs(around)))
-        jumps = end < len(y) and abs(y[end] - y[first]) > _JUMP * ordinary
+        is_jump = end < len(y) and abs(y[end] - y[first]) > _JUMP * ordinary
         is_noisy = np.mean(around[1:] * around[:-1] < 0) > 0.2
-        spacing = np.diff(np.unique(y[max(first - 200, 0) : end + 200])).min()
+        spacing = _resolution(y[max(first - 200, 0) : end + 200])
         is_fine = np.median(np.abs(np.diff(around))) > 3 * spacing
-        if jumps or (is_noisy and is_fine and y[first] not in (0, y.min(), y.max())):
+        if is_jump or (is_noisy and is_fine and y[first] not in (0, y.min(), y.max())):
             yield first + 1, end  # the first may still be true
+
+
+def _resolution(y: Array) -> float:
+    return float(np.diff(np.unique(y)).min())
 
 
 def _steps(first: int, last: int) -> str:

@@ -50,7 +50,13 @@ def test_a_frozen_sensor(rows):
     assert found >= 19
 
 
+def test_a_slow_sensors_repeats_are_no_samples():
+    y = lag(0)[1][::5].repeat(5)
+    assert np.flatnonzero(~left_out(output_faults("y", y), 600)).tolist() == [*range(0, 600, 5)]
+
+
 SOUND = {
+    "an encoder at a steady speed": lambda seed: np.floor(np.arange(600) / (2 + seed / 7)) / 10,
     "noisy": lambda seed: lag(seed)[1],
     "coarse": lambda seed: lag(seed, 0.005)[1].round(1),
     "rounded near its noise": lambda seed: lag(seed, 0.005)[1].round(2),

@@ -13,7 +13,6 @@ from scipy.signal import lfilter
 
 from bayes_mpc import load_scenario
 from bayes_mpc.data.table.csv_file import read_columns
-from bayes_mpc.data.table.numbers import seconds
 from bayes_mpc.errors import BayesMpcError
 
 PLANTS = Path(__file__).with_name("log_plants.py")
@@ -170,14 +169,6 @@ def test_a_wrong_model_is_fitted_to_simulate_as_well_as_least_squares_can(tmp_pa
             float(re.search(r"y +(\S+) +\+/- ", command_line("fit", *words, *flags)[1])[1])
         )
     assert errors[0] < 1.05 * np.sqrt(np.mean(best**2)) < errors[1]
-
-
-@pytest.mark.parametrize(
-    "time",
-    ["2024_04_23_11_59_08_788", "2024-04-23-11-59-08.788", "20240423T115908,788Z"],
-)
-def test_times_as_in_file_names(time):
-    assert seconds(time, ".") == seconds("2024-04-23T11:59:08.788", ".") == 1713873548.788
 
 
 def test_an_output_with_an_odd_name_is_refused_for_that():

@@ -13,6 +13,7 @@ from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.vehicle.geometry.vehicle import vehicle_of
 
 _TIME = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60}
+_TIME |= {"h": 3600, "days": 86400}
 _LENGTH = {"m": 1, "cm": 0.01, "mm": 0.001}
 _ANGLE = {"rad": 1, "radians": 1, **dict.fromkeys(("deg", "degrees", "°"), math.pi / 180)}
 _SPEED = {**{f"{unit}/s": size for unit, size in _LENGTH.items()}, "km/h": 1 / 3.6}

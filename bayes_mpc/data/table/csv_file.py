@@ -1,6 +1,7 @@
 """Reads the columns of a CSV file, a block of rows at a time, so that its size is no limit."""
 
 import csv
+import functools
 import itertools
 import math
 import re
@@ -10,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.data.table.numbers import decimal_mark, is_number, number, seconds
+from bayes_mpc.data.table.numbers import decimal_mark, is_month_first, is_number, number, seconds
 from bayes_mpc.errors import DataError, nearest
 from bayes_mpc.settings.text_file import read_lines
 
@@ -86,7 +87,7 @@ class CsvFile:
         mark = mark or decimal_mark(cells, self._delimiter)
         parsers: Parsers = {
             **dict.fromkeys(wanted, number),
-            **dict.fromkeys(times, seconds),
+            **{i: self._clock(i) for i in times},
             **dict.fromkeys(labels, lambda cell, _: codes.setdefault(cell.strip(), len(codes))),
         }
         blocks = list(self._blocks(parsers, mark, plain=mark == "." and not labels))
@@ -95,6 +96,10 @@ class CsvFile:
         if len(self.faults) > max(_MOST_UNREADABLE * count, 1):
             raise DataError(f"{len(self.faults)} of {count} rows are not numbers: {self.faults[0]}")
         return {i: np.concatenate([b[k] for b in blocks]) for k, i in enumerate([*parsers, LINE])}
+
+    def _clock(self, position: int) -> Callable[[str, str], float]:
+        cells = (row[position] for _, row in self._body() if position < len(row))
+        return functools.partial(seconds, month_first=True) if is_month_first(cells) else seconds
 
     def _blocks(self, parsers: Parsers, mark: str, plain: bool) -> Iterator[Array]:
         """NumPy reads bare numbers several times faster, so it does, up to anything else."""

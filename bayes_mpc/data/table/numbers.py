@@ -1,5 +1,6 @@
 """Numbers and times, as spreadsheets and loggers spell them."""
 
+import itertools
 import math
 import re
 import unicodedata
@@ -24,7 +25,10 @@ _RUN_TOGETHER = re.compile(
     r"(\d{4})([-_./]?)(\d\d)\2(\d\d)[-_T ](\d\d)([-_.:]?)(\d\d)\6(\d\d)"
     r"(?:[.,](\d+)|[-_:]((?:\d{3})+))?(Z?)"
 )
-_ZONE = re.compile(r"\s*(?:Z|UTC|([-+])(\d\d):?(\d\d))?")
+_YEAR_LAST = re.compile(r"(\d\d?)([-./ ])(\d\d?|[A-Za-z]{3})[a-z]*\2(\d{4}),?\s+(.*)")
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+_NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")  # as accountants write it
+_ZONE = re.compile(r"\s*(?:Z|(?i:([AP])M)|UTC|([-+])(\d\d):?(\d\d))?")
 
 
 def decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
@@ -73,26 +77,42 @@ def number(cell: str, mark: str) -> float:
     return float(text.replace(other, "").replace(mark, "."))
 
 
-def seconds(cell: str, mark: str) -> float:
-    """A number, a time of day, or a date and time with the year first."""
-    if not (clock := _CLOCK.fullmatch(_as_iso(cell.strip()))):
+def seconds(cell: str, mark: str, month_first: bool = False) -> float:
+    """A number, a time of day, or a date and a time."""
+    if not (clock := _CLOCK.fullmatch(_as_iso(cell.strip(), month_first))):
         return number(cell, mark)
     year, month, day, hours, minutes, rest, zone_text = clock.groups()
+    if year and not hours:  # after a date, 11:59 has no seconds
+        hours, minutes, rest = minutes, rest, "0"
     if not (zone := _ZONE.fullmatch(zone_text)):
         raise ValueError(cell)
-    time = 3600 * int(hours or 0) + 60 * int(minutes) + float(rest.replace(",", "."))
+    half, sign, *offset = zone.groups()
+    hour = int(hours or 0) % 12 + 12 * (half in "Pp") if half else int(hours or 0)
+    time = 3600 * hour + 60 * int(minutes) + float(rest.replace(",", "."))
     if year:
         time += datetime(int(year), int(month), int(day), tzinfo=timezone.utc).timestamp()
-    return time - (int(zone[1] + "1") * (3600 * int(zone[2]) + 60 * int(zone[3])) if zone[1] else 0)
+    return time - (int(sign + "1") * (3600 * int(offset[0]) + 60 * int(offset[1])) if sign else 0)
 
 
-def _as_iso(text: str) -> str:
+def is_month_first(cells: Iterable[str]) -> bool:
+    """Of dates such as 4/5/2024. Within one day the order does not matter."""
+    matches = itertools.takewhile(bool, (_YEAR_LAST.fullmatch(c.strip()) for c in cells if c))
+    dates = {(int(m[1]), int(m[3])) for m in matches if m and m[2] in "/-" and m[3].isdigit()}
+    if len(dates) > 1 and max(map(max, dates)) <= 12:
+        raise DataError("its dates may have the day or the month first. Write the year first.")
+    return any(second > 12 for _, second in dates)
+
+
+def _as_iso(text: str, month_first: bool = False) -> str:
+    if match := _YEAR_LAST.fullmatch(text):
+        day, month = match.group(3, 1) if month_first else match.group(1, 3)
+        month = str(_MONTHS.index(month.lower()) + 1) if month.lower() in _MONTHS else month
+        return f"{match[4]}-{month:0>2}-{day:0>2}T{match[5]}"
     match = _RUN_TOGETHER.fullmatch(text)
     return match.expand(r"\1-\3-\4T\5:\7:\8.\9\g<10>") + "0" if match else text
 
 
 def _tidied(cell: str) -> str:
-    text = (
-        unicodedata.normalize("NFKC", cell).replace("\u2212", "-").strip(" \t'\"\u200b\ufeff\x1a")
-    )
-    return _SPACED.sub("", text)
+    text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+    text = _SPACED.sub("", text.strip(" \t'\"\u200b\ufeff\x1a"))
+    return f"-{match[1] or match[2]}" if (match := _NEGATIVE.fullmatch(text)) else text
