@@ -37,9 +37,8 @@ def first_state(
 
     The prior is `samples.start`, and `q` has draws of the parameters.
     """
-    start = np.array([model.start_mean, np.sqrt(model.start_covariance.diagonal())])
-    if samples.start is not None:
-        start[:, : samples.start.shape[1]] = samples.start
+    usual = model.start_mean, np.sqrt(model.start_covariance.diagonal())
+    start = usual if samples.start is None else samples.start
     (centre, spread), known, measured = start, samples.known[:rows].T, samples.outputs[:rows].T
     run, rng = step.mapaccum(known.shape[1]), np.random.default_rng(0)
     shaken = (
@@ -64,7 +63,11 @@ def rough_start(scenario: Scenario, outputs: Array, known: Array) -> Array:
     model, theta = scenario.sensors, scenario.parameters()
     first = outputs[np.isfinite(outputs).argmax(axis=0), range(outputs.shape[1])]
     seen, mean = np.isfinite(first), model.start_mean
-    z = ca.SX.sym("z", len(mean))
+    size, z = len(scenario.state_names), ca.SX.sym("z", len(mean))
+    if scenario.delays:  # the earlier inputs were like the first, but need not have been steady
+        mean = mean.copy()
+        past = scenario.delays.past(before=known[0, : len(scenario.input_names)])
+        mean[size : size + len(past)] = past
     measured = model.measure(z, known[0], theta)
     linearised = ca.Function("linearised", [z], [measured, ca.jacobian(measured, z)])
     for _ in range(3):
@@ -78,9 +81,9 @@ def rough_start(scenario: Scenario, outputs: Array, known: Array) -> Array:
         + model.process_noise(mean, known[0], theta).full()[:, 0]
     )
     spread = 3 * (usual + np.abs(np.linalg.pinv(slope, rcond=1e-6)) @ noise[seen, 0]) + 2 * reach
-    if (size := len(scenario.state_names)) > np.linalg.matrix_rank(slope):  # some are hidden
+    if size > np.linalg.matrix_rank(slope):  # some are hidden
         rng, shares = np.random.default_rng(0), (np.arange(_DRAWS) + 0.5) / _DRAWS
         q = np.array([p.quantile(rng.permutation(shares)) for p in scenario.priors.values()]).T
         start = np.array([mean, spread + np.abs(mean - model.start_mean)])
         mean = first_state(model, step, Samples(outputs, known, start), q, 3 * size)[0]
-    return np.array([mean, spread + np.abs(mean - model.start_mean)])[:, :size]
+    return np.array([mean, spread + np.abs(mean - model.start_mean)])

@@ -90,7 +90,8 @@ def _stretch(
     outputs, known, run = samples.outputs, ca.DM(samples.known.T), step.mapaccum(len(samples.known))
     start, root = piece.states[0], np.zeros((piece.states.shape[1],) * 2)
     if piece.samples:
-        start, root = first_state(model, step, samples, q, min(len(outputs) // 5 + 2, _SETTLING))
+        rows = min(len(outputs) // 5 + 2, _SETTLING) + model.past_inputs
+        start, root = first_state(model, step, samples, q, rows)
     mean, variance = np.zeros((2, *outputs.shape))
     for i, theta in enumerate(q):
         if not i % 2:  # antithetic pairs, so that the noise all but cancels in the mean

@@ -26,7 +26,7 @@ _RUN_TOGETHER = re.compile(
     r"(?:[.,](\d+)|[-_:]((?:\d{3})+))?(Z?)"
 )
 _YEAR_LAST = re.compile(r"(\d\d?)([-./ ])(\d\d?|[A-Za-z]{3})[a-z]*\2(\d{4}),?\s+(.*)")
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")  # as accountants write it
 _ZONE = re.compile(r"\s*(?:Z|(?i:([AP])M)|UTC|([-+])(\d\d):?(\d\d))?")
 

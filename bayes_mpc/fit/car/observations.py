@@ -1,7 +1,6 @@
 """Checks a car's drives, and hands them to the code that grids a live car's samples too."""
 
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -109,7 +108,7 @@ def observations(
     return [Observation(trajectory) for trajectory in found]
 
 
-def _pieces(drive: Drive, scenario: Scenario, account: Account) -> Iterator[Trajectory]:
+def _pieces(drive: Drive, scenario: Scenario, account: Account) -> list[Trajectory]:
     x, y, heading = drive.pose
     gap = scenario.settings["fit.max_gap"] or x.max_gap(scenario.dt)
     if _is_echo(drive.steering, drive.steering_command):
@@ -117,15 +116,14 @@ def _pieces(drive: Drive, scenario: Scenario, account: Account) -> Iterator[Traj
         drive = drive._replace(steering=Signal())
     pose = np.column_stack([x.times, x.values, y.values, heading.values])
     commands = _where_obeyed(drive, scenario, account), drive.speed_command.rows()
-    log = CarLog(pose, *commands, drive.steering.rows(), drive.hitch.rows(), drive.trailer.rows())
+    joints = drive.steering.rows(), drive.hitch.rows(), drive.trailer.rows()
     gaps = np.diff(x.times) > gap
     jumps = _jumps(pose, x.period, scenario) & ~gaps
     account.drop(int(gaps.sum()), "gap", f"no pose for more than {gap:.2g} s")
     account.drop(int(jumps.sum()), "step", "across a jump of the pose, which no car can make")
     bad = _unlike_a_car(drive, x.times[1:][jumps], scenario, account)
-    for rows in np.split(np.arange(len(pose)), np.flatnonzero(jumps | np.diff(bad)) + 1):
-        if len(rows) > 2 and not bad[rows[0]]:
-            yield from trajectories(scenario, _around(log, pose[rows]), gap, drive.log)
+    cuts = x.times[1:][jumps | np.diff(bad)]
+    return trajectories(scenario, CarLog(pose[~bad], *commands, *joints), gap, cuts, drive.log)
 
 
 def _unlike_a_car(drive: Drive, jumps: Array, scenario: Scenario, account: Account) -> Mask:
@@ -154,16 +152,6 @@ def _unlike_a_car(drive: Drive, jumps: Array, scenario: Scenario, account: Accou
 
 def _near(t: Array, begins: Array, ends: Array) -> Mask:
     return np.asarray(np.searchsorted(begins - _MARGIN, t) > np.searchsorted(ends + _MARGIN, t))
-
-
-def _around(log: CarLog, pose: Array) -> CarLog:
-    """The commands that act on these poses. Working on all would take time for each jump."""
-    span = pose[0, 0] - 5, pose[-1, 0] + 5
-    steering, speed = (
-        command[slice(*np.searchsorted(command[:, 0], span))]
-        for command in (log.steering_command, log.speed_command)
-    )
-    return replace(log, pose=pose, steering_command=steering, speed_command=speed)
 
 
 def _jumps(pose: Array, period: float, scenario: Scenario) -> Mask:

@@ -5,6 +5,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.data.log import Log, Origin
@@ -22,17 +23,18 @@ _SPEED_WINDOW = 0.6  # s over which the poses show a speed
 
 
 def trajectories(
-    scenario: Scenario, log: CarLog, max_gap: float, source: Log | None = None
+    scenario: Scenario, log: CarLog, max_gap: float, cuts: ArrayLike = (), source: Log | None = None
 ) -> list[Trajectory]:
-    """A recording in pieces, in none of which poses are more than `max_gap` seconds apart."""
+    """A recording in pieces. None spans a time in `cuts`, or `max_gap` seconds with no pose."""
     check_sensors(scenario)
     log = replace(log, pose=without_repeats(log.pose))
     if len(log.pose) < 2:
         return []
     log = replace(log, steering_command=_until_silent(log.steering_command, max_gap))
     log = replace(log, speed_command=_where_followed(log, max_gap))
-    pieces = []
-    for pose in np.split(log.pose, np.flatnonzero(np.diff(log.pose[:, 0]) > max_gap) + 1):
+    pieces, t = [], log.pose[:, 0]
+    breaks = (np.diff(t) > max_gap) | (np.diff(np.searchsorted(cuts, t, "right")) > 0)
+    for pose in np.split(log.pose, np.flatnonzero(breaks) + 1):
         if (duration := pose[-1, 0] - pose[0, 0]) >= max(_SHORTEST_PIECE, scenario.dt):
             times = pose[0, 0] + STEP * np.arange(round(duration / STEP) + 1)
             for part in np.array_split(times, math.ceil(duration / _LONGEST_PIECE)):
