@@ -71,7 +71,13 @@ def _candidates(module: ModuleType) -> list[str]:
 
 
 def _only_candidate(module: ModuleType, source: str) -> str:
-    names = _candidates(module)
+    names = _candidates(module) or [  # one that changes another's Problem says so by its type
+        name
+        for name, value in vars(module).items()
+        if inspect.isfunction(value)
+        and value.__module__ == module.__name__
+        and value.__annotations__.get("return") in (Problem, "Problem")
+    ]
     if len(names) != 1:
         found = f"the problems {', '.join(names)}" if names else "no function that makes a Problem"
         raise ConfigError(f"{source} has {found}; name one, as in {Path(source).name}:function")

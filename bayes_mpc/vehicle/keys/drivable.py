@@ -77,6 +77,8 @@ def check_drivable(scenario: Scenario, placed: bool = True) -> None:
             and not _TOPIC_NAME.fullmatch(topic)
         ):
             raise ConfigError(f"{name} must be a topic name such as /car/odom, but is '{topic}'")
+    if placed and settings.get("continuing"):
+        raise ConfigError("a car learns in episodes, so leave `continuing` out, or use its pilot")
     on_tf = settings["car.pose_type"] == "tf"
     own, other = ("car.trailer_pose_topic", "car.trailer_frame")[:: -1 if on_tf else 1]
     if settings[other]:

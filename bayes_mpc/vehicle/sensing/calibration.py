@@ -47,6 +47,7 @@ def _stated(problem: Problem) -> dict[str, Prior]:
         "delay": Prior(0.0, 0.1, unit="s"),  # the steering's, its lag included
         "steering_lag": Prior(0.06, 0.04, family="lognormal", unit="s"),
         "steering_play": Prior(0.0, 0.03, lower=0.0, unit="rad"),  # of the command, end to end
+        "steering_gain": Prior(1.0, 0.2, lower=0.1),
         "steering_offset": Prior(0.0, 0.03, unit="rad"),
         "wheelbase_error": tape_measure,
         "understeer": Prior(0.0, 0.015, unit="rad s^2/m"),

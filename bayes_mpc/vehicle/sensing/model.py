@@ -1,4 +1,4 @@
-"""How a real car's samples come about: its servo, motor, tyres and sensors, for the filter."""
+"""For the filter: a real car's servo, motor and sensors, round the problem's dynamics."""
 
 from collections.abc import Mapping
 from types import SimpleNamespace
@@ -12,6 +12,7 @@ from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.sensor_model import SensorModel
 from bayes_mpc.vehicle.geometry.vehicle import Vehicle
+from bayes_mpc.vehicle.sensing.motion import BodyMotion
 
 STEP = 0.1  # s from row to row
 TAPS = 10  # copies of each command, delayed by one STEP more each, between which `delay` picks
@@ -22,6 +23,8 @@ _UNKNOWN_STEERING = 0.1  # rad in a step, while no command is known
 _UNKNOWN_MEMORY = 2.0  # s; with that, such steering spreads by 0.3 rad, and stays within the lock
 _PARKING = 5.0  # m/s^2: the squared speed at which understeer begins, over the wheelbase
 _LOCK = 1.3  # rad; a far-off guess must not take the wheels past the tangent's pole
+_LEAST_GAIN = 1e-4  # at a gain of 0, no command gives the wheel angle that is asked for
+_TYRES = ("understeer", "sideslip")  # what a kinematic model lacks
 _PLAY_ROUNDING = 0.004  # rad; it keeps the likelihood smooth
 _LEAST_SLIP = 0.003  # of the distance; with none, the check would name errors of 0.1 mm
 _SURGE = 0.05  # of a commanded change of speed, since no motor is a pure lag
@@ -33,10 +36,15 @@ def car_sensors(scenario: Scenario, car: Vehicle, calibration: Mapping[str, Prio
 
     `v` is the mean over the coming step. `linkage` is the command less its play, just before the
     oldest tap, and `servo` is what has come of it by now. Each `*_error` has a spread of 1, and is
-    scaled by its level where it acts.
+    scaled by its level where it acts. Any further states of the problem's come last.
     """
     states = ["x", "y", "phi", "v", "servo", "linkage"]
     states += ["steering_error", "x_error", "y_error", "phi_error", *["kappa"] * car.has_trailer]
+    body = BodyMotion(scenario, car, STEP)
+    further = {name: name + "_" * (name in states) for name in body.further_states}
+    states += further.values()
+    if not body.is_kinematic:
+        calibration = {name: prior for name, prior in calibration.items() if name not in _TYRES}
     joints = ["hitch"] * car.has_trailer + ["steering"] * car.steering_sensor
     known = [f"{command}_{tap}" for command in ("steering", "speed") for tap in range(TAPS)]
     known += ["first_tap", "steering_known", "speed_known"]
@@ -51,11 +59,21 @@ def car_sensors(scenario: Scenario, car: Vehicle, calibration: Mapping[str, Prio
         column = ca.vertcat(*(values.get(entry, 0.0) for entry in order))
         return ca.Function(name, arguments, [ca.densify(ca.cse(ca.SX(column)))])
 
+    # A parameter that the dynamics apply themselves must not act twice.
+    idle = {name: 0.0 for name in _TYRES if name not in symbols[2] or body.applies(name)}
+    idle |= {"speed_gain": 1.0} if body.applies("speed_gain") else {}
+    vars(q).update(idle)
+    x = vars(z) | {name: getattr(z, own) for name, own in further.items()}
+
     steering, after = _actuated(z, w, q)
     wheels = q.steering_gain * steering + q.steering_offset + q.steering_wander * z.steering_error
-    after |= {**_moved(car, z, q, wheels), **_faded(z, w)}
+    moved = _moved(body, x | {"delta": steering}, symbols[2], q, _gripping(car, z, q, wheels))
+    after |= {further.get(name, name): value for name, value in moved.items()} | _faded(z, w)
     outputs, noise = _measured(car, z, w, q, wheels, after)
     delta = wheels if car.steering_sensor else steering
+    stated_noise = scenario.process_noise * np.sqrt(STEP / scenario.dt)
+    disturbances = {own: stated_noise[scenario.state_names.index(n)] for n, own in further.items()}
+    disturbances |= _disturbances(car, z, w, q, after)
     spread = [_start_spread(car).get(name, 1.0) for name in states]
     return SensorModel(
         state_names=tuple(states),
@@ -65,9 +83,9 @@ def car_sensors(scenario: Scenario, car: Vehicle, calibration: Mapping[str, Prio
         dt=STEP,
         step=function("step", after, states),
         measure=function("measure", outputs, outputs),
-        process_noise=function("process_noise", _disturbances(car, z, w, q, after), states),
+        process_noise=function("process_noise", disturbances, states),
         measurement_noise=function("measurement_noise", noise, outputs),
-        problem_state=function("problem_state", {**vars(z), "delta": delta}, scenario.state_names),
+        problem_state=function("problem_state", x | {"delta": delta}, scenario.state_names),
         wrapping_outputs=np.array([name in ("heading", "hitch") for name in outputs]),
         start_mean=np.zeros(len(states)),
         start_covariance=np.diag(np.square(spread)),
@@ -89,36 +107,36 @@ def _start_spread(car: Vehicle) -> dict[str, float]:
     return {**pose, "v": 0.5, "servo": 0.05, "linkage": 0.0}
 
 
-def _moved(car: Vehicle, z: Any, q: Any, wheels: Any) -> dict[str, Any]:
-    """One step along an arc."""
-    distance, wheelbase = STEP * z.v, car.wheelbase
+def _gripping(car: Vehicle, z: Any, q: Any, wheels: Any) -> Any:
+    """The wheel angle with which the stated car would turn as the real one does."""
     # The tape measure's errors act just as the gain and the length do, to first order. Were they
     # exact, the model's own small errors would seem to reveal them.
-    wheels = wheels * (1 - q.wheelbase_error / wheelbase)
+    wheels = wheels * (1 - q.wheelbase_error / car.wheelbase)
     # Understeer sets in past parking speed, so that the gain is the one that a slow car shows.
     parking = _PARKING * car.wheelbase
     excess = (z.v**2 - parking + _norm(z.v**2 - parking, parking / 5)) / 2
-    sliding = q.understeer * excess * ca.sign(z.v) / wheelbase  # in reverse, it oversteers
+    sliding = q.understeer * excess * ca.sign(z.v) / car.wheelbase  # in reverse, it oversteers
     # Every term is bounded, so that a filter which has lost the car can find it again.
     grip = 1 - sliding / (1 + ca.fabs(sliding))
     # The wander is spared, or understeer would be learned from how the noise goes with speed.
     wheels += (1 / grip - 1) * q.steering_wander * z.steering_error
-    turn = distance * grip * ca.tan(ca.fmin(ca.fmax(wheels, -_LOCK), _LOCK)) / wheelbase
-    sideslip = ca.atan(q.sideslip * ca.fabs(z.v) * turn / STEP)  # the rear gives way, outwards
-    chord, course = distance / (1 + turn**2 / 24), z.phi + turn / 2 - sideslip
-    after = {
-        "x": z.x + chord * ca.cos(course),
-        "y": z.y + chord * ca.sin(course),
-        "phi": z.phi + turn,
-    }
-    if car.has_trailer:
-        sin, cos = ca.sin(z.kappa - z.phi), ca.cos(z.kappa - z.phi)
-        aside, length = car.hitch_offset * turn, q.trailer_length + q.hitch_offset_error
-        swing = -(distance * sin + aside * cos) / length - turn
-        growth = -(distance * cos - aside * sin) / length
-        # The divisor is growth / (exp(growth) - 1): the hitch angle feeds on itself in the step.
-        after["kappa"] = z.kappa + turn + swing / (1 - growth / 2 + growth**2 / 12)
-    return after
+    return ca.atan(grip * ca.tan(ca.fmin(ca.fmax(wheels, -_LOCK), _LOCK)))
+
+
+def _moved(
+    body: BodyMotion, x: Mapping[str, Any], theta: Mapping[str, Any], q: Any, wheels: Any
+) -> dict[str, Any]:
+    """One step of the problem's dynamics. `x` has the command for delta, and is given `wheels`."""
+    gain = q.steering_gain if body.applies("steering_gain") else 1.0
+    offset = q.steering_offset if body.applies("steering_offset") else 0.0
+    delta = x["delta"] + (wheels - gain * x["delta"] - offset) * gain / (gain**2 + _LEAST_GAIN**2)
+    if "trailer_length" in theta and "hitch_offset_error" in theta:
+        theta = {**theta, "trailer_length": q.trailer_length + q.hitch_offset_error}
+    after = body.after({**x, "delta": delta}, theta)
+    # The rear gives way, outwards.
+    slip = ca.atan(q.sideslip * ca.fabs(x["v"]) * (after["phi"] - x["phi"]) / STEP)
+    dx, dy, cos, sin = after["x"] - x["x"], after["y"] - x["y"], ca.cos(slip), ca.sin(slip)
+    return after | {"x": x["x"] + cos * dx + sin * dy, "y": x["y"] + cos * dy - sin * dx}
 
 
 def _actuated(z: Any, w: Any, q: Any) -> tuple[Any, dict[str, Any]]:
