@@ -47,8 +47,8 @@ class OfflineRehearsal:
         self.car, self.plant = StandinCar(scenario), Car(scenario, self._send)
         self.instruments, self._intake = Instruments(scenario, self.car), Intake(scenario.settings)
         self.warnings: list[str] = []
-        self._episodes = Episodes(self.plant, self)
-        self.supervisor = Supervisor(self.plant, self._episodes, self.warnings.append)
+        self.episodes = Episodes(self.plant, self)
+        self.supervisor = Supervisor(self.plant, self.episodes, self.warnings.append)
         self.times_carried = 0
         self._ticks, self._largest_hitch_angle = 0, 0.0
         self._asked: tuple[int, Array] | None = None
@@ -65,7 +65,7 @@ class OfflineRehearsal:
         self.instruments.begin_episode(episode)
         if episode and not self._scenario.settings["car.drive_back"]:
             self._carry(episode)
-        self._episodes.request(episode)
+        self.episodes.request(episode)
         self._largest_hitch_angle = 0.0
         trajectory, outcome = self._drive(episode, theta)
         self.wait(SETTLING_TIME)
@@ -109,7 +109,7 @@ class OfflineRehearsal:
             if self._asked:
                 plan, self._asked = self._mpc.solve(*self._asked, theta), None
                 plans.append(plan)
-                answer = partial(self._episodes.control, self.now, plan.inputs[0], plan.ok)
+                answer = partial(self.episodes.control, self.now, plan.inputs[0], plan.ok)
                 self.supervisor.act(self.now, answer)
         (trajectory, outcome), self._ended = self._ended, None
         return trajectory, outcome.with_solves(plans)
