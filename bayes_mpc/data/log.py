@@ -53,7 +53,7 @@ class Log:
 
     def only(self, **columns: Array) -> "Log":
         """These columns on the log's clocks, in the rows where any of them has a sample."""
-        there = ~np.isnan([*columns.values()]).all(axis=0)
+        there = np.asarray(~np.isnan([*columns.values()]).all(axis=0))
         log = replace(self, columns={n: self.columns[n] for n in _CLOCKS if self.has(n)} | columns)
         return log if there.all() else log.at(there)
 

@@ -51,7 +51,7 @@ def fit(
     scenario, observations, posterior = data.scenario, data.observations, run.agent.posterior
     more = *account.findings, *_at_bounds(scenario, belief := posterior.belief())
     more += speed_findings(observations, scenario, belief)
-    if more := more + halves_findings(observations, scenario, account):
+    if more := more + halves_findings(observations, scenario, account, run.check.ok):
         Journal(run.folder).append(encode(StartingBelief(belief, more)))
     if tested:
         simulation = simulate(tested, scenario, posterior)
@@ -85,8 +85,9 @@ def _test_data(
             raise DataError("it is of another plant, or has other sensors")
     except DataError as error:
         raise DataError(f"--test: {error}") from None
-    account.test += [*own.lines(), *own.findings, ""]
     pieces = [o.trajectory for o in tested.observations if not o.inherited]
+    own.used += [f"{len(pieces)} stretches, each simulated from its own start"] * (len(pieces) > 1)
+    account.test += [*own.lines(), *own.findings, ""]
     return [piece for piece in pieces if bool(piece.samples) == bool(pieces[0].samples)]
 
 
@@ -105,17 +106,14 @@ def how_to_start_from(folder: Path, given: Keys) -> str:
         kept = [key for key in keys if key.startswith("model.") and key in given]
         kept += ["model.steering_sensor"] * bool(keys.get("model.steering_sensor"))
         sets = [f"--set {shlex.quote(f'{key}={keys[key]}')}" for key in dict.fromkeys(kept)]
-        if (gain := _gain(folder)) < 0.7:  # that configuration's prior ends at 0.5
+        belief = next(Journal(folder).records_of(StartingBelief)).belief
+        gain = belief.mean[belief.names.index("steering_gain")]
+        if gain < 0.7:  # that configuration's prior ends at 0.5
             sets.append(f"--set prior.steering_gain.mean={gain:.2f}")
             sets.append("--set prior.steering_gain.lower=0.1")
         words = ["bayes-mpc rehearse --config", small_car, *sets, "--set", start]
         lines.insert(0, f"To rehearse in a yard for a small car: {' '.join(words)}")
     return "\n".join(lines)
-
-
-def _gain(folder: Path) -> float:
-    belief = next(Journal(folder).records_of(StartingBelief)).belief
-    return float(belief.mean[belief.names.index("steering_gain")])
 
 
 def _count(observations: Sequence[Observation], scenario: Scenario, account: Account) -> None:

@@ -16,22 +16,27 @@ _FALSE_ALARMS = 0.01  # of the logs that a model fits, shared among its paramete
 
 
 def halves_findings(
-    observations: Sequence[Observation], scenario: Scenario, account: Account
+    observations: Sequence[Observation], scenario: Scenario, account: Account, fits: bool = True
 ) -> tuple[str, ...]:
-    """A Wald test of each parameter's difference. The account gets both intervals in any case."""
+    """A Wald test of each parameter's difference. The account gets both intervals in any case.
+
+    Unless the model `fits`, a false alarm costs nothing, and intervals that do not overlap suffice.
+    """
     halves = _halves([o for o in observations if o.episode is None and not o.inherited], scenario)
     if not all(halves):
         return ()
     first, second = (_belief(half, scenario) for half in halves)
     prior = np.array([scenario.priors[name].std for name in first.names])
-    learned = np.flatnonzero(np.minimum(first.std, second.std) < 0.9 * prior)
+    learned = np.flatnonzero(np.minimum(first.std, second.std) < 0.9 * prior).tolist()
     values = {
         i: f"{first.names[i]} is {_interval(first, i)} in the first half, and "
         f"{_interval(second, i)} in the second"
         for i in learned
     }
     limit = -ndtri(_FALSE_ALARMS / 2 / max(len(learned), 1)) * np.hypot(first.std, second.std)
-    apart = [text for i, text in values.items() if abs(first.mean[i] - second.mean[i]) > limit[i]]
+    differs = np.abs(first.mean - second.mean) > limit
+    differs |= ((first.upper < second.lower) | (second.upper < first.lower)) & (not fits)
+    apart = [text for i, text in values.items() if differs[i]]
     account.notes += [text for text in values.values() if text not in apart]
     origin = halves[1][0].trajectory.origin
     return (

@@ -46,7 +46,7 @@ def read_recordings(
 ) -> Data:
     """The `given` keys win over those that a recording brings."""
     sources = sources_in(paths)
-    bags = [(source, _contents(source, account)) for source in sources if source.bag]
+    bags = [(s, BagContents(s.path, s.bag, account)) for s in sources if s.bag]
     if not given.get("fit.pose_topic"):
         runs = [
             (s, bag, ns) for s, bag in bags if (ns := run_namespace(bag, namespace)) is not None
@@ -76,12 +76,6 @@ def read_recordings(
     return _of_a_car(
         [bag for _, bag in bags], tables, (scenario, vehicle, headings), keys, namespace, account
     )
-
-
-def _contents(source: Source, account: Account) -> BagContents:
-    if not (bag := BagContents(source.path, source.bag, account)).types:
-        raise DataError(f"{source.path} holds no messages")
-    return bag
 
 
 def _tables(
@@ -142,17 +136,17 @@ def _of_own_runs(
     runs: Sequence[tuple[Source, BagContents, str]], given: Keys, account: Account
 ) -> Data:
     """The first run's configuration holds for all."""
-    scenario, found = None, []
+    scenario, keys, found = None, given, []
     for source, bag, namespace in runs:
         own = OwnBag(bag, namespace, source.journal, account)
         recorded = _recorded_keys(own, source.journal, given, account)
-        scenario = scenario or scenario_from({**recorded, **given})
+        scenario = scenario or scenario_from(keys := {**recorded, **given})
         if recorded.get("dt", scenario.dt) != scenario.dt:
             raise ConfigError(f"the run has dt = {recorded['dt']}, which a fit cannot change")
         sealed = bool(source.journal) or not any(f.name.startswith(UNSEALED) for f in source.bag)
         found += own.observations(scenario, sealed)
     assert scenario
-    return Data(scenario, found, given)
+    return Data(scenario, found, keys)
 
 
 def _recorded_keys(own: OwnBag, journal: Journal | None, given: Keys, account: Account) -> Keys:

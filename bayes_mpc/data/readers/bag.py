@@ -57,6 +57,8 @@ class BagContents:
                 self.messages.append(message)
                 if topic.type == self.types[topic.name]:
                     self._by_topic[topic.name].append(message)
+        if not self.types:
+            raise DataError(f"{path} holds no messages")
 
     def topics_of(self, types: Iterable[str]) -> list[str]:
         return sorted(name for name, kind in self.types.items() if kind in types)
@@ -77,7 +79,7 @@ class BagContents:
         columns = dict(zip(("time", "stamp", *names), table, strict=True))
         if np.isnan(table[1]).all():
             del columns["stamp"]
-        return Log(topic, self.path, columns, 1.0 + np.arange(len(rows)))
+        return Log(topic, self.path, columns, np.arange(1, len(rows) + 1, dtype=np.float64))
 
     def decoded(self, messages: Iterable[BagMessage]) -> Iterator[tuple[BagMessage, Any]]:
         for message in messages:

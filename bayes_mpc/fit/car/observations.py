@@ -142,7 +142,7 @@ def _unlike_a_car(drive: Drive, jumps: Array, scenario: Scenario, account: Accou
             f"The pose slides sideways or turns on the spot, at {at}. The heading may be settling, "
             f"or the car skidding. Those {bad.sum()} poses are left out."
         )
-    for fault in output_faults("the pose", sum(signal.values for signal in drive.pose)):
+    for fault in output_faults("the pose", np.sum([s.values for s in drive.pose], axis=0)):
         if np.isin(t[(fault.stretches[:, 1] + 1) % len(t)], jumps).any():  # or else it was parked
             account.drop(len(fault.rows), "pose", "frozen")
             account.findings.append(fault.text(where))

@@ -21,7 +21,7 @@ def simulation_figure(path: Path) -> Figure:
         time, measured, mean, lower, upper = (columns[k][some] for k in (0, *range(i, i + 4)))
         name, rms = literal(file.header[i]), np.sqrt(np.nanmean((columns[i] - columns[i + 1]) ** 2))
         titles = name, f"error of {name}: {rms:.3g} rms"
-        for panel, base, title in zip(axes[2 * row :], (0, mean), titles, strict=False):
+        for panel, base, title in zip(axes[2 * row :], (np.zeros(1), mean), titles, strict=False):
             band = lower - base, upper - base
             panel.fill_between(time, *band, color=BLUE, alpha=0.2, lw=0, label="90 % band")
             panel.plot(time, measured - base, ".", markersize=2, color=GREY, label="measured")

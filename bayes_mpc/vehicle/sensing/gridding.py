@@ -39,7 +39,7 @@ def trajectories(
             times = pose[0, 0] + STEP * np.arange(round(duration / STEP) + 1)
             for part in np.array_split(times, math.ceil(duration / _LONGEST_PIECE)):
                 piece = _piece(scenario, replace(log, pose=pose), part[0], len(part))
-                origin = source and Origin(source, source.get("stamp"), part)
+                origin = Origin(source, source.get("stamp"), part) if source else None
                 pieces.append(replace(piece, origin=origin))
     return pieces
 
