@@ -266,7 +266,7 @@ def test_an_episode_of_noisy_sensors_counts_only_with_its_samples(episodes, tmp_
     fields = list(sensors.output_names), outputs.ravel(), list(sensors.known_names), known.ravel()
     samples = message(SAMPLES, 0, 1, *fields, np.zeros(0))
     write(McapStream(tmp_path / "bag.mcap"), [samples, *all_of(episodes[0]), *all_of(episodes[1])])
-    _, (found,) = read_recordings([tmp_path / "bag.mcap"], keys, "", account := Account())
+    _, (found,), _ = read_recordings([tmp_path / "bag.mcap"], keys, "", account := Account())
     np.testing.assert_array_equal(found.trajectory.samples.outputs, outputs)
     assert "episode 1 lacks its samples" in "".join(account.lines())
 
