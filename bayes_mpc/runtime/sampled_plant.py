@@ -127,7 +127,7 @@ class SampledPlant(SupervisedPlant):
         if not np.isnan(outputs).all():
             self._freshness.hear(self.now - EARLY * self._dt)
 
-    def _checked(self, given: object) -> Array:
+    def _checked(self, given: ArrayLike | Mapping[str, float]) -> Array:
         names = self.scenario.output_names
         if isinstance(given, Mapping) and given.keys() <= set(names):
             given = [given.get(name, np.nan) for name in names]
