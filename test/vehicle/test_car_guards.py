@@ -146,6 +146,15 @@ def test_a_car_that_does_not_follow_is_stopped_and_not_learned_from(words, obey,
     assert trajectory.measured[: good_steps // 2].any(axis=1).all()
 
 
+@pytest.mark.parametrize("phase", range(5))
+def test_a_stall_stops_the_car_within_its_window_and_a_period(phase):
+    rig = Rig(base=CAR).start()
+    rig.run(1 + phase * TICK)
+    rig.car.obey = lambda command: Command(0.0, 0.0)
+    rig.run(0.4 + DT + TICK)
+    assert "not following" in rig.warnings[0] and rig.speeds()[-1] == 0
+
+
 def test_an_override_just_before_the_end_is_not_learned_from():
     rig = Rig(base=CAR).start()
     rig.run(36 * DT)

@@ -102,6 +102,15 @@ def test_a_slow_laser_may_have_seen_an_obstacle_when_it_was_further_off(times, s
     assert ("obstacle is in the way" in "".join(rig.warnings)) == stops
 
 
+@pytest.mark.parametrize("phase", range(5))
+def test_what_steps_into_the_way_stops_the_car_with_the_first_scan_that_shows_it(phase):
+    rig = ScanRig([]).start()
+    rig.run(1.5 + phase * TICK)
+    rig.discs = [(rig.car.x - 0.4, 0.05)]
+    rig.run(2 * TICK)  # the laser's period
+    assert "obstacle is in the way" in rig.warnings[0] and rig.speeds()[-1] == 0
+
+
 def test_a_swinging_trailer_is_no_obstacle_but_is_kept_clear_of_one():
     for discs in [], [(2.6 - 0.5j, 0.1)]:
         rig = ScanRig(discs, TRAILER)
@@ -109,8 +118,10 @@ def test_a_swinging_trailer_is_no_obstacle_but_is_kept_clear_of_one():
         assert ("obstacle" in rig.start().finish()[1].stop_reason) == bool(discs) and rig.gap > 0
 
 
-def test_a_stale_scan_stops_the_car_and_a_blind_one_is_refused():
+@pytest.mark.parametrize("phase", range(5))
+def test_a_stale_scan_stops_the_car_and_a_blind_one_is_refused(phase):
     rig = ScanRig([]).start()
+    rig.run(phase * TICK)
     rig.scanning, ceased = False, rig.now
     assert "the scan is stale" in rig.finish()[1].stop_reason
     assert rig.now - ceased <= 0.3 + TICK

@@ -17,6 +17,7 @@ from bayes_mpc.errors import ModelError
 from bayes_mpc.scenarios.car import car
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.records import StartingBelief
+from bayes_mpc.vehicle.sensing.coasting import Coasting
 
 BICYCLE = str(Path(__file__).parents[2] / "examples" / "dynamic_bicycle.py")
 GAIN, OFFSET, SPEED, COMMAND = 1.3, 0.02, -1.5, 0.2
@@ -76,6 +77,16 @@ def test_the_filter_moves_by_the_problems_own_parameters_and_applies_none_twice(
     assert after == exact_arc(0.5 / (1 + 0.1 * SPEED**2), 0.8 * SPEED)
     assert "sideslip" not in load_scenario(problem).sensors.calibration
     assert "sideslip" in load_scenario("car").sensors.calibration
+
+
+def test_the_obstacle_guard_foresees_the_way_by_the_problems_dynamics():
+    problem = dataclasses.replace(car(), dynamics=None, ode=lambda s, u, p: rates(s, u, p, -0.5))
+    scenario = load_scenario(problem)
+    priors = {**scenario.priors, **scenario.sensors.calibration}
+    believed = {name: prior.mean for name, prior in priors.items()}
+    believed |= {"steering_gain": GAIN, "steering_offset": OFFSET}
+    poses = Coasting(scenario).poses(-1.2, COMMAND, 0.0, 4, believed)
+    assert poses[0, :3] == exact_arc(-0.5, -3.0) and poses[-1, :3] == exact_arc(-0.5, -12.0)
 
 
 def test_a_vehicle_without_a_cars_states_is_refused():

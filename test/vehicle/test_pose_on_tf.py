@@ -156,9 +156,12 @@ def test_late_corrections_stop_nothing_and_are_told_once_at_their_own_time(seed)
     ("name", "words", "deadline"),
     [("sends", "localiser is silent", 1.0), ("corrects", "not corrected", 1.5 / 0.5)],
 )
-def test_a_localiser_that_dies_stops_the_car_although_odometry_goes_on(name, words, deadline):
+@pytest.mark.parametrize("phase", range(5))
+def test_a_localiser_that_dies_stops_the_car_although_odometry_goes_on(
+    name, words, deadline, phase
+):
     rig = AmclRig().start()
-    rig.run(0.3)
+    rig.run(0.3 + phase * TICK)
     setattr(rig, name, False)
     died = rig.now
     assert words in rig.finish()[1].stop_reason and rig.now - died <= deadline + 2 * TICK

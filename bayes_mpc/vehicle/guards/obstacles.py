@@ -1,6 +1,5 @@
 """Looks in a laser scan for anything that the car or its trailer would touch before it stands."""
 
-import cmath
 import math
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -13,6 +12,7 @@ from bayes_mpc.runtime.parts import Guard
 from bayes_mpc.vehicle.geometry.vehicle import Body
 from bayes_mpc.vehicle.geometry.yard import Points
 from bayes_mpc.vehicle.keys.drivable import required_vehicle
+from bayes_mpc.vehicle.sensing.coasting import Coasting
 from bayes_mpc.vehicle.sensing.samples import Command, CommandLog, ScanSample
 
 _SWEEP_TIME = 0.1  # s, of a scan that claims less: drivers often leave `scan_time` at 0
@@ -39,7 +39,7 @@ class Obstacles(Guard):
         settings, car = scenario.settings, required_vehicle(scenario)
         self._car, self._margin = car, settings["car.scan_margin"]
         self._delay, self._response_time = settings["car.delay"], settings["car.response_time"]
-        self.body = outline_of(scenario)
+        self.body, self._coasting = outline_of(scenario), Coasting(scenario)
         self._rear = car.hitch_offset if car.has_trailer else 0.35 * car.wheelbase
         self._radius = max(self.body.nose, self._rear + self.body.tail) + max(self.body[1::2])
         self._scan: tuple[ScanSample, float] | None = None
@@ -88,8 +88,10 @@ class Obstacles(Guard):
                 continue
             # What the car is not nearing does not count, or it could never leave a wall.
             gaps = self._gaps(near, [_Place(0j, 0.0, hitch)])
-            paths = [self._path(way, angle, hitch, model) for angle in angles]
-            hit = self._gaps(near, sum(paths, [])) < np.minimum(self._margin, gaps - 1e-3)
+            places = [place for angle in angles for place in self._path(way, angle, hitch)]
+            if not np.isfinite(places).all():
+                return "the model cannot say where the car is going, and an obstacle is near"
+            hit = self._gaps(near, places) < np.minimum(self._margin, gaps - 1e-3)
             if hit.any():
                 side = "ahead of" if way > 0 else "behind"
                 return f"an obstacle is in the way, {gaps[hit].min():.2f} m {side} the vehicle"
@@ -126,22 +128,10 @@ class Obstacles(Guard):
         places = [_Place(0j, 0.0, hitch + doubt) for doubt in (-_HITCH_DOUBT, 0, _HITCH_DOUBT)]
         return self._gaps(points, places) < self._margin / 2
 
-    def _path(
-        self, way: float, steering: float, hitch: float, model: Mapping[str, float]
-    ) -> list[_Place]:
-        car, place, places = self._car, _Place(0j, 0.0, hitch), []
-        wheels = model["steering_gain"] * steering + model.get("steering_offset", 0.0)
-        count = math.ceil(abs(way) / (_STRIDE * car.wheelbase))
-        step = way / count
-        turn = step * math.tan(wheels) / car.wheelbase
-        for _ in range(count):
-            axle, heading, hitch = place
-            if car.has_trailer:
-                swing = step * math.sin(hitch) + car.hitch_offset * turn * math.cos(hitch)
-                hitch -= swing / max(model["trailer_length"], step, -step) + turn
-            place = _Place(axle + cmath.rect(step, heading + turn / 2), heading + turn, hitch)
-            places.append(place)
-        return places
+    def _path(self, way: float, steering: float, hitch: float) -> list[_Place]:
+        count = math.ceil(abs(way) / (_STRIDE * self._car.wheelbase))
+        poses = self._coasting.poses(way, steering, hitch, count, self._believed).tolist()
+        return [_Place(complex(x, y), phi, kappa - phi) for x, y, phi, kappa in poses]
 
     def _gaps(self, points: Points, places: list[_Place]) -> Array:
         """From each point to the vehicle, at the nearest of these places."""
