@@ -137,6 +137,19 @@ def test_a_peer_may_come_back_but_another_plant_is_a_hazard_for_good(kind):
     assert "a simulator was heard" in rig.arm()
 
 
+@pytest.mark.parametrize("alive", [True, False])
+def test_a_node_that_was_busy_between_episodes_does_not_take_its_peers_for_dead(alive):
+    rig = TankRig().start()
+    rig.finish()
+    rig.beating, beating = [], rig.beating
+    for _ in range(1 if alive else 2):
+        rig.now += 3.0
+        rig.run(TICK)
+    rig.beating = beating
+    rig.run(1)
+    assert rig.armed == alive
+
+
 @on_both
 def test_a_late_answer_is_not_obeyed(kind):
     rig = RIGS[kind]().start()
