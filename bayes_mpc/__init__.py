@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from bayes_mpc.control.mpc import Mpc
+    from bayes_mpc.controller import Controller
     from bayes_mpc.errors import BayesMpcError
     from bayes_mpc.inference.filtering.estimator import Estimator
     from bayes_mpc.learner import Learner
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "BayesMpcError",
+    "Controller",
     "Estimator",
     "Learner",
     "Mpc",
@@ -26,6 +28,7 @@ __all__ = [
 
 _HOMES = {
     "BayesMpcError": "errors",
+    "Controller": "controller",
     "Estimator": "inference.filtering.estimator",
     "Learner": "learner",
     "Mpc": "control.mpc",

@@ -33,6 +33,7 @@ class RecedingMpc(Mpc):
         super().__init__(with_past_inputs(scenario))
         self._adaptation, self._has_signals, self._needs_margins = None, False, False
         self._horizon, self._first = scenario.horizon, -_LAP  # the step at which the lap began
+        self._last, self._planned = 0, self._conditions.last_plan[1][0].data
 
     def restart(self) -> None:
         """The next solve will not start from the last plan."""
@@ -53,7 +54,8 @@ class RecedingMpc(Mpc):
         if now.offsets.size:
             conditions.offsets[...] = now.offsets
         # The solve takes its last plan's first input as applied, which is far quicker.
-        is_assumed = k and now.previous.data == conditions.last_plan[1][0].data
+        is_assumed = k and now.step == self._last + 1 and now.previous.data == self._planned
+        self._last = now.step
         return self.solve(k, now.state, now.theta, None, None if is_assumed else now.previous)
 
     def brake(self, now: Situation) -> Array:

@@ -1,9 +1,14 @@
 """How an episode's parameters come from the posterior, and how its data goes back in."""
 
+import contextlib
+
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.checking.check import Check
 from bayes_mpc.inference.posterior import Posterior, make_posterior
+from bayes_mpc.learning.continuing.forecast import Forecast
 from bayes_mpc.learning.episode import Episode, Outcome
+from bayes_mpc.learning.strategies.margins import RiskError
+from bayes_mpc.learning.strategies.preview import Outset
 from bayes_mpc.learning.strategies.strategy import Decision, Strategy
 from bayes_mpc.model.numerics.step_check import step_warning
 from bayes_mpc.model.scenario import Scenario
@@ -16,20 +21,32 @@ class Agent:
     """A posterior and a strategy, learning about one system from data that is already checked."""
 
     def __init__(self, scenario: Scenario, system: int | None = None) -> None:
-        self._chooser = Strategy(
-            scenario, scenario.settings["system"] if system is None else system
-        )
-        self._scenario = scenario
+        self._system = scenario.settings["system"] if system is None else system
+        self._scenario, self._chooser = scenario, Strategy(scenario, self._system)
+        self.outset: Outset | None = None  # of the next stretch, in an unbroken run
         self.strategy: str = scenario.settings["strategy"]
         self.posterior: Posterior = make_posterior(scenario)
 
     def decide(self, episode: int) -> Decision:
+        if self.outset:
+            # A plant that is past a limit already needs margins all the more.
+            with contextlib.suppress(RiskError):
+                return self._chooser.decide(self.posterior, episode, self.strategy, self.outset)
         return self._chooser.decide(self.posterior, episode, self.strategy)
+
+    def follow(self, last: Trajectory) -> None:
+        """If it is a stretch, then the next decision is for where it ended."""
+        if last.first_step is not None:
+            forecast, step = Forecast(self._scenario, self._system), last.first_step + last.steps
+            self.outset = Outset(
+                last.states[-1], forecast.rows(step, self._scenario.episode_length)
+            )
 
     def choose(self, episode: int) -> Array:
         return self.decide(episode).theta
 
     def learn(self, trajectory: Trajectory, feedback: Array | None) -> Check:
+        self.follow(trajectory)
         return self.posterior.learn(trajectory, feedback)
 
     def review(self, index: int, theta: Array, seen: Trajectory, feedback: Array | None) -> Check:

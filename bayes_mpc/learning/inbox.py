@@ -119,6 +119,8 @@ class Inbox:
         signals = None if pieces.signals is None else pieces.signals[: len(steps) + 1]
         samples = pieces.samples.get(pieces.ending.attempt)
         trajectory = replace(trajectory, signals=signals, samples=samples)
+        if self._scenario.settings["continuing"]:
+            trajectory = replace(trajectory, first_step=(self.episode - 1) * self._max_steps)
         wrong_sizes = pieces.feedback.keys() - {1, len(steps) + 1}
         flaws += [f"feedback has {size} values, not 1 or {len(steps) + 1}" for size in wrong_sizes]
         return Whole(trajectory, pieces.feedback_for(len(steps)), pieces.ending.outcome, flaws)

@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 from bayes_mpc.control.mpc import Mpc
+from bayes_mpc.control.receding import RecedingMpc
 from bayes_mpc.learning.agent import Agent
+from bayes_mpc.learning.continuing.simulated import UnbrokenRun
 from bayes_mpc.learning.episode import Episode
 from bayes_mpc.learning.plants.simulated import Course, SimulatedPlant
 
@@ -21,3 +23,19 @@ def run_episodes(
             course.apply(plans[k].inputs[0])
         feedback, outcome = plant.conclude(course, plans)
         yield agent.conclude(episode, theta, course.seen.trajectory(), feedback, outcome)
+
+
+def run_stretches(
+    agent: Agent,
+    mpc: RecedingMpc,
+    plant: SimulatedPlant,
+    episodes: Iterable[int],
+    stored: Iterable[Episode] = (),
+) -> Iterator[Episode]:
+    """The same on a plant that is never reset, after the `stored` episodes."""
+    run = UnbrokenRun(plant, mpc, stored)
+    for episode in episodes:
+        theta, margins = agent.decide(episode)
+        mpc.tighten(margins)
+        plans = run.course.run(mpc, plant.trial(episode), theta)
+        yield agent.conclude(episode, theta, *run.conclude(plans))

@@ -29,7 +29,7 @@ def with_offsets(scenario: Scenario) -> Scenario:
     chosen, walk = _disturbances(scenario)
     z, w, q = model.step.sx_in()
     offsets = ca.SX.sym("offset", len(chosen))
-    step = model.step(z, w, q) + ca.DM.eye(z.numel())[:, chosen] @ offsets
+    step = ca.vertcat(model.step(z, w, q) + ca.DM.eye(z.numel())[:, chosen] @ offsets, offsets)
     names = [f"offset_{model.state_names[i]}" for i in chosen]
     spread = np.maximum(10 * walk, scales_of(scenario).states[chosen] / scenario.horizon)
     disturbed = _with_walks(model, (z, w, q), offsets, names, spread, walk, q, step)
@@ -41,14 +41,15 @@ def with_offsets(scenario: Scenario) -> Scenario:
     )
 
 
-def following(model: SensorModel, chosen: Sequence[int], walk: Array, bounds: Array) -> SensorModel:
+def following(model: SensorModel, chosen: list[int], walk: Array, bounds: Array) -> SensorModel:
     """With a state for how far each of the `chosen` parameters is from its value in q."""
     z, w, q = model.step.sx_in()
     shifts, moved = ca.SX.sym("shift", len(chosen)), ca.SX(q)
-    for i, shift, low, high in zip(chosen, ca.vertsplit(shifts), *bounds, strict=True):
-        moved[i] = ca.fmin(ca.fmax(q[i] + shift, low), high)
+    moved[chosen] = ca.fmin(ca.fmax(q[chosen] + shifts, bounds[0]), bounds[1])
+    # A shift that stayed past a bound would have no slope to come back by.
+    step = ca.vertcat(model.step(z, w, moved), moved[chosen] - q[chosen])
     names = [f"shift_{i}" for i in chosen]
-    return _with_walks(model, (z, w, q), shifts, names, walk, walk, moved, model.step(z, w, moved))
+    return _with_walks(model, (z, w, q), shifts, names, walk, walk, moved, step)
 
 
 def physical_parameters(scenario: Scenario) -> list[int]:
@@ -86,7 +87,7 @@ def _with_walks(
 ) -> SensorModel:
     z, w, q = arguments
     values = {n: f(z, w, moved) for n, f in vars(model).items() if isinstance(f, ca.Function)}
-    values["step"] = ca.vertcat(step, walks)
+    values["step"] = step
     values["process_noise"] = ca.vertcat(values["process_noise"], walk)
     longer = [ca.vertcat(z, walks), w, q]
     covariance = np.pad(model.start_covariance, (0, len(names)))

@@ -15,9 +15,9 @@ _log = logging.getLogger("bayes_mpc")
 
 def finish_run(folder: Path, complete: bool) -> None:
     """Writes the report, and prints the summary."""
-    reports = report_if_wanted(folder, Journal(folder).config())
+    reports = report_if_wanted(folder, keys := Journal(folder).config())
     files = [folder / "episodes.csv", *reports, folder / "bag"]
-    print(run_summary(folder), *filter(Path.exists, files), sep="\n", flush=True)
+    print(run_summary(folder, keys), *filter(Path.exists, files), sep="\n", flush=True)
     if not complete:
         _log.warning(f"Stopped early. To carry on: {_resume_hint(folder)}")
 

@@ -34,6 +34,7 @@ class Topic:
 
 STATE = Topic("state", msg.State, per_step=True)
 CONTROL = Topic("control", msg.Control, per_step=True)
+CONTROL_REQUEST = Topic("control_request", msg.ControlRequest)  # only with `continuing`
 PLAN = Topic("plan", msg.Plan, per_step=True)
 TRANSITION = Topic("transition", msg.Transition, per_step=True)
 COST_FEEDBACK = Topic("cost_feedback", msg.CostFeedback)

@@ -81,6 +81,14 @@ LEARNING_KEYS = (
         defines_run=True,
     ),
     Key(
+        "continuing",
+        "bool",
+        False,
+        "The plant is never reset: each episode begins where the last ended, and the horizon "
+        "recedes through them all.",
+        defines_run=True,
+    ),
+    Key(
         "offset_free",
         "bool",
         False,

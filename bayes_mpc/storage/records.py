@@ -17,7 +17,7 @@ from bayes_mpc.learning.prediction import Prediction
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Samples, Trajectory
 
-FORMAT_VERSION = 2  # only adds records, and fields with defaults, to format 1
+FORMAT_VERSION = 3  # each only adds records, and fields with defaults, to the one before
 
 
 @dataclass(frozen=True)
@@ -84,8 +84,23 @@ class Forgotten:
     belief: Belief
 
 
+@dataclass(frozen=True)
+class Handover:
+    """What a saved `Controller` had last asked of its plant, and the signals that it was given."""
+
+    inputs: Array
+    signals: dict[str, Any]
+
+
 Record: TypeAlias = (
-    Header | ConfigChange | Observation | StartingBelief | Episode | LateFeedback | Forgotten
+    Header
+    | ConfigChange
+    | Observation
+    | StartingBelief
+    | Episode
+    | LateFeedback
+    | Forgotten
+    | Handover
 )
 
 KINDS: dict[type, str] = {
@@ -96,6 +111,7 @@ KINDS: dict[type, str] = {
     Episode: "episode",
     LateFeedback: "feedback",
     Forgotten: "forgotten",
+    Handover: "handover",
 }
 _TYPES = {kind: record_type for record_type, kind in KINDS.items()}
 

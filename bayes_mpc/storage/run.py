@@ -179,6 +179,7 @@ class Run:
         if episode.index != self.episodes:
             raise StorageError(f"{self._journal.path} lacks episode {self.episodes}")
         self.episodes, self._last = self.episodes + 1, episode
+        self.agent.follow(episode.trajectory)
         if episode.feedback is None:
             self.unscored.add(episode.index)
 

@@ -8,7 +8,14 @@ import numpy as np
 from bayes_mpc.arrays import Array, is_usable
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.learning.episode import Episode, Observation
-from bayes_mpc.storage.records import ConfigChange, Header, LateFeedback, Record, StartingBelief
+from bayes_mpc.storage.records import (
+    ConfigChange,
+    Handover,
+    Header,
+    LateFeedback,
+    Record,
+    StartingBelief,
+)
 
 _READ_BY_REPORTS: dict[str, type] = {"scenario": str, "strategy": str, "dt": numbers.Real}
 
@@ -27,6 +34,8 @@ def is_sound(record: Record, header: Header) -> bool:
                 for mean, std, unit in priors
             )
         )
+    if isinstance(record, Handover):
+        return _is_table(record.inputs[None], 1, len(header.input_names))
     if isinstance(record, Observation) and record.trajectory.inputs.shape == (0,):
         return _is_table(record.trajectory.states, 1, len(header.state_names))
     if isinstance(record, (Observation, Episode)):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from bayes_mpc import Controller
 from bayes_mpc.cli.main import main
 from bayes_mpc.loading.resuming import scenario_to_run
 from bayes_mpc.storage.journal import Journal
@@ -14,7 +15,7 @@ from bayes_mpc.storage.records import FORMAT_VERSION, StartingBelief
 from bayes_mpc.storage.run import Run
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
-RUNS = sorted(journal.parent for journal in FIXTURES.glob("format_*/*/journal.jsonl"))
+RUNS = sorted(table.parent for table in FIXTURES.glob("format_*/*/episodes.csv"))
 
 
 @pytest.fixture(params=range(1, FORMAT_VERSION + 1))
@@ -41,7 +42,7 @@ def test_a_run_gives_its_posterior_back_and_carries_on(run_folder, tmp_path):
     before = rows(folder / "episodes.csv")
     with Run(scenario_to_run({"out": folder, "resume": True})) as run:
         assert run.agent.posterior.mean() == pytest.approx(last_mean(folder), abs=0.01)
-    assert main(["learn", "--resume", "--out", str(folder), "--episodes", "3"]) == 0
+    assert main(["learn", "--resume", f"--out={folder}", "--episodes=3", "--set=report=true"]) == 0
     after = rows(folder / "episodes.csv")
     assert (len(before), len(after)) == (2, 3)
     assert kept(before, after)
@@ -62,3 +63,10 @@ def test_a_study_carries_on(stored):
     assert main(["study", "--resume", "--out", str(table.parent), "--systems", "3"]) == 0
     assert (len(before), len(rows(table))) == (12, 18)
     assert kept(before, rows(table))
+
+
+def test_a_saved_controller_gives_its_posterior_back():
+    folder = FIXTURES / "format_3" / "saved"
+    *_, saved = Journal(folder).records_of(StartingBelief)
+    loaded = Controller.load(folder).belief()
+    assert (abs(loaded.mean - saved.belief.mean) < 0.2 * saved.belief.std).all()

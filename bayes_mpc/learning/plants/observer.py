@@ -22,6 +22,10 @@ class Observer:
         self.states: list[Array] = []
         self.inputs: list[Array] = []
 
+    def begin_at(self, start: Array) -> None:
+        if self._estimator:
+            self._estimator.reset(start)
+
     def see(self, outputs: Array, applied: Array | None = None) -> Array:
         """The state at the next step. `applied` led to it, and is None at step 0."""
         if applied is not None:

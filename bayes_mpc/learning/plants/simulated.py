@@ -65,21 +65,22 @@ class SimulatedPlant:
         self._dynamics = Evaluator(with_past_inputs(scenario).dynamics)
         self._measure = None if scenario.has_exact_states else Evaluator(scenario.sensors.measure)
         settings = scenario.settings
-        self._system = settings["system"] if system is None else system
+        self.system = settings["system"] if system is None else system
         # The same noise as in a run that it inherits from would count twice in the posterior.
         self._inherited = inherited
         self._purpose = Purpose.PLANT_AFTER_START_FROM if settings["start_from"] else Purpose.PLANT
         self._feedback_size = scenario.episode_length if settings["feedback"] == "step" else 1
         self._all_measured = np.ones((scenario.steps, len(scenario.state_names)), dtype=np.bool_)
         self.truth = draw_truth(scenario, system)  # before any drift
+        self.tells_start = False  # whether the controller knows where each episode begins
         self._drifted = [self.truth]
         pinned = [settings[f"truth.{name}"] is not None for name in scenario.priors]
         self._drift = np.where(pinned, 0, [prior.drift for prior in scenario.priors.values()])
 
     def trial(self, episode: int, signals: Mapping[str, Array] | None = None) -> Trial:
         scenario, count = self.scenario, self._inherited + episode
-        rng = stream(scenario.settings["seed"], self._system, count, self._purpose)
-        table = episode_signals(scenario, self._system, episode, signals)
+        rng = stream(scenario.settings["seed"], self.system, count, self._purpose)
+        table = episode_signals(scenario, self.system, episode, signals)
         return self.draw_trial(rng, self._truth_at(count), table)
 
     def draw_trial(
@@ -140,7 +141,10 @@ class SimulatedPlant:
         trial = course.trial
         own = self.score(course.true_trajectory(), trial.truth)
         best = play(self, self._mpc, trial, trial.truth).score
-        outcome = Outcome(
+        return self.feedback(trial, own), self.outcome(trial, own, best).with_solves(solves)
+
+    def outcome(self, trial: Trial, own: Score, best: Score) -> Outcome:
+        return Outcome(
             violation=own.violation,
             penalty=own.penalty,
             cost=own.cost,
@@ -148,7 +152,6 @@ class SimulatedPlant:
             regret_with_penalty=own.cost + own.penalty - best.cost - best.penalty,
             truth=trial.truth,
         )
-        return self.feedback(trial, own), outcome.with_solves(solves)
 
     def _truth_at(self, episode: int) -> Array:
         """A random walk by the priors' `drift`."""
@@ -156,7 +159,7 @@ class SimulatedPlant:
             return self.truth
         seed, priors = self.scenario.settings["seed"], self.scenario.priors.values()
         while len(self._drifted) <= episode:
-            rng = stream(seed, self._system, len(self._drifted), Purpose.DRIFT)
+            rng = stream(seed, self.system, len(self._drifted), Purpose.DRIFT)
             steps = rng.normal(0, self._drift)
             self._drifted.append(np.array([*map(Prior.moved, priors, self._drifted[-1], steps)]))
         return self._drifted[episode]
@@ -168,6 +171,8 @@ class Course:
     def __init__(self, plant: SimulatedPlant, trial: Trial, theta: Array) -> None:
         self._plant, self.trial, self._true_states = plant, trial, [trial.start]
         self.seen = Observer(plant.scenario, theta, trial.signals)
+        if plant.tells_start:
+            self.seen.begin_at(trial.start)
         self.state = self.seen.see(plant.outputs(trial, 0, trial.start))
 
     def apply(self, u: Array) -> None:

@@ -5,6 +5,8 @@ import dataclasses
 import functools
 import re
 import threading
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -15,8 +17,16 @@ from bayes_mpc.control.plan import Rollout
 from bayes_mpc.learning.plants.simulated import SimulatedPlant, Trial, play
 from bayes_mpc.model.evaluator import Evaluator
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.model.signals import Signals
 from bayes_mpc.native.toolchain import BuildError
 from bayes_mpc.settings.resolved import Settings
+
+
+class Outset(NamedTuple):
+    """Where an unbroken run is, and so where the episodes that it imagines begin."""
+
+    state: Array
+    signals: Array  # one episode's table
 
 
 class Preview:
@@ -43,6 +53,27 @@ class Preview:
 
     def __exit__(self, *_: object) -> None:
         self._turn.release()
+
+    @contextlib.contextmanager
+    def at(self, outset: Outset | None) -> Iterator["Preview"]:
+        """Takes its turn, with the problem's own starts and signals, or else with those given."""
+        with self:
+            if outset is None:
+                yield self
+                return
+            stated, starts = self.scenario, self.starts
+            series = dict(zip(stated.signals.names, outset.signals.T, strict=True))
+            self.scenario = self.plant.scenario = dataclasses.replace(
+                stated,
+                draw_start=lambda _: outset.state.copy(),
+                signals=Signals(series, stated.episode_length),
+            )
+            self.starts, self.plant.tells_start = np.tile(outset.state, (len(starts), 1)), True
+            try:
+                yield self
+            finally:
+                self.scenario = self.plant.scenario = stated
+                self.starts, self.plant.tells_start = starts, False
 
     @functools.cached_property
     def starts(self) -> Array:

@@ -9,7 +9,7 @@ from bayes_mpc.inference.posterior import Posterior, prior_mean
 from bayes_mpc.learning.strategies.lookahead import look_ahead
 from bayes_mpc.learning.strategies.margins import safe_choice
 from bayes_mpc.learning.strategies.own import own_choice, own_function
-from bayes_mpc.learning.strategies.preview import preview_of
+from bayes_mpc.learning.strategies.preview import Outset, preview_of
 from bayes_mpc.learning.streams import Purpose, stream
 from bayes_mpc.model.scenario import Scenario
 
@@ -27,17 +27,21 @@ class Strategy:
         if ":" in scenario.settings["strategy"]:
             own_function(scenario.settings["strategy"])  # a mistake shows before a run begins
 
-    def decide(self, posterior: Posterior, episode: int, strategy: str) -> Decision:
+    def decide(
+        self, posterior: Posterior, episode: int, strategy: str, outset: Outset | None = None
+    ) -> Decision:
         """Raises RiskError if `risk` cannot be met."""
-        theta = self._parameters(posterior, episode, strategy)
+        theta = self._parameters(posterior, episode, strategy, outset)
         if self._scenario.settings["risk"] is None:
             return Decision(theta, None)
         cautious = posterior.mean() if strategy != "prior" else theta
-        with preview_of(self._scenario) as preview:
+        with preview_of(self._scenario).at(outset) as preview:
             rng = self._stream(episode, Purpose.RISK)
             return Decision(*safe_choice(preview, posterior, theta, cautious, rng))
 
-    def _parameters(self, posterior: Posterior, episode: int, strategy: str) -> Array:
+    def _parameters(
+        self, posterior: Posterior, episode: int, strategy: str, outset: Outset | None
+    ) -> Array:
         if strategy == "prior":
             return prior_mean(self._scenario)
         if strategy == "mean":
@@ -46,7 +50,7 @@ class Strategy:
         if ":" in strategy:
             return own_choice(strategy, self._scenario, posterior, episode, rng)
         if scale == "auto":
-            with preview_of(self._scenario) as preview:
+            with preview_of(self._scenario).at(outset) as preview:
                 return look_ahead(preview, posterior, episode, rng)
         draw = posterior.sample(rng)
         return draw if scale == 1 else scale * draw + (1 - scale) * posterior.mean()

@@ -1,16 +1,22 @@
 """One system of a study, on which every learner faces the same starts and noise."""
 
+import contextlib
+import itertools
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.control.mpc import Mpc
+from bayes_mpc.control.plan import Rollout
+from bayes_mpc.control.receding import RecedingMpc
 from bayes_mpc.errors import DataError, DivergedError
 from bayes_mpc.learning.agent import Agent
+from bayes_mpc.learning.continuing.simulated import UnbrokenCourse
+from bayes_mpc.learning.episode import Outcome
 from bayes_mpc.learning.plants.simulated import Played, Score, SimulatedPlant, Trial, play
 from bayes_mpc.learning.strategies.margins import RiskError
 from bayes_mpc.learning.study.design import Design
@@ -53,7 +59,8 @@ class Experiment:
         by_margin = {scenario.settings["safety_margin"]: scenario for scenario in self._scenarios}
         if 0.0 not in by_margin:
             by_margin[0.0] = load({**design.config, "safety_margin": 0.0})
-        self._mpcs = {margin: Mpc(scenario) for margin, scenario in by_margin.items()}
+        kind = RecedingMpc if by_margin[0.0].settings["continuing"] else Mpc
+        self._mpcs = {margin: kind(scenario) for margin, scenario in by_margin.items()}
         for mpc in self._mpcs.values():
             mpc.set_margins(None)
 
@@ -68,9 +75,12 @@ class Experiment:
         plant = SimulatedPlant(self._scenarios[0], self._mpcs[0.0], system)
         agents = [Agent(scenario, system) for scenario in self._scenarios]
         measures = np.empty((self._design.episodes, len(agents), len(Measures._fields)))
+        unbroken = self._stretches(plant, agents) if plant.scenario.settings["continuing"] else None
         for episode in range(self._design.episodes):
             try:
-                measures[episode] = self._episode(plant, agents, episode)
+                measures[episode] = (
+                    next(unbroken) if unbroken else self._episode(plant, agents, episode)
+                )
             except DataError as error:
                 raise DataError(f"system {system}, episode {episode}: {error}") from None
         return SystemResult(system, measures, time.perf_counter() - began, self._solve_seconds)
@@ -96,6 +106,43 @@ class Experiment:
                 agent.learn(played.trajectory, plant.feedback(trial, played.score))
             measures.append(_measures(played, best, bare))
         return measures
+
+    def _stretches(self, plant: SimulatedPlant, agents: list[Agent]) -> Iterator[list[Measures]]:
+        """Each controller has its own unbroken run. One that diverges or is refused stays so."""
+        informed = {m: self._unbroken(plant, mpc, None) for m, mpc in self._mpcs.items()}
+        margins = [variant.safety_margin for variant in self._design.variants]
+        runs = [
+            self._unbroken(plant, self._mpcs[m], agent)
+            for m, agent in zip(margins, agents, strict=True)
+        ]
+        while True:
+            best = {m: p.score if (p := next(run)) else _DIVERGED for m, run in informed.items()}
+            measures = []
+            for m, run in zip(margins, runs, strict=True):
+                try:
+                    measures.append(_measures(next(run), best[m], best[0.0]))
+                except (RiskError, StopIteration):
+                    measures.append(Measures(informed_violation=best[0.0].violation, refused=1))
+            yield measures
+
+    def _unbroken(
+        self, plant: SimulatedPlant, mpc: Mpc, agent: Agent | None
+    ) -> Iterator[Played | None]:
+        assert isinstance(mpc, RecedingMpc)
+        course = UnbrokenCourse(plant, is_informed=agent is None)
+        with contextlib.suppress(DivergedError):
+            for episode in itertools.count():
+                trial = plant.trial(episode)
+                theta, margins = agent.decide(episode) if agent else (trial.truth, None)
+                mpc.tighten(margins)
+                solves = Outcome(0, 0).with_solves(course.run(mpc, trial, theta))
+                seen, score = course.end()
+                if agent:
+                    agent.learn(seen, plant.feedback(trial, score))
+                self._solve_seconds += float(solves.solve_times.sum())
+                counts = solves.solve_times, solves.fallbacks, solves.failures
+                yield Played(Rollout(seen.states, seen.inputs, *counts), seen, score)
+        yield from itertools.repeat(None)
 
     def _informed(self, plant: SimulatedPlant, trial: Trial, mpc: Mpc) -> Score:
         played = self._play(plant, trial, mpc, trial.truth)

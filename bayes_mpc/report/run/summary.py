@@ -15,7 +15,8 @@ from bayes_mpc.storage.reading import read_episodes
 _PLACES_SHOWN = 3
 
 
-def run_summary(folder: Path) -> str:
+def run_summary(folder: Path, keys: Mapping[str, Any] | None = None) -> str:
+    """`keys` are the run's last, if they are at hand."""
     journal = Journal(folder)
     header, episodes = journal.header(), list(read_episodes(journal))
     lines = [f"{len(episodes)} episodes of {header.config['scenario']}", ""]
@@ -23,7 +24,7 @@ def run_summary(folder: Path) -> str:
         last = episodes[-1]
         if len(rows := parameter_rows(header, last.belief, last.outcome.truth)) > 1:
             lines += [*aligned(rows), ""]
-        lines += [*_progress(episodes), *_limits_and_solves(episodes, journal.config())]
+        lines += [*_progress(episodes), *_limits_and_solves(episodes, keys or journal.config())]
         lines += [*check_lines(journal, episodes), ""]
     return "\n".join(lines)
 

@@ -28,8 +28,9 @@ class HardwareNode(PlantNode):
         plant: SupervisedPlant,
         peers: Mapping[str, float],
         gather: Callable[[Callable[[], float]], None] | None = None,
+        task: Episodes | None = None,
     ) -> None:
-        self._episodes = Episodes(plant, self)
+        self._episodes = task or Episodes(plant, self)
         self.supervision = Supervision(self, plant, self._episodes, peers, gather)
         self._supervisor = self.supervision.supervisor
         self._headers: list[Header] = []  # of this episode's states

@@ -141,10 +141,13 @@ class EpisodeManager(RunNode):
             return f"two {node} nodes share one namespace; give each run its own"
         for node in self.roster.disagreeing(self.config_digest):
             return f"{node} was started with another configuration than {MANAGER}"
+        # Hardware that is never reset keeps its stretches until the estimator is back.
+        spared = _ESTIMATOR if self.settings["continuing"] and "plant" in self.roster else "none"
         for node in self._needed():
-            if self.roster.silence(node) > self.settings["node_timeout"]:
+            if node != spared and self.roster.silence(node) > self.settings["node_timeout"]:
                 return f"{node} has been silent for {self.settings['node_timeout']:g} s"
-        if self._awaited and self._seconds_stalled > self.settings["startup_timeout"]:
+        is_due = self._awaited and not (self._posterior and self._awaited.startswith(spared))
+        if is_due and self._seconds_stalled > self.settings["startup_timeout"]:
             return f"gave up after {self.settings['startup_timeout']:g} s on {self._awaited}"
         return ""
 

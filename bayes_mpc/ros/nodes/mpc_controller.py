@@ -8,10 +8,12 @@ import numpy as np
 from bayes_mpc.arrays import Array
 from bayes_mpc.control.mpc import Mpc
 from bayes_mpc.control.plan import Plan
+from bayes_mpc.control.receding import RecedingMpc
 from bayes_mpc.errors import DataError
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.ros import conversions, topics
 from bayes_mpc.ros.graph.briefings import Briefings
+from bayes_mpc.ros.graph.requests import situation_from
 from bayes_mpc.ros.graph.run_node import RunNode
 from bayes_mpc_msgs import msg
 
@@ -21,7 +23,7 @@ class MpcController(RunNode):
 
     def __init__(self, scenario: Scenario | None = None, **options: Any) -> None:
         super().__init__(scenario, **options)
-        self._mpc = Mpc(self.scenario)
+        self._mpc = (RecedingMpc if self.settings["continuing"] else Mpc)(self.scenario)
         self._waiting: deque[msg.State] = deque(maxlen=2 * self.scenario.episode_length)
         self._episode, self._step = -1, -1  # of the last state answered
         self._answered: set[tuple[int, int]] = set()  # attempts and steps of that episode
@@ -29,8 +31,12 @@ class MpcController(RunNode):
         self._fallbacks, self._failures, self._fault = 0, 0, ""
         self._control = self.advertise(topics.CONTROL)
         self._plan = self.advertise(topics.PLAN)
-        self._briefings = Briefings(self, signals=True, on_news=self._answer_waiting)
-        self.listen(topics.STATE, self._on_state)
+        if self.settings["continuing"]:
+            self._margins: object = None  # as the last request had them
+            self.listen(topics.CONTROL_REQUEST, self._on_request)
+        else:
+            self._briefings = Briefings(self, signals=True, on_news=self._answer_waiting)
+            self.listen(topics.STATE, self._on_state)
 
     def diagnose(self) -> tuple[str, dict[str, object]]:
         fault, self._fault = self._fault, ""
@@ -72,13 +78,29 @@ class MpcController(RunNode):
         self._step = state.step
         self._answer(state, x, self._mpc.solve(state.step, x, briefing.theta, briefing.signals))
 
+    def _on_request(self, request: msg.ControlRequest) -> None:
+        mpc, (now, margins) = self._mpc, situation_from(request, self.scenario)
+        assert isinstance(mpc, RecedingMpc)
+        if request.margins != self._margins:
+            mpc.tighten(margins)
+            self._margins = request.margins
+        if request.afresh:
+            mpc.restart()
+        x = now.state[: len(self.scenario.state_names)]
+        if request.brake:
+            plan = Plan(mpc.brake(now)[None], x[None], 0.0, True, False, 0.0, 0)
+        else:
+            plan = mpc.plan(now)
+            plan.states = plan.states[:, : len(x)]
+        self._answer(request, x, plan)
+
     def _begin(self, episode: int) -> None:
         self._episode, self._step, self._answered = episode, -1, set()
         self._briefings.begin(episode)
         ahead = (state for state in self._waiting if state.episode > episode)
         self._waiting = deque(ahead, self._waiting.maxlen)
 
-    def _answer(self, state: msg.State, x: Array, plan: Plan) -> None:
+    def _answer(self, state: msg.State | msg.ControlRequest, x: Array, plan: Plan) -> None:
         place = {"header": state.header, "episode": state.episode, "step": state.step}
         self._control.publish(
             msg.Control(

@@ -20,7 +20,7 @@ from bayes_mpc_msgs.srv import SyncRecorder
 
 _UNCOUNTED = (
     *(topics.EPISODE_STATUS, topics.HEARTBEAT, topics.CLOCK, topics.DIAGNOSTICS),
-    *(topics.MARGINS, topics.EPISODE_SIGNALS, topics.SAMPLES),
+    *(topics.MARGINS, topics.EPISODE_SIGNALS, topics.SAMPLES, topics.CONTROL_REQUEST),
     *(topics.CALIBRATION, topics.MODEL_CHECK),
     *SCENE_TOPICS,
 )
@@ -34,10 +34,12 @@ _QUIET, _LONGEST_DRAIN = 0.05, 0.5  # s
 class Recording:
     """One start's part of the bag."""
 
-    def __init__(self, posterior: Posterior, clock: SimulatedTime | ArrivalTime) -> None:
+    def __init__(
+        self, posterior: Posterior, clock: SimulatedTime | ArrivalTime, runs_ahead: bool
+    ) -> None:
         self.bag = RunBag(Path(posterior.run_folder))
         self.stream, self.clock = self.bag.new_stream(), clock
-        self.episodes = RecordedEpisodes(posterior.episodes)
+        self.episodes = RecordedEpisodes(posterior.episodes, runs_ahead)
 
 
 class Recorder(RunNode):
@@ -118,7 +120,8 @@ class Recorder(RunNode):
         first = self._posterior.episodes
         clock = SimulatedTime(self.scenario, first) if simulated else ArrivalTime(self)
         try:
-            self._recording, self._waiting_for = Recording(self._posterior, clock), ""
+            runs_ahead = self.settings["continuing"] and not simulated
+            self._recording, self._waiting_for = Recording(self._posterior, clock, runs_ahead), ""
         except BagInUse as error:
             self._waiting_for = str(error)
             return None

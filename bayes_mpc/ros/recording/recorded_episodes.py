@@ -18,8 +18,9 @@ COUNTED = (
 class RecordedEpisodes:
     """Episodes before `first` ended before the recorder began, and are not waited for."""
 
-    def __init__(self, first: int) -> None:
-        self.first = first
+    def __init__(self, first: int, runs_ahead: bool = False) -> None:
+        """If the plant `runs_ahead` of the estimator, its steps came long before they count."""
+        self.first, self._runs_ahead = first, runs_ahead
         self._counts: defaultdict[int, Counter[str]] = defaultdict(Counter)
         self._results: dict[int, EpisodeResult] = {}
 
@@ -49,7 +50,7 @@ class RecordedEpisodes:
             return [topics.EPISODE_RESULT.name]
         due = {topics.TRANSITION: result.steps, topics.POSTERIOR: 1}
         due[topics.COST_FEEDBACK] = int(result.feedback_follows)
-        if not result.stop_reason:  # a car may stop at any point of a step
+        if not (result.stop_reason or self._runs_ahead):  # a car may stop at any point of a step
             due |= {topics.STATE: result.steps + 1, topics.MODEL_PARAMETERS: 1}
             due |= dict.fromkeys((topics.CONTROL, topics.PLAN), len(result.solve_times))
         return [topic.name for topic, n in due.items() if self._counts[episode][topic.name] < n]
