@@ -1,4 +1,4 @@
-"""Seeds the MPC of `dock` with a route from the search, timed to fill the episode."""
+"""Seeds the MPC of `dock` with a route from the planner, timed to fill the episode."""
 
 import functools
 import math
@@ -9,16 +9,16 @@ import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.errors import ConfigError
-from bayes_mpc.scenarios.dock_yard import parked, starts
-from bayes_mpc.vehicle.geometry.routes import Moves, Rig, Route, Tree, steering_lock
+from bayes_mpc.scenarios.dock_yard import parked
 from bayes_mpc.vehicle.geometry.vehicle import Vehicle
+from bayes_mpc.vehicle.planning.route import Route
+from bayes_mpc.vehicle.planning.search import Limits, NoRoute, plan
+from bayes_mpc.vehicle.planning.world import Footprint, World
 
 _SHARES = (0.62, 0.8, 1.0)  # of the steering and hitch limits; the rest is kept for corrections
 _HASTE = 1.3  # a route may take this much too long, since the MPC has speed in reserve
-_NEAR, _USABLE = 1.3, 2.5  # cells between a start and a route's end; the MPC closes the gap
-_FURTHER_WAVES = 3  # after the first route to each start, in which a better one may turn up
-_ROUNDING = 1.15  # draws within this factor of each other share a tree
-_TREES_KEPT = 32  # of a few megabytes each
+_EFFORT, _EFFORT_UNDER_WAY = 0.1, 0.01
+_POSE = "x", "y", "phi", "kappa"
 
 
 class Timing(NamedTuple):
@@ -31,116 +31,101 @@ class Timing(NamedTuple):
 class Guesser:
     def __init__(self, vehicle: Vehicle, timing: Timing) -> None:
         self._vehicle, self._timing = vehicle, timing
-        self._tree_to_starts = functools.lru_cache(maxsize=_TREES_KEPT)(
-            lambda *model: _tree_to(vehicle, starts(vehicle, 2), *model)
-        )
-        self._model: tuple[float, float, float] | None = None  # that the episode began with
 
     def __call__(self, k: int, s: Mapping[str, float], p: Mapping[str, float]) -> dict[str, Array]:
         """Each state and input, from step k on. The states obey the model only roughly."""
         vehicle, timing = self._vehicle, self._timing
-        here, steps = Rig.of(vehicle, s), timing.steps - k
-        if route := self._route(k, here, p):
-            plan = _timed(vehicle, route.backwards(), here, timing, steps)
+        here, steps = [s[name] for name in _POSE], timing.steps - k
+        if route := self._later_route(here, p) if k else self._first_route(here, p):
+            guess = _timed(vehicle, route, timing, steps)
             if not vehicle.steering_sensor:
-                plan["delta"] = (plan["delta"] - p["steering_offset"]) / max(
-                    p["steering_gain"], 0.1
-                )
-            plan["delta"][0], plan["v"][0] = s["delta"], s["v"]
+                guess["delta"] -= p["steering_offset"]
+                guess["delta"] /= max(p["steering_gain"], 0.1)
+            guess["delta"][0], guess["v"][0] = s["delta"], s["v"]
         else:  # standing still hits nothing
-            plan = {name: np.full(steps + 1, value) for name, value in s.items()}
-            plan["v"][1:] = 0
-        omega, accel = (np.diff(plan[name]) / timing.dt for name in ("delta", "v"))
-        return {**plan, "omega": omega, "accel": accel}
+            guess = {name: np.full(steps + 1, value) for name, value in s.items()}
+            guess["v"][1:] = 0
+        omega, accel = (np.diff(guess[name]) / timing.dt for name in ("delta", "v"))
+        return {**guess, "omega": omega, "accel": accel}
 
-    def _route(self, k: int, here: Rig, p: Mapping[str, float]) -> Route | None:
-        """Out of the bay. At step 0 there must be one; later there is no time for a new search."""
-        vehicle, timing, found = self._vehicle, self._timing, []
-        if k and self._model:
-            return self._tree_to_starts(*self._model).route_near(here, _USABLE)
-        length, lock = p["trailer_length"], steering_lock(vehicle, p)
+    @functools.cached_property
+    def _world(self) -> World:
+        assert (yard := self._vehicle.yard)
+        return World().with_obstacles(yard.obstacles).with_area(yard.area)
+
+    def _route(
+        self, here: list[float], p: Mapping[str, float], share: float, effort: float
+    ) -> Route:
+        """The MPC's discs stick out by a tenth of the width, so that is the least gap."""
+        vehicle, body, bay = self._vehicle, Footprint.of(self._vehicle), parked(self._vehicle)
+        width, axle = max(body.width, body.trailer_width), bay.axle(vehicle)
+        curvature = math.tan(share * vehicle.steering_lock(p)) / vehicle.wheelbase
+        hitch = share * vehicle.max_hitch_angle
+        limits = Limits(curvature, width / 10, width / 2, p["trailer_length"], hitch)
+        goal = np.array([axle.real, axle.imag, bay.phi, bay.kappa])
+        return plan(self._world, body, limits, here, goal, effort)
+
+    def _later_route(self, here: list[float], p: Mapping[str, float]) -> Route | None:
+        """After a solve has failed. There is little time, and no sense in refusing."""
+        try:
+            return self._route(here, p, _SHARES[1], _EFFORT_UNDER_WAY)
+        except NoRoute:
+            return None
+
+    def _first_route(self, here: list[float], p: Mapping[str, float]) -> Route:
+        timing, found, failure = self._timing, [], ""
         for share in _SHARES:
-            model = self._model = _rounded(length), _rounded(lock), share
-            route = self._tree_to_starts(*model).route_near(here, _USABLE)
-            if k:
+            try:
+                route = self._route(here, p, share, _EFFORT)
+            except NoRoute as error:
+                failure = str(error)
+                continue
+            found.append((_leg_times(route, timing).sum(), route))
+            if found[-1][0] <= timing.steps * timing.dt:
                 return route
-            if route := route or _tree_to(vehicle, here, *model).route_near(here, _USABLE):
-                found.append((_leg_times(route, timing).sum(), route))
-                if found[-1][0] <= timing.steps * timing.dt:
-                    return route
-        needed, route = min(found, key=lambda timed: timed[0], default=(math.inf, None))
-        if needed <= _HASTE * timing.steps * timing.dt:
-            return route
-        at = here.axle(vehicle)
-        start = f"x {at.real:.2f}, y {at.imag:.2f}, heading {here.phi:.2f}"
-        if needed < math.inf:
+        start = f"x {here[0]:.2f}, y {here[1]:.2f}, heading {here[2]:.2f}"
+        if not found:
+            raise ConfigError(
+                f"the planner found no route to the bay from {start}, for a trailer of "
+                f"{p['trailer_length']:.2f} m and wheels that turn by "
+                f"{self._vehicle.steering_lock(p):.2f} rad: {failure}. Check the obstacles and "
+                "model.area."
+            )
+        needed, route = min(found, key=lambda timed: timed[0])
+        if needed > _HASTE * timing.steps * timing.dt:
             raise ConfigError(
                 f"the route to the bay from {start} takes about {needed:.1f} s, but an episode "
                 f"has {timing.steps * timing.dt:.1f} s. Raise horizon to "
                 f"{math.ceil(1.5 * needed / timing.dt)}."
             )
-        raise ConfigError(
-            f"the bay is blocked: the search found no route to it from {start}, for a trailer of "
-            f"{length:.2f} m and wheels that turn by {lock:.2f} rad. There is too little room to "
-            "manoeuvre, between the obstacles or in model.area."
-        )
+        return route
 
 
-def _rounded(value: float) -> float:
-    return float(_ROUNDING ** round(math.log(max(value, 1e-3), _ROUNDING)))
-
-
-def _tree_to(vehicle: Vehicle, ends: Rig, length: float, lock: float, share: float) -> Tree:
-    """It grows out of the bay, where a route must be exact, so that one tree serves all starts."""
-    tree = Tree(vehicle, Moves(vehicle, length, lock, share), parked(vehicle))
-    ends = Rig._make(np.reshape(values, (-1, 1)) for values in ends)
-    nearest, further = np.full(len(ends.hitch), np.inf), _FURTHER_WAVES
-    for wave in tree.grow(ends.hitch):
-        close = wave[(abs(wave["hitch"] - ends.hitch) < _NEAR * tree.moves.length).any(axis=0)]
-        nearest = np.minimum(nearest, tree.misses(close, ends).min(axis=1, initial=np.inf))
-        further -= nearest.max() < _NEAR
-        if further < 0:
-            break
-    return tree
+def _leg_lengths(route: Route) -> Array:
+    return np.array([np.ptp(route.distance[leg]) for leg in route.legs()])
 
 
 def _leg_times(route: Route, timing: Timing) -> Array:
     """The least for each leg, from rest to rest."""
-    lengths = np.array([abs(route.steps[leg].sum()) for leg in route.legs()])
+    lengths = _leg_lengths(route)
     peak = np.minimum(np.sqrt(lengths * timing.max_accel), timing.max_speed or math.inf)
     times: Array = lengths / peak + peak / timing.max_accel
     return times
 
 
-def _timed(
-    vehicle: Vehicle, route: Route, here: Rig, timing: Timing, steps: int
-) -> dict[str, Array]:
+def _timed(vehicle: Vehicle, route: Route, timing: Timing, steps: int) -> dict[str, Array]:
     times = _leg_times(route, timing)
-    ends = np.cumsum(times) / times.sum()
-    at = np.zeros(steps + 1)  # along the route, in its own steps
-    for leg, end, duration in zip(route.legs(), ends, times / times.sum(), strict=True):
-        t = (1 + (np.linspace(0, 1, steps + 1) - end) / duration).clip(0, 1)
-        at += (leg.stop - leg.start) * t * t * (3 - 2 * t)
-    index = np.arange(len(route.steps) + 1)
-    fading = (1 - at / max(index[-1], 1)) ** 2  # of the gap between the vehicle and the route
-    turns = math.tau * np.round((here.kappa - route.poses.kappa[0]) / math.tau)
-    along = (
-        np.interp(at, index, values) + shift
-        for values, shift in zip(route.poses, (0, turns, turns), strict=True)
+    shares, rolled = times / times.sum(), np.zeros(steps + 1)
+    for length, end, share in zip(_leg_lengths(route), np.cumsum(shares), shares, strict=True):
+        t = (1 + (np.linspace(0, 1, steps + 1) - end) / share).clip(0, 1)
+        rolled += length * t * t * (3 - 2 * t)
+    forwards = np.append(0, np.cumsum(route.direction[:-1] * np.diff(route.distance)))
+    *pose, curvature, travelled = (
+        np.interp(rolled, route.distance, values)
+        for values in (*route.states.T, route.curvature, forwards)
     )
-    rig = Rig(
-        *(
-            values + fading * (now - np.take(values, 0))
-            for values, now in zip(along, here, strict=True)
-        )
-    )
-    axle, travelled = rig.axle(vehicle), np.interp(at, index, np.append(0, route.steps.cumsum()))
-    curvature = np.interp(at, index, np.append(route.curvatures, 0))
     return {
-        "x": axle.real,
-        "y": axle.imag,
-        "phi": rig.phi,
-        "kappa": rig.kappa,
+        **dict(zip(_POSE, pose, strict=True)),
         "delta": np.arctan(vehicle.wheelbase * curvature),
         "v": np.append(np.diff(travelled) / timing.dt, 0),
     }

@@ -9,13 +9,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
-import yaml
 from scipy import ndimage
 
-from bayes_mpc.arrays import Array
 from bayes_mpc.errors import ConfigError
 from bayes_mpc.settings.key import Key
 from bayes_mpc.vehicle.geometry.occupancy import Occupancy, read_map
+from bayes_mpc.vehicle.geometry.polygons import checked_polygons
 from bayes_mpc.vehicle.geometry.routes import Rig
 from bayes_mpc.vehicle.geometry.vehicle import Body, Vehicle
 from bayes_mpc.vehicle.geometry.yard import Yard, signed_distance
@@ -32,7 +31,9 @@ def stored_keys(given: Mapping[str, object]) -> dict[str, object]:
     if "episode_length" in keys:
         raise ConfigError("dock plans the whole manoeuvre, so set horizon, not episode_length")
     if isinstance(listed := keys.get("model.obstacles"), (list, tuple, np.ndarray)):
-        keys["model.obstacles"] = json.dumps([p.tolist() for p in _polygons(listed)])
+        keys["model.obstacles"] = json.dumps(
+            [p.tolist() for p in checked_polygons(listed, "model.obstacles")]
+        )
     file = Key("model.map", "str", "", "", is_path=True).check(keys.get("model.map", ""))
     topic = Key("model.map_topic", "str", "", "").check(keys.get("model.map_topic", ""))
     if file and topic:
@@ -71,7 +72,7 @@ def make_yard(
         side = math.sqrt(_MOST_CELLS) * spacing
         raise ConfigError(f"the yard is over {side:.0f} m square: set a smaller model.area")
     area = x_min, x_max, y_min, y_max
-    polygons = _polygons(obstacles)
+    polygons = checked_polygons(obstacles, "model.obstacles")
     if map_cells:
         polygons += Occupancy.from_text(map_cells).rectangles(area)
     back, half = -2 * spread, body.trailer_width / 2 + 2 * spread
@@ -136,35 +137,6 @@ def _overlap(vehicle: Vehicle, yard: Yard, rig: Rig) -> str:
         f"the vehicle, {where}, is within a tenth of its width of the obstacle at "
         f"x {left:.2f} to {right:.2f}, y {bottom:.2f} to {top:.2f}"
     )
-
-
-def _polygons(given: object) -> list[Array]:
-    """From a list of polygons; the list, or each polygon, may be text."""
-    form = "[[x, y], [x, y], [x, y], ...]"
-    listed = _parsed(given) or [] if isinstance(given, str) else given
-    if not isinstance(listed, (list, tuple, np.ndarray)):
-        raise ConfigError(f"model.obstacles must be a list of polygons, each {form}")
-    polygons = []
-    for number, item in enumerate(listed, 1):
-        try:
-            corners = np.array(_parsed(item) if isinstance(item, str) else item, dtype=np.float64)
-        except (ValueError, TypeError):
-            corners = np.empty(0)
-        if corners.shape[1:] != (2,) or len(corners) < 3 or not (abs(corners) < 1e8).all():
-            raise ConfigError(
-                f"model.obstacles is a list of polygons, each {form}, but number {number} "
-                f"is {str(item)[:80]}"
-            )
-        polygons.append(corners)
-    return polygons
-
-
-def _parsed(text: str) -> object:
-    try:
-        # With no anchors there is no small text that stands for a huge list.
-        return text if "&" in text else yaml.load(text, Loader=yaml.BaseLoader)
-    except (yaml.YAMLError, RecursionError):
-        return text
 
 
 def _map_on(topic: str) -> str:

@@ -1,5 +1,6 @@
 """The dimensions of a car, with or without a trailer."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -43,6 +44,13 @@ class Vehicle:
     steering_sensor: bool = True
     body: Body | None = None
     yard: Yard | None = None
+
+    def steering_lock(self, p: Mapping[str, float]) -> float:
+        """How far the wheels really turn, on their weaker side."""
+        if self.steering_sensor:
+            return self.max_steering
+        lock = p["steering_gain"] * self.max_steering - abs(p["steering_offset"])
+        return min(max(lock, self.max_steering / 4), 1.5)
 
 
 def vehicle_of(scenario: Scenario) -> Vehicle | None:
