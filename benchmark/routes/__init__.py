@@ -1,0 +1,1 @@
+"""Scenes, a separate search and a peer, for planning.py and errands.py."""
