@@ -24,7 +24,7 @@ class Entry(NamedTuple):
 def read_entries(text: str, source: str, only: Sequence[str] = ()) -> list[Entry]:
     """Every value in `text`, with the keys that lead to it; or those under `only` these keys."""
     entries: list[Entry] = []
-    for document in _compose(text, source):
+    for document in compose(text, source):
         if isinstance(document, yaml.ScalarNode) and not document.value:
             continue
         if not isinstance(document, yaml.MappingNode):
@@ -43,10 +43,10 @@ def read_value(text: str, source: str) -> str | list[str]:
     """A value as typed on a command line: a list in square brackets, or the text itself."""
     if not text.lstrip().startswith("["):
         return text
-    return _value(_compose(text, source)[0], source)
+    return _value(compose(text, source)[0], source)
 
 
-def _compose(text: str, source: str) -> list[yaml.Node]:
+def compose(text: str, source: str) -> list[yaml.Node]:
     text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     try:
         return list(yaml.compose_all(text, Loader=yaml.BaseLoader))
