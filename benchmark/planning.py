@@ -1,6 +1,6 @@
 """How fast the planner finds routes, and how good they are, on TPCAP's cases and on Nav2 maps.
 
-Times are CPU time. Contact is judged by Shapely. With --ompl, OMPL plans the same for the car alone.
+Times are CPU time. Contact is judged by Shapely. With --ompl, OMPL plans for the car alone.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""A slow, exhaustive search that says which errands are possible. It shares nothing with the planner.
+"""A slow, exhaustive search for which errands are possible. It shares nothing with the planner.
 
 It floods a lattice of poses and three hitch angles, breadth first, with discs on a distance
 transform. Every move can be driven both ways, so any pose that it reaches leads to any other.
@@ -13,7 +13,7 @@ SAMPLES = 8  # poses that are checked in one move
 
 
 def reachable_poses(occupancy, body, curvature, trailer_length, hitch_angle, gap):
-    """Rows of x, y, phi and kappa, with a straight trailer, that are joined to the roomiest place."""
+    """Rows of x, y, phi and kappa, the trailer straight, that are joined to the roomiest place."""
     size, turn = occupancy.resolution, np.exp(1j * occupancy.origin[2])
     room = size * (ndimage.distance_transform_edt(np.pad(~occupancy.blocked, 1)) - math.sqrt(2))
     length, moves = _moves(body.hitch_offset, curvature, trailer_length, hitch_angle)

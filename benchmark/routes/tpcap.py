@@ -1,4 +1,4 @@
-"""The cases of TPCAP (Li and others, IEEE T-IV 8(1), 2023), from a folder of Case1.csv and so on."""
+"""The cases of TPCAP (Li and others, IEEE T-IV 8(1), 2023), from their own files."""
 
 import numpy as np
 
