@@ -12,7 +12,7 @@ from bayes_mpc.model.compiling.tracing import failure
 from bayes_mpc.model.problem import Problem
 from bayes_mpc.model.user_files import import_file, search_in
 
-SHIPPED = ("car_trailer", "car", "dock", "mass_chain", "reactor")
+SHIPPED = ("car_trailer", "car", "dock", "mass_chain", "reactor", "vehicle")
 
 
 def find_problem(reference: str) -> tuple[str, Callable[..., Problem]]:
