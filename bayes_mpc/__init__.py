@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from bayes_mpc.loading.scenarios import load_scenario
     from bayes_mpc.model.prior import Prior
     from bayes_mpc.model.problem import Problem
+    from bayes_mpc.pilot import Pilot
     from bayes_mpc.plant import Plant
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "Estimator",
     "Learner",
     "Mpc",
+    "Pilot",
     "Plant",
     "Prior",
     "Problem",
@@ -32,6 +34,7 @@ _HOMES = {
     "Estimator": "inference.filtering.estimator",
     "Learner": "learner",
     "Mpc": "control.mpc",
+    "Pilot": "pilot",
     "Plant": "plant",
     "Prior": "model.prior",
     "Problem": "model.problem",

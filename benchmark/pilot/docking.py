@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 import yaml
 
-from bayes_mpc import load_scenario
+from bayes_mpc import Pilot, load_scenario
 from bayes_mpc.arrays import Array
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.pilot import Pilot
 from bayes_mpc.vehicle.sensing.samples import Command
 from bayes_mpc.vehicle.standin.car import StandinCar
 from benchmark.pilot.rig import ONE_TENTH, box, drive

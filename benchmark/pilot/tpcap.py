@@ -10,9 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bayes_mpc import load_scenario
+from bayes_mpc import Pilot, load_scenario
 from bayes_mpc.arrays import Array
-from bayes_mpc.pilot import Pilot
 from benchmark.pilot.rig import FULL_SIZE, KinematicCar, drive
 
 
