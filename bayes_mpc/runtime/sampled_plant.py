@@ -15,6 +15,7 @@ from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.plant import Plant
 from bayes_mpc.runtime.guards.freshness import Freshness
+from bayes_mpc.runtime.guards.jumps import Jumps
 from bayes_mpc.runtime.parts import EARLY, SupervisedPlant
 
 BLIND_STEPS = 10  # in a row with no sample at all, after which the plant is stopped
@@ -30,7 +31,7 @@ class SampledPlant(SupervisedPlant):
         super().__init__(scenario)
         self._hardware, self._dt, self._estimator = hardware, scenario.dt, Estimator(scenario)
         self._freshness = Freshness("sample", "from the plant's read()", BLIND_STEPS * self._dt)
-        self.guards = [self._freshness]
+        self.guards, self._jumps = [self._freshness], Jumps(scenario)
         rng = np.random.default_rng(0)
         self.signals: Array | None = scenario.signals.draw(rng)  # the episode's
         self._state, self._applied = scenario.draw_start(rng), np.zeros(len(scenario.input_names))
@@ -105,6 +106,7 @@ class SampledPlant(SupervisedPlant):
 
     def estimate(self, outputs: Array, applied: Array, afresh: bool) -> Array:
         """Called in every period, armed or not. `afresh`: the last state says nothing of this."""
+        self._jumps.check(outputs, afresh)
         if afresh:
             self._estimator.reset()
         return self._estimator.step(outputs, applied, self.theta, self.signals)

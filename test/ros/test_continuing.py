@@ -1,11 +1,14 @@
 """`continuing` over real DDS."""
 
 import itertools
+import os
+import re
 import signal
 from pathlib import Path
 
 import numpy as np
 import pytest
+from graph import needs_launch
 from std_srvs.srv import Trigger
 
 from bayes_mpc.cli.main import main
@@ -56,3 +59,25 @@ def test_a_heater_misses_no_control_while_its_estimator_is_dead(graph):
     assert (felt[: len(stored)] == stored).all()
     assert episodes[-1].trajectory.samples.outputs.mean() == pytest.approx(45, abs=0.3)
     assert episodes[-1].belief.mean == pytest.approx([0.6], abs=0.05)
+
+
+@needs_launch
+@pytest.mark.slow
+def test_the_launch_brings_a_heaters_estimator_back_with_no_control_missed(graph):
+    heater = f"scenario:={HEATER}:quick_heater", f"plant:={HEATER}:Heater"
+    keys = "continuing:=true", "offset_free:=true", "episodes:=1000"
+    launch = graph.launch("robot.launch.py", *heater, *keys)
+    graph.until(lambda: graph.call(Trigger, "arm").success)
+    graph.until(lambda: graph.finished_episodes() >= 2)
+    started = r"posterior_estimator-\d+\]: process started with pid \[(\d+)"
+    os.kill(int(re.search(started, launch.output)[1]), signal.SIGKILL)
+    graph.until(lambda: graph.finished_episodes() >= 8 or "disarmed" in launch.output)
+
+    assert len(re.findall(started, launch.output)) == 2
+    assert "disarmed" not in launch.output, launch.output
+    episodes = list(read_episodes(Journal(graph.out)))
+    stored = np.concatenate([e.trajectory.inputs[:, 0] for e in episodes])
+    felt = np.trim_zeros(np.loadtxt(graph.folder / "powers.txt"), "f")
+    assert len(stored) >= 80 and (felt[: len(stored)] == stored).all()
+    os.killpg(launch.pid, signal.SIGINT)
+    launch.finish()

@@ -1,6 +1,7 @@
 """Every guard that holds for all hardware, on a car and on a plain Plant, in handed-in time."""
 
 import math
+from functools import partial
 
 import pytest
 from rig import DT, PEERS, TICK, Rig, TankRig
@@ -9,8 +10,12 @@ from toy_car import CAR
 from bayes_mpc.runtime.guards.clock import Clock
 from bayes_mpc.runtime.sampled_plant import BLIND_STEPS
 
-RIGS = {"car": lambda **options: Rig(base=CAR, **options), "plant": TankRig}
-on_both = pytest.mark.parametrize("kind", RIGS)
+RIGS = {
+    "car": partial(Rig, base=CAR),
+    "plant": TankRig,
+    "continuing": partial(TankRig, continuing=True),
+}
+on_all = pytest.mark.parametrize("kind", RIGS)
 
 
 def answering(answer):
@@ -49,15 +54,24 @@ def spoiling_samples(rig):
         rig.plant.distrust(rig.now, "car.pose_topic", "it must be finite")
 
 
+def jumping(rig):
+    if isinstance(rig, TankRig):
+        rig.alter = lambda outputs: {"level": 1e6}
+    else:
+        rig.car.y += 0.5
+
+
 def holding_up(rig):
     rig.now += 2 * DT - TICK
     rig.car.advance(2 * DT - TICK) if isinstance(rig, Rig) else None
 
 
-# The words of the reason, the cause, and how long after it the fault can first be known.
+# The words of the reason, the cause, and how long after it the fault can first be known (on a car
+# and on a Plant, if they differ).
 FAULTS = {
-    "stale": ("is stale", losing_samples, {"car": 0.25, "plant": BLIND_STEPS * DT}),
-    "unusable": ("finite", spoiling_samples, {"car": 0, "plant": DT}),
+    "stale": ("is stale", losing_samples, (0.25, BLIND_STEPS * DT)),
+    "unusable": ("finite", spoiling_samples, (0, DT)),
+    "jump": ("jumped", jumping, (0, DT)),
     "no answer": ("mpc_controller has not answered", answering(None), 2 * DT),
     "failed solve": ("solve failed", answering((0.0, False)), DT),
     "NaN control": ("solve failed", answering((math.nan, True)), DT),
@@ -76,12 +90,14 @@ FAULTS = {
 }
 
 
-@on_both
+@on_all
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_brakes_within_a_tick_disarms_and_keeps_the_steps(kind, fault):
     """At each tick of a period in turn."""
     words, cause, knowable = FAULTS[fault]
-    knowable = knowable[kind] if isinstance(knowable, dict) else knowable
+    knowable = knowable[kind != "car"] if isinstance(knowable, tuple) else knowable
+    if (kind, fault) == ("continuing", "jump"):  # it brakes for a wild sample, which counts as none
+        words, knowable = "is stale", BLIND_STEPS * DT
     for phase in range(5):
         rig = RIGS[kind](simulated=fault == "clock halts").start()
         rig.run(0.5 + phase * TICK)
@@ -99,7 +115,7 @@ def test_a_fault_brakes_within_a_tick_disarms_and_keeps_the_steps(kind, fault):
         assert len(after) >= 5 or fault == "clock halts"
 
 
-@on_both
+@on_all
 def test_nothing_moves_until_armed(kind):
     rig = RIGS[kind]()
     assert "has come" in rig.arm()
@@ -108,7 +124,7 @@ def test_nothing_moves_until_armed(kind):
     assert all(brakes for _, brakes in rig.braking()) and rig.braking() and not rig.states
 
 
-@on_both
+@on_all
 def test_the_emergency_stop_holds_until_it_is_released_and_then_needs_arming(kind):
     rig = RIGS[kind]()
     rig.episodes.request(0)
@@ -122,7 +138,7 @@ def test_the_emergency_stop_holds_until_it_is_released_and_then_needs_arming(kin
     assert not rig.states and not rig.start().finish()[1].stop_reason
 
 
-@on_both
+@on_all
 def test_a_peer_may_come_back_but_another_plant_is_a_hazard_for_good(kind):
     rig = RIGS[kind]()
     rig.beating, beating = [], rig.beating
@@ -150,7 +166,7 @@ def test_a_node_that_was_busy_between_episodes_does_not_take_its_peers_for_dead(
     assert rig.armed == alive
 
 
-@on_both
+@on_all
 def test_a_late_answer_is_not_obeyed(kind):
     rig = RIGS[kind]().start()
     answer, rig.answer = rig.answer, lambda x: None
@@ -160,7 +176,7 @@ def test_a_late_answer_is_not_obeyed(kind):
     assert rig.braking()[-1] == (rig.now, True) and "missed deadline" in rig.warnings[0]
 
 
-@on_both
+@on_all
 @pytest.mark.parametrize("answered", [True, False])
 def test_a_slow_first_solve_is_waited_for_with_the_brake_on(kind, answered):
     rig = RIGS[kind]()
@@ -177,7 +193,7 @@ def test_a_slow_first_solve_is_waited_for_with_the_brake_on(kind, answered):
         assert "not answered step 0" in rig.warnings[0]
 
 
-@on_both
+@on_all
 def test_an_episode_with_no_step_begins_again(kind):
     rig = RIGS[kind]()
     answer = rig.answer

@@ -57,13 +57,13 @@ def test_nothing_brakes_a_plant_that_is_resetting_until_it_is_disarmed():
     assert "reset" not in [call for _, call in rig.tank.calls[-20:]]
 
 
-@pytest.mark.parametrize("given", [{"levl": 0.0}, [1.0, 2.0], "high", [1e300]])
+@pytest.mark.parametrize("given", [{"levl": 0.0}, [1.0, 2.0], "high", [1e300], [-9999.0]])
 def test_outputs_that_cannot_be_used_are_named_brake_the_plant_and_are_not_learned(given):
     rig = TankRig().start()
     rig.run(1)
     rig.alter = lambda outputs: given
     seen, outcome = rig.finish()
-    assert "outputs" in outcome.stop_reason or "must give level" in outcome.stop_reason
+    assert "output" in outcome.stop_reason or "must give level" in outcome.stop_reason
     assert seen.states.ravel().tolist() == list(range(11)) and rig.tank.calls[-1][1] == BRAKE
     assert rig.arm() == outcome.stop_reason
     rig.alter = lambda outputs: outputs

@@ -6,13 +6,16 @@ import numpy as np
 from toy_car import TRAILER, ToyCar, reverse
 
 from bayes_mpc import Plant, Prior, Problem, load_scenario
+from bayes_mpc.learning.continuing.forecast import Forecast
 from bayes_mpc.runtime.guards.clock import Clock
 from bayes_mpc.runtime.guards.emergency_stop import EmergencyStop
 from bayes_mpc.runtime.guards.peers import Peers
 from bayes_mpc.runtime.parts import TICKS_PER_STEP
 from bayes_mpc.runtime.sampled_plant import SampledPlant
 from bayes_mpc.runtime.supervisor import Supervisor
+from bayes_mpc.runtime.tasks.duty import Duty
 from bayes_mpc.runtime.tasks.episodes import Episodes
+from bayes_mpc.runtime.tracked_plant import TrackedPlant
 from bayes_mpc.vehicle.plant import Car
 from bayes_mpc.vehicle.sensing.samples import AngleSample, PoseSample
 
@@ -25,14 +28,14 @@ BRAKE = -0.25
 class Supervised:
     """It plays the node and its peers. A subclass gives the hardware."""
 
-    def __init__(self, plant, role, simulated=False):
+    def __init__(self, plant, role, simulated=False, task=Episodes):
         self.scenario, self.plant, self.role = plant.scenario, plant, role
         self.states, self.ended, self.warnings = [], [], []
         self.now, self._asked = 0.0, None
         self.ros_time = lambda: 1e3 + self.now
         self.beating = [(node, 1) for node in (*PEERS, role)]
         self.clock, self.emergency = Clock(simulated, 0.5, 0.25), EmergencyStop()
-        self.peers, self.episodes = Peers(self.clock, role, PEERS), Episodes(plant, self)
+        self.peers, self.episodes = Peers(self.clock, role, PEERS), task(plant, self)
         guards = self.emergency, self.peers, self.clock
         self.supervisor = Supervisor(plant, self.episodes, self.warnings.append, guards)
         self._beat()
@@ -145,7 +148,7 @@ def _loaded(keys):
 
 
 @functools.cache
-def tank_scenario():
+def tank_scenario(continuing):
     return load_scenario(
         Problem(
             states=["level"],
@@ -159,7 +162,8 @@ def tank_scenario():
             horizon=40,
             start=[0.0],
             process_noise=0.01,
-        )
+        ),
+        {"continuing": continuing},
     )
 
 
@@ -187,11 +191,15 @@ class Tank(Plant):
 
 
 class TankRig(Supervised):
-    """A plain Plant."""
+    """A plain Plant, in episodes or `continuing`."""
 
-    def __init__(self, simulated=False):
-        self.tank = Tank(self)
-        super().__init__(SampledPlant(tank_scenario(), self.tank), "plant", simulated)
+    def __init__(self, simulated=False, continuing=False):
+        self.tank, scenario = Tank(self), tank_scenario(continuing)
+        if continuing:
+            plant, task = TrackedPlant(scenario, self.tank, Forecast(scenario, 0)), Duty
+        else:
+            plant, task = SampledPlant(scenario, self.tank), Episodes
+        super().__init__(plant, "plant", simulated, task)
         self.answer = lambda x: ([3.0], True)
         self.alter = lambda outputs: outputs
 
