@@ -25,6 +25,7 @@ nav:
       - rehearsal.md
       - deployment.md
       - dock.md
+      - navigation.md
       - rviz.md
       - troubleshooting.md
   - Reference:
@@ -33,6 +34,7 @@ nav:
       - parameters.md
       - run-folder.md
       - ros-interface.md
+      - nav2.md
   - Explanation:
       - method.md
       - posteriors.md

@@ -16,6 +16,7 @@ COMMANDS = {
     "forget": "take an episode, or its score, back from a run",
     "check": "check a car's topics, rates, frames and signs before it moves",
     "export": "correct a car's own drivers by what a run has learned",
+    "calibrate": "drive a car for a minute, to learn its steering and motor",
     "score": "send a cost that a person judged",
     "rehearse": "run the robot nodes against a stand-in car",
     "parameters": "list every configuration key",

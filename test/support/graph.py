@@ -106,12 +106,12 @@ class Graph:
         command = ("ros2", "launch", "bayes_mpc", file, "rviz:=false", f"out:={self.out}")
         return self.start(*command, *arguments)
 
-    def node(self, name, parameters=(), *ros_arguments):
+    def node(self, name, parameters=(), *ros_arguments, env=()):
         """As `ros2 run bayes_mpc NAME` with `parameters`; by default flat out, in self.out."""
         values = {"out": self.out, "speed": 0, "report": False, **dict(parameters)}
         flags = [word for key, value in values.items() for word in ("-p", f"{key}:={value}")]
         node = (sys.executable, "-m", "bayes_mpc.cli.node", name)
-        return self.start(*node, "--ros-args", *flags, *ros_arguments)
+        return self.start(*node, "--ros-args", *flags, *ros_arguments, env=env)
 
     def table(self):
         """The text of episodes.csv in self.out, so far."""

@@ -1,0 +1,142 @@
+"""The pilot as the supervisor's task: one errand at a time, and a command in each period."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from bayes_mpc.arrays import Array
+from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.pilot import Pilot
+from bayes_mpc.ros.pilot.endings import Ending
+from bayes_mpc.runtime.parts import Task
+from bayes_mpc.vehicle.plant import Car
+from bayes_mpc.vehicle.sensing.samples import Command, PoseSample, Sample, ScanSample
+
+# In periods from when a step is due: a pose may bring it forward, and it waits that long for one.
+_EARLY, _LATE = 0.15, 0.3
+_PROGRESS = 0.5  # wheelbases
+
+
+@dataclass
+class Errand:
+    kind: str  # the name of the pilot's method
+    arguments: tuple[object, ...] = ()
+    on_step: Callable[[], None] = lambda: None
+    on_end: Callable[[Ending], None] = lambda ending: None
+    times: list[float] = field(default_factory=list)
+    states: list[Array] = field(default_factory=list)
+    route: Array | None = None
+
+
+class Piloting(Task):
+    """`after_step` is called once a command is out: slower work then has a whole period."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        pilot: Pilot,
+        car: Car,
+        after_step: Callable[[], None],
+        on_end: Callable[[Errand, Ending], None],
+    ) -> None:
+        self._pilot, self._car, self._after_step, self._on_end = pilot, car, after_step, on_end
+        self._dt, self._patience = scenario.dt, scenario.settings["car.patience"]
+        self._stride = _PROGRESS * scenario.settings["model.wheelbase"]
+        self.errand: Errand | None = None
+        self.held_by = ""  # the obstacle that the car stands for
+        self._active = self._fresh = False
+        self._due = self._moved_at = -math.inf
+        self._was_at = math.inf, math.inf
+        car.guards.remove(car.obstacles)  # it holds the car, and does not disarm it
+        car.listeners.append(self._hear)
+
+    @property
+    def waits_for(self) -> str:
+        waiting = self._pilot.reason if self._pilot.status == "waiting" else ""
+        return (self.held_by or waiting) if self.errand else ""
+
+    def begin(self, errand: Errand) -> None:
+        if self.errand is None:  # a path that is renewed each second is no progress
+            self._was_at = math.inf, math.inf
+        self._close(Ending("replaced", reason="a newer goal took over"))
+        self.errand = errand
+        getattr(self._pilot, errand.kind)(*errand.arguments)
+        self._see_whether_over()
+
+    def end(self, ending: Ending) -> None:
+        """The car brakes, and stays armed."""
+        self._pilot.cancel()
+        self._close(ending)
+
+    def refuse(self, errand: Errand, ending: Ending) -> None:
+        self.end(Ending("replaced", reason="a newer goal took over"))
+        self.errand = errand
+        self._close(ending)
+
+    def wants_pose(self, now: float) -> bool:
+        return self._active and now >= self._due - _EARLY * self._dt
+
+    def on_pose(self, now: float) -> None:
+        if self._fresh and self.wants_pose(now):
+            self._step(now, max(self._due, now - _EARLY * self._dt))
+
+    # What the supervisor asks of a task.
+
+    def tick(self, now: float) -> None:
+        self._active = True
+        if not self.held_by and (obstacle := self._car.obstacles.fault(now)):
+            self.held_by = obstacle
+            self._car.send(self._car.commands.last._replace(speed=0.0))
+        self.on_pose(now)
+        if now >= self._due + _LATE * self._dt:
+            self._step(now, now)
+        self._fresh = False
+
+    def halt(self, now: float, reason: str) -> None:
+        self._active, self.held_by = False, ""
+        self.end(Ending("failed", "stopped", f"stopped and disarmed: {reason}"))
+
+    def _hear(self, sample: Sample) -> None:
+        """A disarmed car may be anyone's to drive, and then teaches nothing."""
+        self._fresh |= isinstance(sample, PoseSample)
+        if self._active and not isinstance(sample, ScanSample):
+            self._pilot.sense(sample)
+
+    def _step(self, now: float, nominal: float) -> None:
+        self._due, self._fresh = nominal + self._dt, False
+        applied = self._car.commands.last if self.held_by else None
+        command = Command(*self._pilot.step(now, None, applied=applied))
+        if self.held_by:
+            obstacles = self._car.obstacles  # or it would creep on, a tick's way at a time
+            self.held_by = obstacles.fault(now) or obstacles.against(command)
+        self._car.send(command._replace(speed=0.0) if self.held_by else command)
+        if errand := self.errand:
+            if self._pilot.state is not None:
+                errand.times.append(now)
+                errand.states.append(self._pilot.state)
+            if len(self._pilot.route):
+                errand.route = self._pilot.route
+            errand.on_step()
+            self._see_whether_over()
+            self._see_whether_stuck(now)
+        self._after_step()
+
+    def _see_whether_over(self) -> None:
+        if self._pilot.status == "arrived":
+            self._close(Ending("arrived", reason=self._pilot.reason))
+        elif self._pilot.status == "failed":
+            self._close(Ending("failed", self._pilot.cause, self._pilot.reason))
+
+    def _see_whether_stuck(self, now: float) -> None:
+        at = self._car.sensors.pose[1:3]
+        if math.dist(at, self._was_at) > self._stride:
+            self._was_at, self._moved_at = at, now
+        elif self.waits_for and now - self._moved_at > self._patience:
+            text = f"no progress in {self._patience:g} s (car.patience): {self.waits_for}"
+            self.end(Ending("failed", "no_progress", text))
+
+    def _close(self, ending: Ending) -> None:
+        errand, self.errand = self.errand, None
+        if errand:
+            errand.on_end(ending)
+            self._on_end(errand, ending)
