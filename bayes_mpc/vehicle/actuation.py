@@ -32,15 +32,17 @@ class Actuation:
         self._speed = 0.0
         self._linkage = sensing.commands.last.steering
         self._reflex = HitchReflex(scenario)
+        ramps = scenario.state_names.index("x") in scenario.dynamics.jac_sparsity(0, 1).row()
+        self._own_delay = scenario.dt / 2 if ramps else scenario.dt
 
     def state_to_plan_from(self, now: float) -> Array:
-        """The state one step before a command sent now will take effect.
+        """The state from which the problem's first input acts when a command sent now will.
 
-        In the problem, an input changes v and delta, and these move the car only from the next step
-        on. So it has a delay of dt already, and only the difference is made up here.
+        In the problem, v and delta move the car only from the next step on, or else ramp up within
+        this one. So it has a delay of its own, and only the difference is made up here.
         """
         believed = self._sensing.believed
-        x = self._sensing.state(now + self._sensing.delay - self._scenario.dt)
+        x = self._sensing.state(now + self._sensing.delay - self._own_delay)
         self._reflex.observe(x)
         x[self._v], x[self._delta] = self._speed, self._steering()
         if required_vehicle(self._scenario).steering_sensor:

@@ -18,6 +18,8 @@ from bayes_mpc.scenarios.car import car
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.records import StartingBelief
 from bayes_mpc.vehicle.sensing.coasting import Coasting
+from bayes_mpc.vehicle.sensing.estimation import Sensing
+from bayes_mpc.vehicle.sensing.samples import CommandLog, PoseSample
 
 BICYCLE = str(Path(__file__).parents[2] / "examples" / "dynamic_bicycle.py")
 GAIN, OFFSET, SPEED, COMMAND = 1.3, 0.02, -1.5, 0.2
@@ -87,6 +89,20 @@ def test_the_obstacle_guard_foresees_the_way_by_the_problems_dynamics():
     believed |= {"steering_gain": GAIN, "steering_offset": OFFSET}
     poses = Coasting(scenario).poses(-1.2, COMMAND, 0.0, 4, believed)
     assert poses[0, :3] == exact_arc(-0.5, -3.0) and poses[-1, :3] == exact_arc(-0.5, -12.0)
+
+
+def test_a_further_state_begins_where_the_problem_says():
+    base = car()
+    problem = dataclasses.replace(
+        base,
+        states=[*base.states, "volts"],
+        dynamics=lambda s, u, p: [*base.dynamics(list(s)[:5], u, p), s.volts],
+        start=[0, 0, 0, 7.5, 0, 12.0],
+        process_noise=0.01,
+    )
+    sensing = Sensing(load_scenario(problem), CommandLog(10))
+    sensing.add(PoseSample(0.0, 1.0, 2.0, 0.0))
+    assert sensing.state(0.0)[3:] == pytest.approx([1, 0, 12], abs=0.01)
 
 
 def test_a_vehicle_without_a_cars_states_is_refused():

@@ -72,7 +72,7 @@ def samples_of(scenario: Scenario, log: CarLog, begin: float, rows: int) -> Samp
     return Samples(
         np.hstack(list(outputs.values())),
         np.array([known[name] for name in model.known_names]).T,
-        np.array([[start.get(name, 0.0) for name in model.state_names], spread]),
+        np.array([list(map(start.get, model.state_names, model.start_mean)), spread]),
     )
 
 

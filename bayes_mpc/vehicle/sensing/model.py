@@ -74,6 +74,8 @@ def car_sensors(scenario: Scenario, car: Vehicle, calibration: Mapping[str, Prio
     stated_noise = scenario.process_noise * np.sqrt(STEP / scenario.dt)
     disturbances = {own: stated_noise[scenario.state_names.index(n)] for n, own in further.items()}
     disturbances |= _disturbances(car, z, w, q, after)
+    start = scenario.draw_start(np.random.default_rng(0))
+    means = {own: start[scenario.state_names.index(name)] for name, own in further.items()}
     spread = [_start_spread(car).get(name, 1.0) for name in states]
     return SensorModel(
         state_names=tuple(states),
@@ -87,7 +89,7 @@ def car_sensors(scenario: Scenario, car: Vehicle, calibration: Mapping[str, Prio
         measurement_noise=function("measurement_noise", noise, outputs),
         problem_state=function("problem_state", x | {"delta": delta}, scenario.state_names),
         wrapping_outputs=np.array([name in ("heading", "hitch") for name in outputs]),
-        start_mean=np.zeros(len(states)),
+        start_mean=np.array([means.get(name, 0.0) for name in states]),
         start_covariance=np.diag(np.square(spread)),
     )
 
