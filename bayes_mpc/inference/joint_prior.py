@@ -5,7 +5,7 @@ In z every prior is the same and has no bounds, so no method needs to know famil
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -24,26 +24,36 @@ class JointPrior:
         self.size = len(priors)
         self.lower, self.upper = np.array([prior.support() for prior in priors]).reshape(-1, 2).T
         self.bounded = bool(np.isfinite([self.lower, self.upper]).any())
-        self._each = _Quantiles(priors)
+        self.quantiles = _Quantiles(priors)  # of the normal number m behind each parameter
+        self.stated = np.array([prior.mean for prior in priors], np.float64)
+        self.drift = np.array([prior.drift for prior in priors], np.float64)
+        self.is_log = np.array([prior.family == "lognormal" for prior in priors], np.bool_)
         self.is_independent = correlation is None or np.count_nonzero(correlation) == self.size
         # From z to the correlated standard normal numbers that are behind each prior.
         self.mixing = np.eye(self.size) if correlation is None else np.linalg.cholesky(correlation)
 
     def theta(self, z: Array) -> Array:
         """The parameters at z, whose last axis runs over them."""
-        return self._each(z if self.is_independent else z @ self.mixing.T)
+        return self.quantiles(z if self.is_independent else z @ self.mixing.T)
 
     def normal(self, theta: Array) -> Array:
         """Nearly the z of one vector of parameters. One that is at a cut-off is moved inside."""
         each = [np.interp(value, *table) for value, table in zip(theta, self._tables, strict=True)]
         inside = np.where(theta <= self.lower, -3.0, np.where(theta >= self.upper, 3.0, each))
+        inside *= self.lower < self.upper
         return inside if self.is_independent else np.linalg.solve(self.mixing, inside)
 
     def jacobian(self, z: Array) -> Array:
         """Of the parameters by z: a matrix for each z."""
-        step, mixed = 1e-3, z @ self.mixing.T
-        below, above = self._each(np.array([mixed - step, mixed + step]))
-        return np.asarray(((above - below) / (2 * step))[..., None] * self.mixing)
+        return self.slopes(z @ self.mixing.T)[..., None] * self.mixing
+
+    def slopes(self, m: Array) -> Array:
+        below, above = self.quantiles(np.array([m - 1e-3, m + 1e-3]))
+        return np.asarray((above - below) / 2e-3)
+
+    def unit(self, theta: Array) -> Array:
+        """In which a change of each parameter is best measured: a lognormal one's own size."""
+        return np.where(self.is_log, theta, 1.0)
 
     def clip(self, theta: Array) -> Array:
         return np.minimum(np.maximum(theta, self.lower), self.upper) if self.bounded else theta
@@ -54,7 +64,7 @@ class JointPrior:
         if order < 4:
             z = normal_points(QUADRATURE_POINTS, self.size)
             return Cloud(self.theta(z), np.full(len(z), 1 / len(z)))
-        nodes, weights = _hermite_rule(order)
+        nodes, weights = hermite_rule(order)
         index = np.indices((order,) * self.size).reshape(self.size, -1).T
         return Cloud(self.theta(nodes[index]), weights[index].prod(axis=1))
 
@@ -78,7 +88,7 @@ class JointPrior:
         return self._moments[1].copy()
 
     def spread(self) -> Spread:
-        interval = self._each(np.outer(ndtri(TAILS), np.ones(self.size)))
+        interval = self.quantiles(np.outer(ndtri(TAILS), np.ones(self.size)))
         covariance = np.outer(self.std(), self.std()) * (self.mixing @ self.mixing.T)
         return Spread(covariance, interval, self.mean()[None])
 
@@ -121,6 +131,16 @@ class _Quantiles:
         return np.asarray(np.minimum(np.maximum(value, self._low), self._high))
 
 
+def is_weight(name: str) -> bool:
+    """Whether it is an entry of an unknown function, which users never see."""
+    return "[" in name
+
+
+def unknown_names(priors: Mapping[str, Prior]) -> list[str]:
+    """A function's known entries count too, so that they can be changed with no new build."""
+    return [name for name, prior in priors.items() if not prior.known or is_weight(name)]
+
+
 def from_normal(prior: Prior, z: Array) -> Array:
     return _Quantiles([prior])(z[..., None])[..., 0]
 
@@ -128,6 +148,8 @@ def from_normal(prior: Prior, z: Array) -> Array:
 def _cut_normal(prior: Prior) -> tuple[float, float, float, float]:
     """Centre and scale of the underlying normal, and its mass below and above the support."""
     centre, scale, (low, high) = prior.mean, prior.std, prior.support()
+    if prior.known:
+        return centre, 0.0, 0.0, 0.0
     if prior.family == "lognormal":
         scale = math.sqrt(math.log1p((prior.std / prior.mean) ** 2))
         centre = math.log(prior.mean) - scale**2 / 2
@@ -138,13 +160,13 @@ def _cut_normal(prior: Prior) -> tuple[float, float, float, float]:
 def _mean_and_std(prior: Prior) -> tuple[float, float]:
     if prior.support() == Prior(prior.mean, prior.std, family=prior.family).support():
         return prior.mean, prior.std
-    nodes, weights = _hermite_rule(64)
+    nodes, weights = hermite_rule(64)
     values = from_normal(prior, nodes)
     mean = float(weights @ values)
     return mean, math.sqrt(weights @ (values - mean) ** 2)
 
 
 @functools.cache
-def _hermite_rule(order: int) -> tuple[Array, Array]:
+def hermite_rule(order: int) -> tuple[Array, Array]:
     nodes, weights = np.polynomial.hermite_e.hermegauss(order)
     return nodes, weights / weights.sum()

@@ -1,27 +1,28 @@
 """The posterior over a scenario's physical parameters."""
 
+import copy
 import dataclasses
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.belief import Belief
-from bayes_mpc.inference.checking.check import Check, listed
+from bayes_mpc.inference.checking.check import Check
 from bayes_mpc.inference.checking.monitor import Monitor
-from bayes_mpc.inference.checking.widening import widened
-from bayes_mpc.inference.filtering.scores import PATHS, allowing_for_estimates
-from bayes_mpc.inference.joint_posterior import JointPosterior
-from bayes_mpc.inference.likelihood.noise import NOISE_FLOOR
-from bayes_mpc.inference.likelihood.sources import Batch, score_batch, step_batches
-from bayes_mpc.inference.methods.distribution import Distribution
+from bayes_mpc.inference.fitting.fit import Fit
+from bayes_mpc.inference.intake import Stretch, fingerprint, plant_batches, scored, without_faults
+from bayes_mpc.inference.log import Batch, Surprise
+from bayes_mpc.inference.reading import belief_of, described, drawn, means
 from bayes_mpc.inference.structure.analysis import structure_of
+from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
 
-# The first scores say most of the goal, and their states were estimated when least was known.
-EARLY_SCORES, REDONE_AT = 16, (2, 3, 4, 6, 8, 12, 16, 32, 64)  # scores, and episodes
+MEMORY = 131_072  # rows
+AWAITED = 1024  # episodes that may still get a score
+EARLY_SCORES = 16  # they say most of the goal, and their states were estimated when least was known
 
 
 class Posterior:
@@ -31,43 +32,44 @@ class Posterior:
     Absurd data raises DataError and changes nothing.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, memory: int = MEMORY) -> None:
+        """Beyond about `memory` rows, old data is summarised for good, and dropped."""
         self._scenario, self._structure = scenario, structure_of(scenario)
-        self._joint = JointPosterior(self._structure, scenario.settings["learn_noise"])
-        self._monitor = Monitor(self._joint)
-        self._stated = scenario.parameters()
-        self._episodes, self._awaits_score = 0, False
-        self._early_scores: list[tuple[Trajectory, Batch]] = []  # of estimated states
+        fit = Fit(self._structure.exact, memory)
+        self._monitor = Monitor(self._structure, fit, scenario.sensors.dt)
+        self._episodes = self._estimated = 0
+        self._unscored: dict[bytes, Stretch] = {}
+
+    @property
+    def fit(self) -> Fit:
+        return self._monitor.fit
+
+    def fork(self) -> "Posterior":
+        """A copy that learns on its own."""
+        new = copy.copy(self)
+        new._monitor = copy.copy(self._monitor)
+        return new
 
     def learn(
-        self, trajectory: Trajectory, feedback: ArrayLike | None = None, inherited: bool = False
+        self,
+        trajectory: Trajectory,
+        feedback: ArrayLike | None = None,
+        inherited: bool = False,
+        duration: float | None = None,
     ) -> Check:
-        """Learns from one episode. `inherited` data is from another run, perhaps another plant."""
-        return self.learn_together([(trajectory, feedback)], inherited)
+        """Learns from one episode. `inherited` data is from another run, perhaps another plant.
+
+        Time then moves on by `duration` episodes: one, or the share of one that a stretch lasts.
+        """
+        return self._whole(
+            lambda new: new._learn([(trajectory, feedback)], inherited, duration, True)
+        )
 
     def learn_together(
         self, pieces: Iterable[tuple[Trajectory, ArrayLike | None]], inherited: bool = False
     ) -> Check:
-        """Learns from trajectories, each with its feedback, and checks them as one."""
-        first, last, plant, scored = self._episodes, self._episodes - 1, [], []
-        for last, (trajectory, feedback) in enumerate(pieces, first):
-            if trajectory.samples is None:
-                plant += step_batches(self._structure.steps, trajectory, last)
-            elif sensors := self._structure.sampled.sensors:
-                batches = sensors.batches(trajectory.samples, last)
-                # Even with no sample, a score needs the filter to say how little is known.
-                plant += [b for b in batches if feedback is not None or b.weights().any()]
-            if feedback is not None:
-                scored.append((trajectory, self._score(trajectory, feedback, last)))
-        if not (plant or scored):
-            return Check()
-        findings = []
-        if plant and any(trajectory.samples for trajectory, _ in scored):
-            # The samples come first, since they improve the states that were scored.
-            findings, plant = self._monitor.add(plant, []), []
-        findings += self._add(plant, scored, last + 1 in REDONE_AT)
-        self._episodes, self._awaits_score = last + 1, feedback is None
-        return Check(tuple(findings + self._monitor.check(first, last, inherited, False)))
+        """Learns from the pieces of a log, each with its feedback, and checks them as one."""
+        return self._whole(lambda new: new._learn(pieces, inherited, None, False))
 
     def add_transitions(self, trajectory: Trajectory) -> Check:
         """Learns from an episode whose feedback comes later, or never."""
@@ -75,118 +77,169 @@ class Posterior:
 
     def add_feedback(self, trajectory: Trajectory, feedback: ArrayLike) -> Check:
         """Learns from the trajectory's whole cost, or from each stage's and then the terminal's."""
-        episode = self._episodes - self._awaits_score
-        scored = [(trajectory, self._score(trajectory, feedback, episode))]
-        if trajectory.samples and not self._joint.layout.sensors:  # so it held no sample
-            return self.learn(trajectory, feedback)
-        findings = self._add([], scored, episode + 1 in REDONE_AT)
-        self._episodes, self._awaits_score = episode + 1, False
-        return Check(tuple(findings + self._monitor.check(episode, episode, False, True)))
+        return self._whole(lambda new: new._add_feedback(trajectory, feedback))
+
+    def add_verdict(
+        self, trajectories: Sequence[Trajectory], surprise: Surprise, nuisance: Mapping[str, Prior]
+    ) -> Check:
+        """Learns from a judgement of episodes that have been added with no feedback.
+
+        `surprise(costs, nuisance)` is minus the log of its probability, for rows of predicted
+        costs, and for an array of each of the `nuisance` parameters, which are learned too.
+        """
+        return self._whole(lambda new: new._add_verdict(trajectories, surprise, nuisance))
+
+    def advance(self, duration: float) -> None:
+        """So many episodes pass with no data, and parameters drift."""
+        self._monitor.fit = self.fit.advanced(duration)
 
     def sample(self, rng: np.random.Generator) -> Array:
-        return self._drawn((), lambda distribution: distribution.sample(rng))
+        theta = drawn(self.fit, self._monitor.widths, (), lambda own: own.sample(rng))
+        return theta[: len(self._scenario.priors)]
 
-    def samples(self, rng: np.random.Generator, count: int) -> Array:
-        """A row for each draw: far quicker than `sample`, but from a finite set of points."""
-        return self._drawn((count,), lambda distribution: distribution.samples(rng, count))
+    def samples(self, rng: np.random.Generator, count: int, calibration: bool = False) -> Array:
+        """A row for each draw: far quicker than `sample`, but from a finite set of points.
+
+        With `calibration`, those of `belief().calibration` follow in each row.
+        """
+        theta = drawn(self.fit, self._monitor.widths, (count,), lambda own: own.samples(rng, count))
+        return theta if calibration else theta[:, : len(self._scenario.priors)]
 
     def mean(self) -> Array:
-        return self._means()[: len(self._stated)]
+        return means(self.fit)[: len(self._scenario.priors)]
 
     def belief(self) -> Belief:
-        scenario, joint, mean = self._scenario, self._joint, self._means()
-        covariance, interval = np.zeros((len(mean),) * 2), np.array([mean, mean])
-        examples = {}
-        for block, distribution in joint.distributions():
-            own, (spread, ends, examples[block]) = block.positions, distribution.spread()
-            if self._monitor.widths is not None:
-                factors = self._monitor.widths[block.unknowns]
-                spread = spread * np.outer(factors, factors)
-                ends = widened(ends, mean[own], factors, block.prior)
-            covariance[np.ix_(own, own)], interval[:, own] = spread, ends
-        names = tuple(joint.layout.priors)
-        noise = np.append(scenario.process_noise, scenario.settings["feedback_noise"])
-        if joint.learn_noise:
-            learned = joint.noise_ratios(examples) * [c.noise for c in self._structure.channels]
-            noise = np.where(np.array(joint.evidence.counts) > 0, learned, noise)
-            for i, state in enumerate(scenario.state_names):
-                if (name := f"process_noise.{state}") in names:
-                    noise[i] = mean[names.index(name)]
+        return belief_of(self._scenario, self.fit, self._monitor.widths)
 
-        def part(own: slice) -> Belief:
-            ends = interval[0, own], interval[1, own]
-            return Belief(
-                names[own], mean[own], covariance[own, own], *ends, noise[:-1], float(noise[-1])
-            )
-
-        size = len(self._stated)
-        calibration = part(slice(size, None)) if len(names) > size else None
-        return dataclasses.replace(part(slice(size)), calibration=calibration)
+    def gaussian(self) -> tuple[tuple[str, ...], Array, Array]:
+        """The names, mode and covariance of all parameters, the calibration's too, by Laplace."""
+        layout, local, widths = self.fit.layout, self.fit.local(), self._monitor.widths
+        own = np.flatnonzero(np.isin([*layout.priors], layout.names))
+        mode, covariance = layout.stated.copy(), np.zeros((len(layout.stated),) * 2)
+        mode[own] = local.mode
+        covariance[np.ix_(own, own)] = local.covariance * (
+            1 if widths is None else np.outer(widths, widths)
+        )
+        return tuple(layout.priors), mode, covariance
 
     def describe(self) -> str:
         """Which parameters are updated how."""
-        scenario = self._scenario
-        layout = self._joint.layout if scenario.has_exact_states else self._structure.sampled
-        groups: dict[str, list[str]] = {}
-        for block in layout.blocks:
-            groups.setdefault(block.method, []).extend(block.names)
-        groups["known"] = [name for name, prior in scenario.priors.items() if prior.known]
-        sentences = [f"{listed(names)}: {how}." for how, names in groups.items() if names]
-        states = zip(scenario.state_names, self._structure.channels, strict=False)
-        floored = [n for n, c in states if c.parameters and scenario.process_noise[c.index] == 0]
-        if floored:
-            sentences.append(f"The noise of 0 on {listed(floored)} is taken as {NOISE_FLOOR:g}.")
-        if self._joint.learn_noise:
-            sentences.append("The noise levels are learned too.")
-        return " ".join(sentences) or "There are no parameters to learn."
+        layout = self.fit.layout
+        if not self._scenario.has_exact_states:
+            layout = self._structure.layout(True, layout.nuisance)
+        return described(self._scenario, layout)
 
-    def _score(self, trajectory: Trajectory, feedback: ArrayLike, episode: int) -> Batch:
-        structure, values = self._structure, self._scenario.checked_feedback(trajectory, feedback)
-        return score_batch(structure.scores, trajectory, values, episode, structure.has_stage_cost)
+    def _whole(self, update: Callable[["Posterior"], list[str]]) -> Check:
+        """All of the update, or on an error none of it."""
+        findings = update(new := self.fork())
+        vars(self).update(vars(new))
+        return Check(tuple(findings))
 
-    def _add(
-        self, plant: list[Batch], scored: list[tuple[Trajectory, Batch]], redo: bool
+    def _learn(
+        self,
+        pieces: Iterable[tuple[Trajectory, ArrayLike | None]],
+        inherited: bool,
+        duration: float | None,
+        screens: bool,
     ) -> list[str]:
-        sensors = self._joint.layout.sensors
-        if not (sensors and scored):
-            return self._monitor.add(plant, [batch for _, batch in scored])
-        draws = self._joint.rough_draws(PATHS)
+        scenario, first, time = self._scenario, self._episodes, self.fit.now
+        plant, scores, findings, lasted = [], [], [], 0.0
+        for given, feedback in pieces:
+            trajectory, faults = without_faults(scenario, given) if screens else (given, [])
+            time, findings = time + lasted, findings + faults
+            batches, at = plant_batches(self._structure, trajectory, self._episodes, time)
+            at = at._replace(has_true_states=not faults or trajectory.samples is not None)
+            plant, self._episodes = plant + batches, self._episodes + 1
+            lasted = 1.0 if given.first_step is None else given.steps / scenario.steps
+            if feedback is not None:
+                scores.append((scored(scenario, self._structure, trajectory, feedback, at), at))
+            elif given.first_step is None:
+                awaited = [*self._unscored.items(), (fingerprint(given), at)]
+                self._unscored = dict(awaited[-AWAITED:])
+        self.advance(time - self.fit.now)
+        if plant or scores:
+            findings += self._add(plant, scores)
+            findings += self._monitor.check(first, self._episodes - 1, inherited, False)
+        self.advance(lasted if duration is None else duration)
+        return findings
 
-        def estimated(t: Trajectory, batch: Batch) -> Batch:
-            return (
-                allowing_for_estimates(batch, t, self._scenario, sensors, draws)
-                if t.samples
-                else batch
-            )
+    def _add_feedback(self, trajectory: Trajectory, feedback: ArrayLike) -> list[str]:
+        at, monitor, now = self._stretch_of(trajectory), self._monitor, self.fit.now
+        # It is checked as of its own time.
+        self.advance(at.time - now if at.episode == self._episodes - 1 else 0.0)
+        findings = self._add(
+            [], [(scored(self._scenario, self._structure, trajectory, feedback, at), at)]
+        )
+        if at.episode == self._episodes - 1:
+            findings += monitor.check(at.episode, at.episode, False, True)
+        monitor.fit = monitor.fit.at(now)
+        return findings
 
-        early = [pair for pair in self._early_scores if pair[1].episode >= self._monitor.since]
-        if redo and early:
-            self._monitor.revise_scores([estimated(*pair) for pair in early])
-        self._early_scores = (early + scored)[:EARLY_SCORES]
-        return self._monitor.add(plant, [estimated(*pair) for pair in scored])
+    def _add_verdict(
+        self, trajectories: Sequence[Trajectory], surprise: Surprise, nuisance: Mapping[str, Prior]
+    ) -> list[str]:
+        places = [self._stretch_of(trajectory) for trajectory in trajectories]
+        if all(at.has_true_states for at in places):
+            self._include(any(at.samples for at in places), nuisance)
+            parts = [
+                self._with_states(
+                    scored(self._scenario, self._structure, trajectory, 0.0, at), at.samples
+                )
+                for trajectory, at in zip(trajectories, places, strict=True)
+            ]
+            parts = [dataclasses.replace(part, weight=None, rows=None) for part in parts]
+            verdict = dataclasses.replace(parts[-1], stated=(), parts=(*parts,), surprise=surprise)
+            self._monitor.fit = self.fit.plus([verdict])
+        return []
 
-    def _drawn(self, shape: tuple[int, ...], draw: Callable[[Distribution], Array]) -> Array:
-        theta, size = np.empty((*shape, len(self._joint.layout.priors))), len(self._stated)
-        theta[..., :size] = self._stated
-        for block, distribution in self._joint.distributions():
-            values, factors = draw(distribution), self._monitor.widths
-            if factors is not None and (factors := factors[block.unknowns]).max() > 1:
-                ledger = self._joint.ledgers.get(block)  # whose mode needs no particles
-                centre = block.prior.theta(ledger.laplace.centre) if ledger else distribution.mean()
-                values = widened(values, centre, factors, block.prior)
-            theta[..., block.positions] = values
-        return theta[..., :size]
+    def _stretch_of(self, trajectory: Trajectory) -> Stretch:
+        """One that was never added counts as of the last episode."""
+        if at := self._unscored.get(fingerprint(trajectory)):
+            return at
+        last, time = max(self._episodes - 1, 0), max(self.fit.now - 1, 0.0)
+        return plant_batches(self._structure, trajectory, last, time)[1]
 
-    def _means(self) -> Array:
-        theta = np.array([prior.mean for prior in self._joint.layout.priors.values()], np.float64)
-        for block, distribution in self._joint.distributions():
-            theta[block.positions] = block.prior.clip(distribution.mean())
-        return theta
+    def _add(self, plant: list[Batch], scores: list[tuple[Batch, Stretch]]) -> list[str]:
+        monitor, scores = self._monitor, [pair for pair in scores if pair[1].has_true_states]
+        estimated = sum(at.samples is not None for _, at in scores)
+        self._include(bool(estimated) or any(b.source is not self._structure.steps for b in plant))
+        if not estimated:
+            return monitor.add(plant, [batch for batch, _ in scores])
+        findings = monitor.add(plant, []) if plant else []  # first, since they improve the states
+        before, self._estimated = self._estimated, self._estimated + estimated
+        findings += monitor.add([], [self._with_states(batch, at.samples) for batch, at in scores])
+        if before < 4 * EARLY_SCORES and before.bit_length() < self._estimated.bit_length() > 1:
+            early = [batch for batch in self.fit.log.since(monitor.since) if batch.given]
+            again = {
+                old: dataclasses.replace(
+                    self._with_states(*old.given), doubted=old.doubted, rows=None
+                )
+                for old in early[:EARLY_SCORES]
+                if old.given and old.stated
+            }
+            monitor.fit = self.fit.revised(again)
+        return findings
+
+    def _with_states(self, score: Batch, samples: Batch | None) -> Batch:
+        if samples is None:
+            return score
+        source = self._structure.estimated_scores
+        batch = source.estimated(score, samples, self.fit.rough_draws(source.draws, score.time))
+        return dataclasses.replace(batch, given=(score, samples))
+
+    def _include(self, is_sampled: bool, nuisance: Mapping[str, Prior] | None = None) -> None:
+        """Takes in the parameters that a new kind of data brings."""
+        old = self.fit.layout
+        if is_sampled <= old.is_sampled and nuisance is None:
+            return
+        nuisance = old.nuisance if nuisance is None else {**(old.nuisance or {}), **nuisance}
+        if (is_sampled := is_sampled or old.is_sampled, nuisance) != (old.is_sampled, old.nuisance):
+            self._monitor.include(self._structure.layout(is_sampled, nuisance))
 
 
-def make_posterior(scenario: Scenario) -> Posterior:
+def make_posterior(scenario: Scenario, memory: int = MEMORY) -> Posterior:
     """An empty posterior, of the kind that the scenario's `posterior` key names."""
-    return Posterior(scenario)
+    return Posterior(scenario, memory)
 
 
 def prior_mean(scenario: Scenario) -> Array:

@@ -127,12 +127,12 @@ def test_exact_states_and_samples_share_one_posterior(noisy):
     assert both.std[0] ** -2 == pytest.approx(sum(b.std[0] ** -2 for b in each), rel=0.15)
 
 
-def test_a_long_recording_is_cut_up_at_little_cost(noisy, monkeypatch):
+def test_a_long_recording_is_filtered_in_parts_with_no_loss(noisy, monkeypatch):
     long = dataclasses.replace(noisy, episode_length=600)
     data = [(t, None) for t, _ in episodes(long, 1)]
     whole = fitted(noisy, data).belief()
-    monkeypatch.setattr(recordings, "LONGEST", 150)
-    assert errors(fitted(noisy, data).belief(), whole.mean).max() < 0.5
+    monkeypatch.setattr(recordings, "_AT_ONCE", 1500)
+    assert errors(fitted(noisy, data).belief(), whole.mean).max() < 1e-3
 
 
 def test_what_samples_cannot_tell_apart_stays_wide():

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import chdtrc, chdtri
 
 from bayes_mpc.arrays import Array, Mask
-from bayes_mpc.inference.checking.misses import Misses
-from bayes_mpc.inference.joint_posterior import Local
+from bayes_mpc.inference.checking.residuals import Residuals
+from bayes_mpc.inference.fitting.fit import Local
 from bayes_mpc.inference.likelihood.sources import Exact
 
 FALSE_ALARMS = 3e-4  # for each kind of test, in one check of a right model
@@ -24,19 +24,23 @@ FEWEST_ROWS = 16
 MOST_NAMED = 3
 
 
-def misfits(misses: Misses, local: Local, names: Sequence[str], first: int) -> list[str]:
+def misfits(
+    residuals: Residuals, local: Local, names: Sequence[str], first: int
+) -> tuple[list[str], float]:
     """A sentence for each of the worst signals. `names` are the problem's own unknowns.
+
+    The second result is the most that any pattern explains, as a squared standard score.
 
     The size of errors is also judged from episode `first` on, where a new fault shows soonest.
     """
-    e, counts = misses.values, np.maximum(misses.present.sum(axis=0), 1)
+    e, counts = residuals.values, np.maximum(residuals.present.sum(axis=0), 1)
     sizes = np.maximum(
-        _excess(misses, misses.episodes >= 0), _excess(misses, misses.episodes >= first)
+        _excess(residuals, residuals.episodes >= 0), _excess(residuals, residuals.episodes >= first)
     )
-    patterns, persistence = [""] * len(counts), np.zeros(len(counts))
+    patterns, persistence, explained = [""] * len(counts), np.zeros(len(counts)), 0.0
     if len(e) >= FEWEST_ROWS:
         e = e / np.sqrt(np.maximum((e**2).sum(axis=0) / counts, 1))
-        patterns, persistence = _patterns(misses._replace(values=e), local, names)
+        patterns, persistence, explained = _patterns(residuals._replace(values=e), local, names)
     failing = [
         j for j in np.argsort(-sizes, kind="stable") if sizes[j] or patterns[j] or persistence[j]
     ]
@@ -52,28 +56,30 @@ def misfits(misses: Misses, local: Local, names: Sequence[str], first: int) -> l
                 how = "alternate in sign, as when a sensor has more noise than `measurement_noise`"
             clauses.append(f"its errors {how}")
         else:
-            clauses.append(f"show no pattern, so {misses.source.remedy}")
+            clauses.append(f"show no pattern, so {residuals.source.remedy}")
         said = ", and ".join(clauses).replace(", and its errors", ", and")
-        sentences.append(f"The model does not explain {misses.source.names[j]}: {said}.")
-    if others := [misses.source.names[j] for j in failing[MOST_NAMED:]]:
+        sentences.append(f"The model does not explain {residuals.source.names[j]}: {said}.")
+    if others := [residuals.source.names[j] for j in failing[MOST_NAMED:]]:
         sentences[-1] += f" Nor does it explain {', '.join(others)}."
-    return sentences
+    return sentences, explained
 
 
-def _excess(misses: Misses, rows: Mask) -> Array:
+def _excess(residuals: Residuals, rows: Mask) -> Array:
     """Each channel's root mean square where that is too large, and otherwise 0."""
-    counts = np.maximum(misses.present[rows].sum(axis=0), 1)
-    squares = (misses.values[rows] ** 2).sum(axis=0)
+    counts = np.maximum(residuals.present[rows].sum(axis=0), 1)
+    squares = (residuals.values[rows] ** 2).sum(axis=0)
     sizes = np.sqrt(squares / counts)
     is_rare = chdtrc(counts, squares) < FALSE_ALARMS / (2 * len(counts))
     return np.asarray(sizes * (is_rare & (sizes > LEAST_SIZE)))
 
 
-def _patterns(misses: Misses, local: Local, names: Sequence[str]) -> tuple[list[str], Array]:
+def _patterns(
+    residuals: Residuals, local: Local, names: Sequence[str]
+) -> tuple[list[str], Array, float]:
     """For each channel: what its errors go with, if anything, and how they follow each other."""
-    e, J, present = misses.values, misses.slopes, 1.0 * misses.present
+    e, J, present = residuals.values, residuals.slopes, 1.0 * residuals.present
     (rows, channels), counts = e.shape, np.maximum(present.sum(axis=0), 1)
-    X, labels = _regressors(misses)
+    X, labels = _regressors(residuals)
     used = np.count_nonzero(X.any(axis=0))
     plain = chdtri(1, FALSE_PATTERNS / (2 * used * channels))
     product = chdtri(1, FALSE_ALARMS / (used * max(len(names), 1)))
@@ -84,7 +90,7 @@ def _patterns(misses: Misses, local: Local, names: Sequence[str]) -> tuple[list[
     sums, fitted = X.T @ e / scale, (X.T @ J.reshape(rows, -1)).reshape(len(labels), channels, -1)
     fitted /= scale[..., None]
     taken, axes = np.linalg.eigh(fitted @ local.covariance @ fitted.transpose(0, 2, 1))
-    free = np.abs(1 - taken) + LEFT_OVER[isinstance(misses.source, Exact)]
+    free = np.abs(1 - taken) + LEFT_OVER[isinstance(residuals.source, Exact)]
     V = (axes * free[:, None]) @ axes.transpose(0, 2, 1)
     squares = sums**2 / V.diagonal(axis1=1, axis2=2)
     # One cause may show in several channels. It is put down to the one that needs it most.
@@ -107,11 +113,13 @@ def _patterns(misses: Misses, local: Local, names: Sequence[str]) -> tuple[list[
     variance = np.maximum(whole - centres**2 * weights.sum(axis=0), whole / 100)
     varying = (X.T @ pulls - centres * pulls.sum(axis=0)) ** 2 / variance
 
-    before = e[:-1] * present[1:] * (np.diff(misses.steps) == 1)[:, None]
+    before = e[:-1] * present[1:] * (np.diff(residuals.steps) == 1)[:, None]
     lagged, spread = (before * e[1:]).sum(axis=0), (before**2).sum(axis=0) + 1e-300
     persistence = lagged / np.maximum(spread, (e[1:] ** 2 * present[:-1]).sum(axis=0))
     is_sure = lagged**2 / spread > chdtri(1, FALSE_ALARMS / channels)
-    persistence *= is_sure & (np.abs(persistence) > LEAST_PERSISTENCE)
+    persistence *= is_sure & (
+        (persistence > LEAST_PERSISTENCE) | (persistence < -LEAST_PERSISTENCE / 2)
+    )
 
     def stands_out(square: float, threshold: float, share: float, j: int) -> bool:
         """Errors that last go with anything slow by chance, so more is asked of them."""
@@ -134,19 +142,19 @@ def _patterns(misses: Misses, local: Local, names: Sequence[str]) -> tuple[list[
                 f"its errors go with {labels[k]}, as if {names[i]} went from about "
                 f"{local.mode[i] - low:.3g} to {local.mode[i] - high:.3g} as that rises"
             )
-    return patterns, persistence
+    return patterns, persistence, float(best.max()) * any(patterns)
 
 
-def _regressors(misses: Misses) -> tuple[Array, list[str]]:
+def _regressors(residuals: Residuals) -> tuple[Array, list[str]]:
     """A constant, then what errors may go with. Of equal columns, the first gets the blame."""
-    x, names = misses.covariates, misses.source.covariate_names
-    clocks = np.column_stack([misses.steps, np.arange(len(x))])
+    x, names = residuals.covariates, residuals.source.covariate_names
+    clocks = np.column_stack([residuals.steps, np.arange(len(x))])
     smooth = np.hstack([x, np.abs(x) * (x.min(axis=0) * x.max(axis=0) < 0), clocks])
     smooth = (smooth - smooth.mean(axis=0)) * (np.ptp(smooth, axis=0) > 0)
     # Rounded, since near 0 a sign is mostly noise, and a real switch is seldom sharp.
     signs = np.tanh(x / (SIGN_WIDTH * np.abs(x).mean(axis=0) + 1e-300))
     signs *= np.ptp(signs, axis=0) > 0.5
-    smooth[:, -2] *= misses.episodes[0] != misses.episodes[-1]
+    smooth[:, -2] *= residuals.episodes[0] != residuals.episodes[-1]
     labels = ["", *names, *(f"the size of {name}" for name in names), "the time in the episode"]
     labels += ["time", *(f"the sign of {name}" for name in names)]
     return np.hstack([np.ones((len(x), 1)), smooth, signs]), labels

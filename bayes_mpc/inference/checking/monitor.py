@@ -1,136 +1,160 @@
-"""Passes data on to the posterior, checks the model on it, and acts on what the check finds."""
+"""Keeps a fit, checks the model on its recent data, and acts on what the check finds."""
 
-import collections
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import ndtri
 
-from bayes_mpc.arrays import Array, Mask
-from bayes_mpc.inference.checking.change import Change, find_change, find_disagreement
+from bayes_mpc.arrays import Array
+from bayes_mpc.inference.checking.causes import (
+    conflicts,
+    delay_named,
+    find_delay,
+    lack_of_excitation,
+)
+from bayes_mpc.inference.checking.change import Change, find_change
 from bayes_mpc.inference.checking.check import listed
-from bayes_mpc.inference.checking.door import Door
 from bayes_mpc.inference.checking.misfit import misfits
-from bayes_mpc.inference.checking.misses import Misses, Outlier, misses_of
+from bayes_mpc.inference.checking.outliers import named
+from bayes_mpc.inference.checking.residuals import Residuals, residuals_of
+from bayes_mpc.inference.checking.screening import (
+    LATELY,
+    Expectation,
+    is_surprising_score,
+    with_scores_judged,
+    with_steps,
+)
 from bayes_mpc.inference.checking.widening import scatter, widths
-from bayes_mpc.inference.joint_posterior import JointPosterior, Local
-from bayes_mpc.inference.likelihood.sources import Batch
+from bayes_mpc.inference.fitting.fit import Fit, Local
+from bayes_mpc.inference.joint_prior import is_weight
+from bayes_mpc.inference.likelihood.noise import LOG_SPREAD
+from bayes_mpc.inference.log import Batch
+from bayes_mpc.inference.structure.analysis import Layout, Structure
 
-WINDOW = 8  # the episodes that a check looks back over
-# Faint patterns need several episodes to show, and the door does not look for them.
-CHECKED_AT, CHECKED_EVERY = (1, 5), 128
-FALSE_CONFLICTS = 2e-3  # with the priors, for a plant drawn from them
+WINDOW = 8  # the fewest episodes that a check looks back over
+LONGEST_WAIT = 16  # episodes between checks, while nothing surprises
+COMPARED_FOR = 32  # episodes after inherited data, in which all of them are held against it
 MOST_CHANGES = 3  # in one check
 
 
 class Monitor:
-    def __init__(self, joint: JointPosterior) -> None:
-        self._joint, self._door = joint, Door(joint.structure, joint.noise_allowances(None))
-        self._recent = collections.deque[Batch]()  # steps and samples; the door has the scores
-        self.since = 0  # the first episode that checks look at
+    """Its fields are replaced and never changed in place, so a shallow copy is a fork."""
+
+    def __init__(self, structure: Structure, fit: Fit, dt: float) -> None:
+        self._structure, self.fit, self._dt = structure, fit, dt
+        prior, middle = structure.prior, np.zeros(structure.prior.size)
+        slopes = prior.jacobian(middle)
+        self._expected = Expectation(prior.theta(middle), slopes @ slopes.T, self._noise(None))
+        self.since = self._scores_since = 0  # the first episodes that are checked, and judged
+        self._checked, self._is_due, self._judges_until = -1, False, 0
         self._inherited_until: int | None = None  # the first episode after inherited data
-        self._compare_at = 1  # the count of episodes since then, for the next comparison
         self._was_inherited = self._is_troubled = False
-        self._scatter = np.ones(0)  # as `scatter` gives it, but for all the data
-        self._scatters = collections.deque[tuple[int, Array]](maxlen=4 * WINDOW)  # by episode
-        self._conflicts: set[str] = set()  # those that have been named
+        self._scatter = np.ones(prior.size)  # as `scatter` gives it, but for all the data
+        self._scatters: tuple[tuple[int, Array], ...] = ()  # as it was after some episodes
+        self._said: frozenset[str] = frozenset()  # what is named only once
         self.widths: Array | None = None  # for each unknown, if any is above 1
 
-    def add(self, plant: Sequence[Batch], scores: list[Batch]) -> list[str]:
-        """Learns from what is not doubted, and names what is."""
-        joint, kept, outliers = self._joint, [], []
-        for batch in plant:
-            if batch.source is joint.structure.steps:
-                batch, own = self._door.steps(batch)
-                outliers += own
-            else:
-                self._door.samples(batch)
-            kept.append(batch)
-        believed, replaces, findings = self._door.take_scores(scores)
-        joint.add(kept if replaces else kept + believed)
-        if replaces:
-            joint.replace_scores(believed)
-        self._recent += kept
-        return (
-            _named(outliers, plant[0].episode, plant[-1].episode) + findings
-            if outliers
-            else findings
-        )
+    def include(self, layout: Layout) -> None:
+        """Goes over to a layout with more parameters."""
+        place = {name: i for i, name in enumerate(self.fit.layout.names)}
+        old = [place.get(name, -1) for name in layout.names]
+        self._scatter, self.fit = np.append(self._scatter, 1.0)[old], self.fit.under(layout)
+        self.widths = None if self.widths is None else np.append(self.widths, 1.0)[old]
 
-    def revise_scores(self, batches: list[Batch]) -> None:
-        """These take the place of their episodes' scores."""
-        revised = {batch.episode: batch for batch in batches}
-        self._door.scores = [revised.get(batch.episode, batch) for batch in self._door.scores]
-        self._joint.replace_scores(self._door.believed_scores())
+    def add(self, plant: Sequence[Batch], scores: Sequence[Batch]) -> list[str]:
+        """Learns from what is not doubted, and names what is."""
+        structure, expected = self._structure, self._expected
+        kept, outliers, is_surprising = with_steps(self.fit, plant, structure, expected)
+        findings = named(outliers, plant[0].episode == plant[-1].episode) if outliers else []
+        is_odd = any(is_surprising_score(batch, expected) for batch in scores)
+        self._is_due |= is_surprising or is_odd
+        if not (scores and (is_odd or self._judges_until)):
+            self.fit = self.fit.plus([*kept, *scores])
+            return findings
+        self.fit, more, moved = with_scores_judged(
+            self.fit.plus(kept), scores, self._scores_since, structure, expected
+        )
+        self._scores_since = self._scores_since if moved is None else moved
+        # While a recent score is doubted, each new one may clear it.
+        self._judges_until = LATELY if more and moved is None else max(self._judges_until - 1, 0)
+        return findings + more
 
     def check(self, first: int, last: int, inherited: bool, only_scores: bool) -> list[str]:
-        """After the episodes from `first` to `last` have been added."""
+        """After the episodes from `first` to `last` have been added.
+
+        It is made ever less often while the model does well, but covers every episode.
+        """
         if not only_scores:
             if self._was_inherited and not inherited:
                 self.since = self._inherited_until = first
             self._was_inherited = inherited
-        age = last + 1 - self.since
-        while self._inherited_until is None and self._recent:
-            if self._recent[0].episode >= min(first, last + 1 - WINDOW):
-                break
-            self._recent.popleft()
-        own = 0 if self._inherited_until is None else last + 1 - self._inherited_until
-        if compares := own >= self._compare_at:
-            self._compare_at = 1 + own + own // 3  # so that the mean cost stays constant
-        is_due = age in CHECKED_AT or age % CHECKED_EVERY == 0 or first < last
-        is_due |= self.widths is not None and age % 4 == 0  # so that a false alarm fades
-        if not (is_due or compares or self._is_troubled) and self._door.is_usual():
+        wait = min((last - self.since) // 3, LONGEST_WAIT, 4 if self.widths is not None else last)
+        drifts = any(fit.drifts for fit in self.fit.blocks)
+        if not (self._is_due or self._is_troubled or drifts or last - self._checked >= wait):
             return []
-        more = len(self._joint.layout.unknown) - len(self._scatter)
-        self._scatter = np.append(self._scatter, np.ones(more))
+        begin = max(min(first, self._checked + 1, last + 1 - WINDOW), self.since)
+        if self.since == self._inherited_until and last < self.since + COMPARED_FOR:
+            begin = self.since
+        self._checked, self._is_due = last, False
         with np.errstate(all="ignore"):
-            findings = self._compare(last) if compares else []
-            return findings + self._full_check(first, last, inherited, only_scores)
+            return self._findings(last if drifts else begin, first, last, inherited, only_scores)
 
-    def _compare(self, last: int) -> list[str]:
-        change = find_disagreement(self._joint, self._joint.local(), self._batches(self.since))
-        if change is None:
-            return []
-        self._act_on(change)
-        return [self._described(change, self._joint.local(), last)]
-
-    def _full_check(self, first: int, last: int, inherited: bool, only_scores: bool) -> list[str]:
-        joint, findings = self._joint, []
-        drifts = any(prior.drift for prior in joint.layout.priors.values())
-        begin = last if drifts else min(first, last + 1 - WINDOW)
-        local, parts = self._misses(max(begin, self.since))
+    def _findings(
+        self, begin: int, first: int, last: int, inherited: bool, only_scores: bool
+    ) -> list[str]:
+        structure, layout, findings = self._structure, self.fit.layout, []
+        names, own = layout.names, structure.prior.size
+        stated = [name for name in names[:own] if not is_weight(name)]
+        # Noise levels act on the variances too, of which the residuals say nothing.
+        is_level = [
+            i >= own and layout.priors[n].family == "lognormal" for i, n in enumerate(names)
+        ]
+        may_jump = ~np.array(
+            [is_weight(n) or level for n, level in zip(names, is_level, strict=True)], np.bool_
+        )
+        local, parts = self._residuals(begin)
         for _ in range(MOST_CHANGES):
             # Pieces of one log are of one plant, but an earlier run may have seen several.
-            latest = last if inherited else first
-            candidates = range(max(begin, self.since, 1), latest + 1)
-            change = find_change(parts, local, candidates, self._scatter_before, self._levels())
+            candidates = range(max(begin, 1), (last if inherited else first) + 1)
+            change = find_change(
+                parts, local, candidates, self._scatter_before, may_jump, self._inherited_until
+            )
             if change is None:
                 break
             self._act_on(change)
-            local, parts = self._misses(change.episode)
+            begin = change.episode
+            local, parts = self._residuals(begin)
             findings.append(self._described(change, local, last))
-        own = self._names()[: joint.structure.prior.size]
-        faults = {misses.source: misfits(misses, local, own, first) for misses in parts}
-        if parts and len(local.point):
-            self._widen(parts, local, any(faults.values()), max(begin, self.since) <= 0)
-            self._scatters.append((last, self._scatter.copy()))
-        if only_scores:
-            findings += faults.get(joint.structure.scores, [])
-        else:
-            findings += [sentence for sentences in faults.values() for sentence in sentences]
-            outliers = [o for misses in parts for o in misses.outliers if o.episode >= first]
-            findings += _named(outliers, first, last)
-        return findings + self._new_conflicts(local) + self._unsettled(local)
 
-    def _widen(self, parts: list[Misses], local: Local, is_wrong: bool, is_all: bool) -> None:
+        is_wrong, has_cause = False, False
+        for part in parts:
+            faults, explained = misfits(part, local, stated, first)
+            delay = find_delay(part, local)
+            if delay and delay.gain > explained:
+                faults, has_cause = [delay_named(delay, self._dt, local, stated)], True
+            is_wrong |= bool(faults)
+            if part.batches[0].stated or not only_scores:
+                new = [outlier for outlier in part.outliers if outlier.batch.episode >= first]
+                findings += faults + named(new, first == last)
+            if part.source is structure.steps and begin == 0 and "excitation" not in self._said:
+                noise = np.array([channel.noise for channel in structure.channels[:-1]])
+                if still := lack_of_excitation(part, local, stated, noise):
+                    findings, self._said = findings + still, self._said | {"excitation"}
+        if parts and names:
+            self._widen(parts, local, is_wrong, begin <= 0)
+            self._scatters = (*self._scatters[-4 * WINDOW :], (last, self._scatter))
+        for name, sentence in conflicts(local, [(n, layout.priors[n]) for n in names], own):
+            if not (name in self._said or is_weight(name) or has_cause):
+                findings, self._said = [*findings, sentence], self._said | {name}
+        return findings + self._unsettled(local, stated)
+
+    def _widen(self, parts: list[Residuals], local: Local, is_wrong: bool, is_all: bool) -> None:
         """Recent data speaks for its share of what is known. Inherited scatter fades slowly."""
-        ratio, share = scatter(
-            parts, local, 1.0 if is_wrong else 0.01 if self._is_troubled else 1e-4
-        )
+        rarity = 1.0 if is_wrong else 0.01 if self._is_troubled else 1e-4
+        ratio, share = scatter(parts, local, rarity)
         self._is_troubled = is_wrong or bool((ratio > 1).any())
         is_kept = (ratio < self._scatter) & (self._inherited_until is not None)
         share = np.where(is_all, 1.0, share / np.where(is_kept, WINDOW, 1))
-        self._scatter += share * (ratio - self._scatter)
+        self._scatter = self._scatter + share * (ratio - self._scatter)
         factors = widths(self._scatter, local)
         self.widths = factors if (factors > 1.05).any() else None
 
@@ -139,25 +163,33 @@ class Monitor:
         earlier = [s for at, s in self._scatters if at < episode and len(s) == len(self._scatter)]
         return np.minimum(earlier[-1], self._scatter) if earlier else np.ones(len(self._scatter))
 
-    def _misses(self, begin: int) -> tuple[Local, list[Misses]]:
-        local = self._joint.local()
-        noise = self._joint.noise_allowances(local.mode)
-        self._door.expect(local.mode, local.covariance, noise)
-        return local, misses_of(self._batches(begin), local, noise)
+    def _residuals(self, begin: int) -> tuple[Local, list[Residuals]]:
+        local = self.fit.local()
+        self._expected = Expectation(local.mode, local.covariance, self._noise(local.mode))
+        recent = self.fit.log.since(begin)
+        recent = [b for b in recent if not (b.stated and b.episode < self._scores_since)]
+        return local, residuals_of(recent, local, self._expected.noise)
 
-    def _batches(self, begin: int) -> list[Batch]:
-        scores = self._door.believed_scores(begin)
-        return [batch for batch in self._recent if batch.episode >= begin] + scores
+    def _noise(self, theta: Array | None) -> dict[str, Array]:
+        """Ratios that learned noise is unlikely to exceed. A few scores can be fitted exactly."""
+        if not self.fit.layout.certain.learn_noise:
+            return {}
+        channels, blocks = self._structure.channels, self.fit.layout.blocks
+        likely = {} if theta is None else {block: theta[None, block.unknowns] for block in blocks}
+        ratios, counts = self.fit.noise_ratios(likely, len(channels))
+        spare = counts - [len(channel.parameters) for channel in channels]
+        room = np.exp(1.5 / np.sqrt(2 * spare.clip(0) + LOG_SPREAD**-2))
+        ratios = np.where(spare < 16, np.maximum(ratios, 1) * room, ratios)
+        return {"transitions": ratios[:-1], "feedback": ratios[-1:]}
 
     def _act_on(self, change: Change) -> None:
-        cost = self._joint.structure.channels[-1]
-        self._joint.change(change.episode, change.suspected, self._batches(change.episode))
-        if change.suspected[list(cost.parameters)].any():
-            self._door.forget_scores_before(change.episode)
-        self.since, self._scatter[change.suspected] = change.episode, 1.0
+        self.fit = self.fit.jumped(change.episode, change.suspected)
+        if change.suspected[list(self._structure.channels[-1].parameters)].any():
+            self._scores_since = change.episode
+        self.since, self._scatter = change.episode, np.where(change.suspected, 1.0, self._scatter)
 
     def _described(self, change: Change, local: Local, last: int) -> str:
-        names, ago = self._names(), last - change.episode
+        names, ago = self.fit.layout.names, last - change.episode
         what = ", and ".join(
             f"{names[i]} was {change.before[i]:.3g} and is now about {local.mode[i]:.3g}"
             for i in change.clearest[:3]
@@ -168,60 +200,14 @@ class Monitor:
         relearned = listed(np.array(names)[change.suspected], most=4)
         return f"{opening}: {what}. Earlier data no longer counts for {relearned}."
 
-    def _new_conflicts(self, local: Local) -> list[str]:
-        findings, is_level = [], self._levels()
-        limit = -ndtri(FALSE_CONFLICTS / (2 * max(len(local.point), 1)))
-        for i in np.flatnonzero(np.abs(local.surprise) > limit).tolist():
-            name, z = self._names()[i], local.surprise[i]
-            prior = self._joint.layout.priors[name]
-            is_a_good_sensor = is_level[i] and z < 0
-            if name in self._conflicts or is_a_good_sensor:
-                continue
-            self._conflicts.add(name)
-            edge = prior.support()[int(z > 0)]
-            where = f"puts it at {local.mode[i]:.3g}"
-            if abs(local.mode[i] - edge) < 0.02 * prior.std and (
-                edge or prior.family != "lognormal"
-            ):
-                where = f"presses it against its limit of {edge:.3g}"
-            findings.append(
-                f"The data contradicts the prior of {name}, {prior.mean:.3g} ± {prior.std:.3g}, "
-                f"and {where}. Check the units, and that prior."
-            )
-        return findings
-
-    def _unsettled(self, local: Local) -> list[str]:
-        own, shortfall = self._joint.structure.prior.size, np.zeros(len(local.point))
-        for block, ledger in self._joint.ledgers.items():
-            shortfall[block.unknowns] = ledger.shortfall * (
-                not any(p.drift for p in block.prior.priors)
-            )
+    def _unsettled(self, local: Local, names: Sequence[str]) -> list[str]:
+        shortfall = np.zeros(len(local.point))
+        for fit in self.fit.blocks:
+            shortfall[fit.block.unknowns] = fit.shortfall
         is_far = shortfall**2 > 9 * local.covariance.diagonal() * self._scatter
-        if not (names := np.array(self._names())[:own][is_far[:own]].tolist()):
+        if not (far := [name for name, flag in zip(names, is_far, strict=False) if flag]):
             return []
         return [
-            f"The search for {listed(names)} did not settle, so the result may be wrong. Give "
+            f"The search for {listed(far)} did not settle, so the result may be wrong. Give "
             "priors that are nearer the truth."
         ]
-
-    def _levels(self) -> Mask:
-        """The sensor model's lognormal unknowns, which are its noise levels and lags."""
-        priors, own = self._joint.layout.priors, self._joint.structure.prior.size
-        is_log = np.array([priors[name].family == "lognormal" for name in self._names()], np.bool_)
-        return is_log & (np.arange(len(is_log)) >= own)
-
-    def _names(self) -> list[str]:
-        return [name for name, prior in self._joint.layout.priors.items() if not prior.known]
-
-
-def _named(outliers: list[Outlier], first: int, last: int) -> list[str]:
-    if not outliers:
-        return []
-    worst = [
-        f"{o.name} at step {o.step}{f' of piece {o.episode - first + 1}' * (first < last)} "
-        f"({o.size:.0f} times the noise)"
-        for o in sorted(outliers, key=lambda o: -o.size)[:3]
-    ]
-    if len(outliers) == 1:
-        return [f"A sample is doubted: {worst[0]}."]
-    return [f"{len(outliers)} samples are doubted, most of all {', '.join(worst)}."]

@@ -6,23 +6,23 @@ import numpy as np
 from scipy.special import chdtrc
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.inference.checking.misses import Misses
-from bayes_mpc.inference.joint_posterior import Local
+from bayes_mpc.inference.checking.residuals import Residuals
+from bayes_mpc.inference.fitting.fit import Local
 from bayes_mpc.inference.joint_prior import JointPrior
 
 BLOCKS = (8, 32, 1_000_000)  # that the data is cut into: errors may last long, or not at all
 
 
-def scatter(parts: Sequence[Misses], local: Local, rarity: float) -> tuple[Array, Array]:
+def scatter(parts: Sequence[Residuals], local: Local, rarity: float) -> tuple[Array, Array]:
     """For each unknown: the variance of the pull of blocks of data on it, over the model's.
 
     It is 1 unless a right model would scatter so much with a probability under `rarity`. The
     second result is the share of all information on the unknown that this data holds.
     """
     pulls, expected = [], []
-    for misses in parts:
-        influence = misses.slopes @ local.covariance
-        pulls.append(np.einsum("rc,rcp->rp", misses.values, influence))
+    for residuals in parts:
+        influence = residuals.slopes @ local.covariance
+        pulls.append(np.einsum("rc,rcp->rp", residuals.values, influence))
         expected.append(np.einsum("rcp,rcp->rp", influence, influence))
     ratio, is_rare = np.ones(len(local.point)), np.zeros(len(local.point), np.bool_)
     for count in BLOCKS:

@@ -7,7 +7,6 @@ followed. All of this is continuous in the parameters, so differences give a gra
 
 import ctypes
 import functools
-import logging
 import weakref
 from pathlib import Path
 from typing import NamedTuple
@@ -16,17 +15,13 @@ import casadi as ca
 import numpy as np
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.inference.likelihood.batched import Batched
+from bayes_mpc.inference.likelihood.batched import Batched, lanes_library
 from bayes_mpc.inference.likelihood.noise import DOUBTED, NOISE_FLOOR
 from bayes_mpc.model.sensor_model import SensorModel
 from bayes_mpc.model.trajectory import Samples
-from bayes_mpc.native.c_writer import Kernel
-from bayes_mpc.native.cache import digest_of, load_library
-from bayes_mpc.native.toolchain import BuildError
 
 _GATE = DOUBTED**2
 _EXACT = (NOISE_FLOOR / 10) ** 2  # the variance of a sample with no noise
-_MOST_INSTRUCTIONS = 200_000
 _C_FILE = Path(__file__).with_suffix(".c")
 
 
@@ -137,28 +132,11 @@ class Kalman:
 
     @functools.cached_property
     def _library(self) -> ctypes.CDLL | None:
-        identity = digest_of(*self._functions) + _C_FILE.read_text() + self._constants()
-        try:
-            return load_library("the filter", identity, self._source)
-        except BuildError as error:
-            logging.getLogger("bayes_mpc").warning("The filter will be slow, since %s", error)
-            return None
-
-    def _source(self) -> str:
-        if sum(f.n_instructions() for f in self._functions) > _MOST_INSTRUCTIONS:
-            raise BuildError("the model is too large to compile")
-        kernels = [Kernel(f, on_lanes=True).c_source() for f in self._functions]
-        return "\n".join(['#include "lanes.h"', self._constants(), *kernels, _C_FILE.read_text()])
-
-    def _constants(self) -> str:
         numbers, lists = {**self._sizes, "GATE": _GATE, "EXACT": _EXACT}, {"WRAPS": self._wraps}
         for name, function in zip("FH", self._functions, strict=True):
             lists[f"{name}_ROW"], lists[f"{name}_COLUMN"] = function.sparsity_out(1).get_triplet()
             numbers[f"{name}_ENTRIES"] = function.nnz_out(1)
-        lines = [f"#define {name} {value}" for name, value in numbers.items()]
-        for name, values in lists.items():
-            lines.append(f"static const int {name}[] = {{{''.join(f'{v:d}, ' for v in values)}0}};")
-        return "\n".join(lines)
+        return lanes_library("the filter", self._functions, numbers, lists, _C_FILE)
 
 
 def _correct(z: Array, P: Array, gate: Array, h: Array, v: Array, noise: Array) -> Array:

@@ -1,8 +1,12 @@
-"""The likelihood of what sensors said, with the states integrated out by the filter."""
+"""The likelihood of what sensors said, by the prediction error decomposition (Schweppe, 1965).
+
+The filter gives each sample an innovation v and its variance S. The sample's energy is then
+rho(v^2 / S) + log(S) / 2, with the heavy-tailed rho of `noise.py`.
+"""
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import casadi as ca
 import numpy as np
@@ -10,27 +14,27 @@ import numpy as np
 from bayes_mpc.arrays import UNUSABLE, Array, Mask, is_usable
 from bayes_mpc.errors import DataError
 from bayes_mpc.inference.filtering.kalman import Filtered, kalman_of
+from bayes_mpc.inference.joint_prior import unknown_names
 from bayes_mpc.inference.likelihood.batched import Batched
-from bayes_mpc.inference.likelihood.noise import DOUBTED, LOG_SPREAD
-from bayes_mpc.inference.likelihood.sources import LONGEST, Batch
+from bayes_mpc.inference.likelihood.noise import LOG_SPREAD, robust_energy, robust_weight
+from bayes_mpc.inference.likelihood.terms import OWN_NOISE
+from bayes_mpc.inference.log import Batch
 from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.sensor_model import SensorModel
-from bayes_mpc.model.trajectory import Samples
+from bayes_mpc.model.trajectory import Samples, Trajectory
 
 _NUDGE = 1e-4  # of a parameter's scale, for differences
 _CHAOTIC = 0.1  # what a nudge then does to the logarithm of a variance
-_LOST = 1e9  # the miss that a row counts as, once the filter has diverged
-_LOST_ENERGY = DOUBTED**2 * (0.5 + math.log(_LOST / DOUBTED))
-_RESTART = 10.0  # times the filter's spread, where a long recording is cut in two
-_AT_ONCE = 500_000  # misses
+_LOST = 1e9  # the residual that a row counts as, once the filter has diverged
+_LOST_ENERGY = float(robust_energy(np.array(_LOST**2)))
+_AT_ONCE = 500_000  # innovations
 
 
 class Sensors:
-    """The source of samples. A theta here holds only the unknowns that they depend on."""
+    """The source of samples. Unless it says otherwise, a theta here holds its `own` unknowns."""
 
-    def __init__(self, scenario: Scenario, linked: Sequence[set[str]]) -> None:
-        """Of each set in `linked`, either all or none are among those unknowns."""
+    def __init__(self, scenario: Scenario) -> None:
         model = scenario.sensors
         self.remedy = "raise `measurement_noise` or `process_noise`, or set `learn_noise`"
         if scenario.settings["learn_noise"] or model.calibration:
@@ -41,122 +45,141 @@ class Sensors:
         self.priors = {**scenario.priors, **model.calibration}
         z, w, q = model.step.sx_in()
         parts = model.step, model.measure, model.process_noise, model.measurement_noise
-        every = ca.vertcat(*(f(z, w, q) for f in parts))
-        unknown = [name for name, prior in self.priors.items() if not prior.known]
-        used = {n for i, n in enumerate(self.priors) if ca.depends_on(every, q[i])}
-        used = used.union(model.calibration, *(group for group in linked if group & used))
-        self.own = [i for i, name in enumerate(unknown) if name in used]
-        self._places = [list(self.priors).index(unknown[i]) for i in self.own]
+        acts = ca.which_depends(ca.vertcat(*(f(z, w, q) for f in parts)), q, 1, False)
+        place = {name: i for i, name in enumerate(self.priors)}
+        self.unknowns = unknown_names(self.priors)
+        self.own = [i for i, name in enumerate(self.unknowns) if acts[place[name]]]
+        own = [self.unknowns[i] for i in self.own]
+        self._places = [place[name] for name in own]
         self._stated = np.array([prior.mean for prior in self.priors.values()], dtype=np.float64)
-        self._spread = np.array([self.priors[unknown[i]].std for i in self.own])
-        self._is_log = np.array([self.priors[unknown[i]].family == "lognormal" for i in self.own])
-        self.problem_state = Batched([z, w, q], model.problem_state(z, w, q))
-        given = {*scenario.input_names, *scenario.signals.names}
-        self._given = [i for i, name in enumerate(model.known_names) if name in given]
-        named = [model.known_names[i] for i in self._given]
+        self._spread = np.array([self.priors[name].std or 1.0 for name in own])
+        self._is_log = np.array([self.priors[name].family == "lognormal" for name in own])
+        self._problem_state = Batched([z, w, q], model.problem_state(z, w, q))
+        given = {name: i for i, name in enumerate(model.known_names)}
+        self.inputs = {name: given[name] for name in scenario.input_names if name in given}
+        named = [name for name in (*self.inputs, *scenario.signals.names) if name in given]
+        self._given = [given[name] for name in named]
         self.covariate_names: Sequence[str] = (*scenario.state_names, *named)
 
-    def batches(self, samples: Samples, episode: int) -> list[Batch]:
-        """Long recordings are cut up, so that memory stays small and a fit can begin on a part."""
-        outputs, known, start = samples.outputs, samples.known, samples.start
+    def batch(self, trajectory: Trajectory, episode: int, time: float) -> Batch:
+        assert trajectory.samples is not None
+        outputs, known = trajectory.samples.outputs, trajectory.samples.known
         if not (is_usable(known) and is_usable(outputs[~np.isnan(outputs)])):
             raise DataError(f"samples cannot be learned from: they {UNUSABLE}, or NaN for none")
-        points, batches = np.column_stack([known, outputs]), list[Batch]()
-        for k in range(0, len(points), LONGEST):
-            if batches:
-                ahead = batches[-1]._replace(points=points[k - LONGEST : k + 1])
-                seen = self.filter(ahead, self._stated[None, self._places], with_states=True)
-                spread = _RESTART * np.sqrt(np.abs(seen.covariances[0, -1].diagonal()))
-                start = np.array([seen.states[0, -1], spread])
-            sampled = 1.0 * ~np.isnan(outputs[k : k + LONGEST])
-            batches.append(Batch(self, episode, points[k : k + LONGEST], sampled, False, k, start))
-        return batches
+        points, sampled = np.column_stack([known, outputs]), 1.0 * ~np.isnan(outputs)
+        start = trajectory.samples.start
+        return Batch(self, episode, time, points, sampled, False, trajectory, start)
 
     def filter(self, batch: Batch, theta: Array, with_states: bool = False) -> Filtered:
-        known, outputs = np.hsplit(batch.points, [-len(self.names)])
+        known, outputs = batch.points[:, : -len(self.names)], batch.points[:, -len(self.names) :]
         return self.kalman.over(Samples(outputs, known, batch.start), self._q(theta), with_states)
 
-    def misses(self, batch: Batch, theta: Array) -> Array:
-        own = self.linearized(batch, theta[self.own])[0]
-        values = np.zeros((*own.shape[1:], len(theta) + 1))
-        values[..., [0, *(i + 1 for i in self.own)]] = np.moveaxis(own, 0, 2)
+    def states(self, z: Array, points: Array, theta: Array) -> Array:
+        """The problem's states, from the filter's. Axes: theta, row, state."""
+        known = np.tile(points[:, : -len(self.names)], (len(z), 1))
+        q = self._q(theta).repeat(len(points), axis=0)
+        return self._problem_state(z.reshape(len(q), -1), known, q).reshape(*z.shape[:2], -1)
+
+    def residuals(self, batches: Sequence[Batch], theta: Array, slopes: bool = True) -> Array:
+        """Here, and in `covariates`, theta holds all unknowns."""
+        own = theta[None, self.own]
+        if not slopes:
+            each = [self.filter(batch, own) for batch in batches]
+            return np.concatenate([-(f.misses / np.sqrt(f.variances))[0, ..., None] for f in each])
+        parts = [r[0] for batch in batches for r, _, _ in self.linearized(batch, own)]
+        both = np.concatenate(parts, axis=1)
+        values = np.zeros((*both.shape[1:], len(theta) + 1))
+        values[..., [0, *(i + 1 for i in self.own)]] = np.moveaxis(both, 0, 2)
         return values
 
     def covariates(self, batch: Batch, theta: Array) -> Array:
         """Those of the row before, which knows nothing of this row's noise."""
-        own, known = theta[None, self.own], batch.points[:, : -len(self.names)]
-        x = self.problem_state(self.filter(batch, own, True).states[0], known, self._q(own))
-        values = np.column_stack([x, known[:, self._given]])
+        own = theta[None, self.own]
+        x = self.states(self.filter(batch, own, True).states, batch.points, own)[0]
+        values = np.column_stack([x, batch.points[:, self._given]])
         return np.vstack([values[:1], values[:-1]])
 
-    def linearized(self, batch: Batch, theta: Array) -> tuple[Array, Array]:
-        """The misses and the logarithms of their variances, each followed by its gradient."""
-        scale = np.where(self._is_log, theta, np.minimum(self._spread, 1 + np.abs(theta)))
-        nudges = _NUDGE * scale
-        seen = self.filter(batch, np.vstack([theta, theta + np.diag(nudges)]))
-        with np.errstate(all="ignore"):
-            misses, logs = seen.misses / -np.sqrt(seen.variances[0]), np.log(seen.variances)
-            lost = _from_first(~np.isfinite(misses + logs).all(axis=0))
-            # A filter that has lost track is chaotic, and its gradients would pass for knowledge.
-            chaotic = _from_first(np.abs(logs - logs[0]).max(axis=0) > _CHAOTIC)
-            for values in (misses, logs):
-                values[1:] -= values[0]
-                values[1:] /= nudges[:, None, None]
-        misses[1:, chaotic] = logs[1:, chaotic] = misses[:, lost] = logs[:, lost] = 0.0
-        misses[0, lost] = _LOST * batch.weights()[lost]
-        return misses, logs
+    def linearized(self, batch: Batch, theta: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """For some rows at a time: the residuals, the log variances, and where there are samples.
+
+        Axes: theta, the value followed by its gradient, row, output.
+        """
+        count, size = theta.shape
+        nudges = _NUDGE * np.where(self._is_log, theta, np.minimum(self._spread, 1 + np.abs(theta)))
+        nudged = theta[:, None] + np.eye(size + 1, size, -1) * nudges[:, None]
+        q, m = self._q(nudged.reshape(count * (size + 1), size)), len(self.names)
+        memory, was = self.kalman.memory(len(q), batch.start), np.zeros((2, count, 1), np.bool_)
+        for first in range(0, batch.size, rows := max(1, _AT_ONCE // (len(q) * m))):
+            points, present = (
+                batch.points[first : first + rows],
+                batch.weights()[first : first + rows],
+            )
+            before = batch.points[first - 1, :-m] if first else None
+            seen = self.kalman.run(memory, q, points[:, -m:], points[:, :-m], before, False)
+            v, S = (values.reshape(count, size + 1, -1, m) for values in seen[:2])
+            with np.errstate(all="ignore"):
+                r, logs = v / -np.sqrt(S[:, :1]), np.log(S)
+                r[:, 1:] -= r[:, :1]
+                logs[:, 1:] -= logs[:, :1]
+                # A filter that has lost track is chaotic, and its slopes would pass for knowledge.
+                lost = _from_first(~np.isfinite(r + logs), was[0])
+                chaotic = _from_first(np.abs(logs[:, 1:]) > _CHAOTIC, was[1])
+                for values in (r, logs):
+                    values[:, 1:] /= nudges[..., None, None]
+                    values.swapaxes(1, 2)[chaotic, 1:] = values.swapaxes(1, 2)[lost] = 0.0
+            r[:, 0] += _LOST * lost[..., None] * present
+            was = np.array([lost[:, -1:], chaotic[:, -1:]])
+            yield r, logs, present
 
     def _q(self, theta: Array) -> Array:
-        q = np.tile(self._stated, (len(theta), 1))
+        q = self._stated[None].repeat(len(theta), axis=0)
         q[:, self._places] = theta
         return q
 
 
 class Recordings:
-    """A sample's energy is (miss^2 + log variance) / 2, but grows slowly once it is doubted."""
+    """The term of some batches of samples. `places` are those of the sensors' own unknowns."""
 
-    def __init__(self, sensors: Sensors, batches: Sequence[Batch]) -> None:
-        self._sensors, self._batches = sensors, batches
+    def __init__(self, sensors: Sensors, places: Sequence[int], batches: Sequence[Batch]) -> None:
+        self._sensors, self._places, self._batches = sensors, places, batches
+        self.channels: Sequence[int] = (OWN_NOISE,)
         self.work = sum(batch.size for batch in batches) * sensors.kalman.operations
 
-    def energy(self, theta: Array) -> Array:
-        energy = np.zeros(len(theta))
+    def energy(self, theta: Array) -> list[Array]:
+        energy, own = np.zeros(len(theta)), theta[:, self._places]
         for batch in self._batches:
             count = max(1, _AT_ONCE // batch.weights().size)
             for i in range(0, len(theta), count):
-                v, S = self._sensors.filter(batch, theta[i : i + count])[:2]
-                each = np.fmin(_energies(v * v / S, np.log(S)), _LOST_ENERGY)
+                v, S = self._sensors.filter(batch, own[i : i + count])[:2]
+                each = np.fmin(robust_energy(v * v / S) + np.log(S) / 2, _LOST_ENERGY)
                 energy[i : i + count] += each.sum(axis=(1, 2))
-        return energy
+        return [energy]
 
-    def linearize(self, theta: Array) -> tuple[Array, Array]:
-        """The energies, and rows [miss, gradient] that have their gradients and Fisher matrices."""
-        energies, rows = zip(*map(self._linearize, theta), strict=True)
-        return np.array(energies), np.array(rows)
-
-    def _linearize(self, theta: Array) -> tuple[float, Array]:
-        energy, products = 0.0, np.zeros((len(theta) + 1,) * 2)
+    def linearize(self, theta: Array) -> list[tuple[Array, Array]]:
+        """The curvature is the Fisher information, so that Gauss-Newton is the method of scoring."""
+        count, size = len(theta), len(self._places) + 1
+        energy, products = np.zeros(count), np.zeros((count, size, size))
         for batch in self._batches:
-            misses, logs = (a.reshape(len(a), -1) for a in self._sensors.linearized(batch, theta))
-            squares = misses[0] ** 2
-            energy += _energies(squares, logs[0]).sum()
-            trust = DOUBTED**2 / np.maximum(squares, DOUBTED**2)
-            logs[0] = (1 - trust * squares) * batch.weights().ravel()
-            products += (misses * trust) @ misses.T + logs @ logs.T / 2
-        scale = np.sqrt(products.diagonal()) + 1e-150
-        sizes, axes = np.linalg.eigh(products / scale / scale[:, None])
-        return energy, np.sqrt(np.maximum(sizes, 0))[:, None] * axes.T * scale
+            for r, logs, present in self._sensors.linearized(batch, theta[:, self._places]):
+                r, logs = r.reshape(count, size, -1), logs.reshape(count, size, -1)
+                squares = r[:, 0] ** 2
+                energy += (robust_energy(squares) + logs[:, 0] / 2).sum(axis=1)
+                weight = robust_weight(squares)
+                logs[:, 0] = (1 - weight * squares) * present.ravel()
+                products += (r * weight[:, None]) @ r.swapaxes(1, 2) + logs @ logs.swapaxes(
+                    1, 2
+                ) / 2
+        scale = np.sqrt(products.diagonal(axis1=1, axis2=2))[:, None] + 1e-150
+        sizes, axes = np.linalg.eigh(np.nan_to_num(products / scale / scale.swapaxes(1, 2)))
+        rows = np.zeros((count, size, theta.shape[1] + 1))
+        root = np.sqrt(np.maximum(sizes, 0))[..., None] * axes.swapaxes(1, 2) * scale
+        rows[..., [0, *(i + 1 for i in self._places)]] = root
+        return [(energy, rows)]
 
 
-def _from_first(faults: Mask) -> Mask:
-    """The first row with a fault, and all that follow it."""
-    return np.logical_or.accumulate(faults.any(axis=1))
-
-
-def _energies(squares: Array, log_variances: Array) -> Array:
-    inside = np.minimum(squares, DOUBTED**2)
-    outside = DOUBTED**2 * np.log(np.maximum(squares / DOUBTED**2, 1))
-    return np.asarray((inside + outside + log_variances) / 2)
+def _from_first(faults: Mask, already: Mask) -> Mask:
+    """For each theta: the first row with a fault, and all that follow it."""
+    return np.logical_or.accumulate(faults.any(axis=(1, 3)) | already, axis=1)
 
 
 def _with_unknown_noise(model: SensorModel) -> SensorModel:

@@ -1,4 +1,4 @@
-/* `misses` at every point with every theta, LANES pairs at a time. */
+/* `residuals` at every point with every theta, LANES pairs at a time. */
 
 void run(int theta_count, int point_count, const double *points, const double *thetas,
          double *values) {
@@ -11,7 +11,7 @@ void run(int theta_count, int point_count, const double *points, const double *t
       FOR(i, THETA) AT(theta[i], lane) = thetas[t * THETA + i];
       if (first + lane + 1 < count && ++p == point_count) p = 0, t++;
     }
-    misses(point, theta, value);
+    residuals(point, theta, value);
     FOR(lane, used) FOR(i, VALUES) values[(first + lane) * VALUES + i] = AT(value[i], lane);
   }
 }

@@ -4,6 +4,7 @@ import ctypes
 import functools
 import logging
 import threading
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import casadi as ca
@@ -16,7 +17,7 @@ from bayes_mpc.native.cache import digest_of, load_library
 from bayes_mpc.native.toolchain import BuildError
 
 WORTH_COMPILING = 40_000  # operations in one call; CasADi does that many in about 0.1 ms
-_MOST_INSTRUCTIONS = 100_000
+_MOST_INSTRUCTIONS = 200_000
 _C_FILE = Path(__file__).with_suffix(".c")
 
 
@@ -24,7 +25,7 @@ class Batched:
     """Evaluates `result` at one point per row. Threads may share it: each gets its own buffers."""
 
     def __init__(self, arguments: list[ca.SX], result: ca.SX) -> None:
-        function = self._function = ca.Function("batched", arguments, [ca.densify(ca.vec(result))])
+        function = ca.Function("batched", arguments, [ca.densify(ca.vec(result))])
         self.operations: int = function.n_instructions()
 
         @functools.lru_cache(maxsize=16)
@@ -64,20 +65,36 @@ class OnData:
 
     @functools.cached_property
     def _library(self) -> ctypes.CDLL | None:
-        if self.operations > _MOST_INSTRUCTIONS:
-            return None
-        f = ca.Function("misses", self._symbols, [self._result], ["point", "theta"], ["value"])
+        f = ca.Function("residuals", self._symbols, [self._result], ["point", "theta"], ["value"])
+        sizes = {"POINT": f.numel_in(0), "THETA": f.numel_in(1), "VALUES": f.numel_out(0)}
+        return lanes_library("the likelihood", [f], sizes, {}, _C_FILE)
 
-        def source() -> str:
-            sizes = {"POINT": f.numel_in(0), "THETA": f.numel_in(1), "VALUES": f.numel_out(0)}
-            lines = ['#include "lanes.h"', *(f"#define {name} {n}" for name, n in sizes.items())]
-            return "\n".join([*lines, Kernel(f, on_lanes=True).c_source(), _C_FILE.read_text()])
 
-        try:
-            return load_library("the likelihood", digest_of(f) + _C_FILE.read_text(), source)
-        except BuildError as error:
-            logging.getLogger("bayes_mpc").warning("The likelihood will be slow, since %s", error)
-            return None
+def lanes_library(
+    what: str,
+    functions: Sequence[ca.Function],
+    numbers: Mapping[str, float],
+    lists: Mapping[str, Iterable[int]],
+    driver: Path,
+) -> ctypes.CDLL | None:
+    """The functions as vector kernels, with these constants and the C file that calls them."""
+    lines = ['#include "lanes.h"', *(f"#define {name} {n}" for name, n in numbers.items())]
+    for name, values in lists.items():
+        lines.append(f"static const int {name}[] = {{{''.join(f'{v:d}, ' for v in values)}0}};")
+    head, tail = "\n".join(lines), driver.read_text()
+
+    def source() -> str:
+        if sum(f.n_instructions() for f in functions) > _MOST_INSTRUCTIONS:
+            raise BuildError("the model is too large to compile")
+        return "\n".join([head, *(Kernel(f, on_lanes=True).c_source() for f in functions), tail])
+
+    try:
+        return load_library(what, digest_of(*functions) + head + tail, source)
+    except BuildError as error:
+        logging.getLogger("bayes_mpc").warning(
+            "%s will be slow, since %s", what.capitalize(), error
+        )
+        return None
 
 
 def with_gradients(values: ca.SX, theta: ca.SX) -> ca.SX:
@@ -96,7 +113,7 @@ class Weights:
         return Batched([self._theta], with_gradients(self._values, self._theta))
 
 
-class MissModel:
+class ResidualModel:
     """The same, for expressions in a point of data too."""
 
     def __init__(self, point: ca.SX, theta: ca.SX, values: ca.SX) -> None:

@@ -16,6 +16,19 @@ DOUBTED = 5.0  # standard deviations; the model misses by that once in two milli
 LOG_SPREAD = math.log(10) / 2
 
 
+def robust_energy(squares: Array) -> Array:
+    """rho(r^2): Gaussian up to DOUBTED, and from there a power law with the same slope."""
+    inside = np.minimum(squares, DOUBTED**2)
+    if squares.max(initial=0) <= DOUBTED**2:
+        return np.asarray(inside / 2)
+    return np.asarray((inside + DOUBTED**2 * np.log(np.maximum(squares / DOUBTED**2, 1))) / 2)
+
+
+def robust_weight(squares: Array) -> Array:
+    """2 rho', the weight of a squared residual in iteratively reweighted least squares."""
+    return np.asarray(DOUBTED**2 / np.maximum(squares, DOUBTED**2))
+
+
 class KnownNoise:
     def energy(self, squares: Array) -> Array:
         return np.asarray((squares[0] if len(squares) == 1 else squares.sum(axis=0)) * 0.5)

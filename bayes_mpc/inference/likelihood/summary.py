@@ -1,66 +1,81 @@
-"""A likelihood boiled down to a quadratic about one point, its *anchor*."""
+"""Terms boiled down to a quadratic about each mode: their Gauss-Newton, or Laplace, approximation.
 
-from dataclasses import dataclass, replace
+All rows of one quadratic are about one point, its *anchor*. Rows about different points of a
+curved ridge would seem to tell apart parameters that the data cannot.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_mpc.arrays import Array, Mask
-from bayes_mpc.inference.linear_algebra import absorb, triangular
+from bayes_mpc.arrays import Array
+from bayes_mpc.inference.joint_prior import JointPrior
+from bayes_mpc.inference.likelihood.terms import OWN_NOISE, Term
+from bayes_mpc.inference.linear_algebra import Indices, triangular
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Summary:
-    """The energy is |root [offset from the anchor, 1]|^2 / 2, up to a constant.
+    """Near anchor i, the energy is |roots[i] [offset from it, 1]|^2 / 2 + constants[i].
 
     The offset of a lognormal parameter is the logarithm of a ratio, in which rates and noise
     levels act more nearly linearly.
     """
 
-    anchor: Array
-    is_log: Mask
-    root: Array
-    log_level: Array  # of each kept channel's noise, by which its rows were weighed
-    squares: Array  # of each kept channel's misses at the anchor
+    prior: JointPrior
+    anchors: Array  # (modes, size), the best first
+    roots: Array  # (modes, size, size + 1)
+    constants: Array
+    squares: Array  # of each channel's residuals at the first anchor, for its noise level
+    precision: Array  # of each channel's noise, by which its rows were weighed; then a 1
 
-    @property
-    def work(self) -> int:
-        return self.root.size // 8
+    def __post_init__(self) -> None:
+        self.channels: Sequence[int] = (OWN_NOISE,)
+        self.work = self.roots.size // 8
 
-    def energy(self, theta: Array) -> Array:
-        return np.asarray((self._misses(theta) ** 2).sum(axis=1) / 2)
+    @classmethod
+    def of(
+        cls, terms: Sequence[Term], prior: JointPrior, anchors: Array, precision: Array
+    ) -> "Summary":
+        """The terms may be summaries too, so this also adds to one, and moves its anchors."""
+        count, size = anchors.shape
+        energy, squares = np.zeros(count), np.zeros(len(precision))
+        parts = [np.zeros((count, size + 1, size + 1))]
+        for term in terms:
+            for channel, (own, rows) in zip(term.channels, term.linearize(anchors), strict=True):
+                energy += precision[channel] * own
+                squares[channel] += 2 * own[0]
+                parts.append(np.sqrt(precision[channel]) * rows)
+            if isinstance(term, Summary):
+                squares[:-1] += term.squares
+        rows = np.concatenate(parts, axis=1)
+        rows = np.concatenate([rows[..., 1:] * prior.unit(anchors)[:, None], rows[..., :1]], axis=2)
+        rows[~np.isfinite(rows).all(axis=2)] = 0.0
+        roots = triangular(rows)[:, :-1]
+        constants = np.where(np.isfinite(energy), energy - (roots[..., -1] ** 2).sum(1) / 2, 0.0)
+        return cls(prior, anchors, roots, constants, squares[:-1], precision)
 
-    def linearize(self, theta: Array) -> tuple[Array, Array]:
-        misses, slopes = self._misses(theta), self.root[:-1, :-1] / self._unit(theta)[:, None]
-        return (misses**2).sum(axis=1) / 2, np.concatenate([misses[..., None], slopes], axis=2)
+    def energy(self, theta: Array) -> list[Array]:
+        residuals, nearest = self._residuals(theta)
+        return [(residuals**2).sum(axis=1) / 2 + self.constants[nearest]]
 
-    def distance(self, theta: Array) -> float:
-        """From the anchor, squared, in standard deviations by this data alone."""
-        return float(((self._misses(theta) - self.root[:-1, -1]) ** 2).sum())
+    def linearize(self, theta: Array) -> list[tuple[Array, Array]]:
+        residuals, nearest = self._residuals(theta)
+        slopes = self.roots[nearest, :, :-1] / self.prior.unit(theta)[:, None]
+        energy = (residuals**2).sum(axis=1) / 2 + self.constants[nearest]
+        return [(energy, np.concatenate([residuals[..., None], slopes], axis=2))]
 
-    def plus(self, rows: Array, squares: Array) -> "Summary":
-        """With more rows, each a miss at the anchor and its gradient."""
-        rows = np.column_stack([rows[:, 1:] * self._unit(self.anchor), rows[:, 0]])
-        root = absorb(self.root, rows[np.isfinite(rows).all(axis=1)]) if len(rows) else self.root
-        return replace(self, root=root, squares=self.squares + squares)
+    def distances(self, theta: Array) -> tuple[Array, Array]:
+        """For each anchor and theta: the change of the residuals, and the squared distance."""
+        anchors, unit = self.anchors[:, None], self.prior.unit
+        ratio = np.log(unit(theta) / unit(anchors))
+        offsets = np.where(self.prior.is_log, ratio, theta - anchors)
+        moved = offsets @ self.roots[..., :-1].swapaxes(1, 2)
+        by_prior = (theta - anchors) / (self.prior.std() + 1e-100)
+        return moved, (moved**2).sum(axis=2) + (by_prior**2).sum(axis=2)
 
-    def about(self, anchor: Array, log_level: Array) -> "Summary":
-        """The same quadratic, ready for rows at another anchor."""
-        root = self.root.copy()
-        root[:-1, -1] = self._misses(anchor)
-        return replace(self, anchor=anchor, root=root, log_level=log_level)
-
-    def loosened(self, change: Array) -> "Summary":
-        """What it says of the parameters after a random change, of these standard deviations."""
-        if not change.any():
-            return self
-        size, moved = len(change), self.root[:, :-1] * change / self._unit(self.anchor)
-        both = np.block([[np.eye(size), np.zeros((size, size + 1))], [moved, self.root]])
-        return replace(self, root=triangular(both)[size:, size:])
-
-    def _misses(self, theta: Array) -> Array:
-        ratio = self._unit(theta) / self._unit(self.anchor)
-        offset = np.where(self.is_log, np.log(ratio), theta - self.anchor)
-        return np.asarray(offset @ self.root[:-1, :-1].T + self.root[:-1, -1])
-
-    def _unit(self, theta: Array) -> Array:
-        return np.where(self.is_log, theta, 1.0)
+    def _residuals(self, theta: Array) -> tuple[Array, Indices]:
+        moved, distances = self.distances(theta)
+        nearest = distances.argmin(axis=0)
+        return moved[nearest, np.arange(len(theta))] + self.roots[nearest, :, -1], nearest

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.joint_prior import JointPrior
-from bayes_mpc.inference.likelihood.block_likelihood import Likelihood, LikelihoodModel
+from bayes_mpc.inference.likelihood.likelihood import Likelihood, LikelihoodModel
 from bayes_mpc.inference.methods.distribution import Cloud, Spread, normalized
 from bayes_mpc.inference.methods.mesh import Mesh, Window
 
@@ -31,9 +31,9 @@ Box = list[tuple[int, int]]  # the first and last node that matters, along each 
 class Grid:
     """The posterior on one mesh."""
 
-    def __init__(self, likelihood: Likelihood, mesh: Mesh) -> None:
+    def __init__(self, likelihood: Likelihood, factors: list[Array], mesh: Mesh) -> None:
         self._likelihood, self._mesh = likelihood, mesh
-        both = likelihood.noise.energy(mesh.squares(likelihood.factors))
+        both = likelihood.noise.energy(mesh.squares(factors))
         both += mesh.prior_energy
         self._energy, self._floor = both[: len(both) // 2], both[len(both) // 2 :]
         self._lowest = both.item(self._energy.argmin())
@@ -105,10 +105,10 @@ class Zoom:
         products = sum((rows.stop - rows.start) ** 2 // 2 for rows in model.slices.values())
         return size in NODES and products * NODES[size] ** size < MAX_TABLE
 
-    def __call__(self, likelihood: Likelihood) -> Grid | None:
+    def __call__(self, likelihood: Likelihood, factors: list[Array]) -> Grid | None:
         """A grid that resolves the posterior, unless it is too thin or too far from the prior."""
         mesh = self._cached(self._whole, self._nodes)
-        grid = Grid(likelihood, mesh)
+        grid = Grid(likelihood, factors, mesh)
         box = grid.box()
         for first, last in box:
             if first == 0 or last == mesh.nodes - 1:
@@ -121,7 +121,7 @@ class Zoom:
                 mesh = self._make(_window_around(box, mesh), 2 * mesh.nodes)
             else:
                 break
-            grid = Grid(likelihood, mesh)
+            grid = Grid(likelihood, factors, mesh)
             if grid.is_resolved():
                 return grid
             box = grid.box()

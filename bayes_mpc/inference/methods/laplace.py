@@ -5,10 +5,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.inference.likelihood.block_likelihood import Likelihood
+from bayes_mpc.inference.fitting.walk import Walk
+from bayes_mpc.inference.joint_prior import hermite_rule
+from bayes_mpc.inference.likelihood.likelihood import Likelihood
 from bayes_mpc.inference.methods.distribution import (
+    TAILS,
     Distribution,
     Spread,
     normal_points,
@@ -18,7 +22,6 @@ from bayes_mpc.inference.methods.distribution import (
 from bayes_mpc.inference.methods.least_squares import TOLERANCE, Minima, minimize
 
 NEGLIGIBLE = 12.0  # in log mass, below the largest mode's
-SAME_MODE = 1.0  # standard deviations
 PROPOSALS = 128
 
 
@@ -44,6 +47,15 @@ class Mixture:
         root = np.linalg.inv(self.whiteners[self.shares.argmax()])
         return root @ root.T
 
+    def padded(self, size: int) -> "Mixture":
+        """With more coordinates, which are standard normal."""
+        count, old = self.centres.shape
+        if size == old:
+            return self
+        whiteners = np.tile(np.eye(size), (count, 1, 1))
+        whiteners[:, :old, :old] = self.whiteners
+        return Mixture(np.pad(self.centres, [(0, 0), (0, size - old)]), whiteners, self.shares)
+
     def widened(self, factor: float, share: float) -> "Mixture":
         """With this share of the mass moved to copies that are wider by `factor`."""
         return Mixture(
@@ -66,6 +78,33 @@ class Mixture:
         white = (z - self.centres[:, None]) @ self.whiteners.transpose(0, 2, 1)
         log_peaks = np.log(self.shares) + np.linalg.slogdet(self.whiteners)[1]
         return np.asarray(-np.logaddexp.reduce(log_peaks[:, None] - (white**2).sum(axis=2) / 2))
+
+
+class Gaussian:
+    """The Laplace approximation itself, about the best mode."""
+
+    def __init__(self, walk: Walk, mixture: Mixture) -> None:
+        self._each, last = walk.each, walk.maps[-1]
+        self._centre = last @ mixture.centre
+        self._root = np.linalg.solve(mixture.whiteners[mixture.shares.argmax()].T, last.T)
+        self._std = np.linalg.norm(self._root, axis=0)
+        nodes, self._weights = hermite_rule(32)
+        self._values = self._each.quantiles(self._centre + nodes[:, None] * self._std)
+
+    def sample(self, rng: np.random.Generator) -> Array:
+        return np.asarray(self.samples(rng, 1)[0])
+
+    def samples(self, rng: np.random.Generator, count: int) -> Array:
+        normal = rng.standard_normal((count, len(self._root)))
+        return self._each.quantiles(self._centre + normal @ self._root)
+
+    def mean(self) -> Array:
+        return self._weights @ self._values
+
+    def spread(self) -> Spread:
+        root = self._root / self._std * np.sqrt(self._weights @ (self._values - self.mean()) ** 2)
+        interval = self._each.quantiles(self._centre + np.outer(ndtri(TAILS), self._std))
+        return Spread(root.T @ root, interval, self.mean()[None])
 
 
 class Resampled:
@@ -109,25 +148,43 @@ def laplace_mixture(
     searches: int,
     starts: Array | None = None,
     tolerance: float = TOLERANCE,
+    around: Mixture | None = None,
 ) -> Mixture:
-    """Searches from `starts` or the prior's centre, and from the likeliest of some prior draws."""
+    """Searches from `starts` or the prior's centre, and from the likeliest of some draws."""
     size = likelihood.prior.size
-    z = normal_points(candidates, size)
-    best = np.argsort(likelihood.energy(z) + (z**2).sum(axis=1) / 2, kind="stable")[: searches - 1]
-    starts = np.vstack([np.zeros(size) if starts is None else starts[:searches], z[best]])
+    starts = np.zeros((1, size)) if starts is None else starts
+    if searches > 1:
+        around = around or Mixture.standard(size)
+        more = likely_starts(likelihood, around, candidates, searches - 1, starts[:0])
+        starts = np.vstack([starts, more])
     return mixture_of(minimize(likelihood.linearize, starts, tolerance))
 
 
-def mixture_of(minima: Minima) -> Mixture:
+def likely_starts(
+    likelihood: Likelihood, around: Mixture, candidates: int, count: int, modes: Array
+) -> Array:
+    """The best of some draws, and of the mirror images of known modes in each parameter's 0."""
+    walk = likelihood.prior
+    z = around.place(normal_points(candidates, walk.size))
+    if modes.any():
+        m, zero = walk.normal(modes[:1]), walk.each.mixing @ walk.each.normal(0 * walk.each.stated)
+        z = np.vstack([z, walk.latent(np.where(np.eye(len(zero)), 2 * zero - m, m))])
+    energy = likelihood.energy(z) + (z**2).sum(axis=1) / 2
+    return z[np.argsort(energy, kind="stable")[:count]]
+
+
+def mixture_of(minima: Minima, apart: float = 1.0, most: int = 12) -> Mixture:
+    """The largest first. Minima that are not so many standard deviations `apart` are one mode."""
     if not np.isfinite(minima.energy).any():
         return Mixture.standard(minima.z.shape[1])
     # The symmetric root: unlike the axes themselves, it is continuous in the data.
     whiteners = (minima.axes.transpose(0, 2, 1) * minima.stiffness[:, None]) @ minima.axes
     log_mass = -minima.energy - np.log(minima.stiffness).sum(axis=1)
     modes: list[int] = []
-    for i in np.flatnonzero(log_mass > log_mass.max() - NEGLIGIBLE).tolist():
+    for i in np.argsort(minima.energy.round(2), kind="stable").tolist():
         distances = (np.linalg.norm(whiteners[j] @ (minima.z[i] - minima.z[j])) for j in modes)
-        if all(distance > SAME_MODE for distance in distances):
+        if log_mass[i] > log_mass.max() - NEGLIGIBLE and all(d > apart for d in distances):
             modes.append(i)
-    mass = np.exp(log_mass[modes] - log_mass.max())
+    modes = sorted(modes, key=lambda i: -round(log_mass[i], 2))[:most]
+    mass = np.exp(log_mass[modes] - log_mass[modes].max())
     return Mixture(minima.z[modes], whiteners[modes], mass / mass.sum())

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.joint_prior import JointPrior
-from bayes_mpc.inference.likelihood.block_likelihood import LikelihoodModel
+from bayes_mpc.inference.likelihood.likelihood import LikelihoodModel
 from bayes_mpc.inference.linear_algebra import Indices
 
 Window = tuple[tuple[float, float], ...]  # the first and last z along each axis

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.errors import DataError
-from bayes_mpc.inference.likelihood.block_likelihood import Likelihood
+from bayes_mpc.inference.likelihood.likelihood import Likelihood
 from bayes_mpc.inference.methods.distribution import (
     Cloud,
     Spread,
@@ -31,8 +31,11 @@ SWEEPS_PER_DRAW = 4
 class Particles:
     """Takes the first of these that passes its test: Laplace, importance sampling, tempering."""
 
-    def __init__(self, likelihood: Likelihood, laplace: Mixture | None = None) -> None:
-        self._prior, self._scale = likelihood.prior, 1.0
+    def __init__(
+        self, likelihood: Likelihood, laplace: Mixture | None = None, broad: Mixture | None = None
+    ) -> None:
+        """Tempering sets out from the `broad` mixture, if the modes alone might miss a ring."""
+        self._prior, self._scale, self._broad = likelihood.prior, 1.0, broad
         with np.errstate(all="ignore"):  # a model may overflow far from the data
             self._z, probability = self._place(likelihood, laplace, np.random.default_rng(0))
         self._cloud = Cloud(self._prior.theta(self._z), probability)
@@ -77,9 +80,9 @@ class Particles:
         if effective_size(probability) >= KEPT_SHARE * count:
             return swarm.z, probability
 
-        if is_cheap:
-            self._path = Path(likelihood, Mixture.standard(size))
-            swarm = self._path.swarm(normal_points(count, size))
+        if is_cheap or self._broad:
+            self._path = Path(likelihood, self._broad or Mixture.standard(size))
+            swarm = self._path.swarm(self._path.start.place(normal_points(count, size)))
         if not np.isfinite(swarm.energy).any():
             raise DataError("the model is not finite on this data for any likely parameters")
         swarm, self._scale = self._path.temper(swarm, 3 + size // 2 if is_cheap else 2, rng)

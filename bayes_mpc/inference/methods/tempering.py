@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.inference.likelihood.block_likelihood import Likelihood
+from bayes_mpc.inference.likelihood.likelihood import Likelihood
 from bayes_mpc.inference.linear_algebra import Indices
 from bayes_mpc.inference.methods.distribution import normalized, systematic_picks
 from bayes_mpc.inference.methods.laplace import Mixture

@@ -1,14 +1,15 @@
 """Parameters that share measurements, and the choice of the method that updates them."""
 
+import copy
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import casadi as ca
 
-from bayes_mpc.inference.joint_prior import JointPrior
-from bayes_mpc.inference.likelihood.block_likelihood import Likelihood, LikelihoodModel
-from bayes_mpc.inference.likelihood.evidence import Evidence
-from bayes_mpc.inference.likelihood.sources import Exact, Source
+from bayes_mpc.inference.fitting.walk import Walk
+from bayes_mpc.inference.joint_prior import JointPrior, is_weight
+from bayes_mpc.inference.likelihood.likelihood import Likelihood, LikelihoodModel
+from bayes_mpc.inference.likelihood.statistics import Statistics
 from bayes_mpc.inference.linear_algebra import Indices, affine_fit, independent_columns
 from bayes_mpc.inference.methods.conjugate import Conjugate, WeightModel
 from bayes_mpc.inference.methods.distribution import Distribution
@@ -18,6 +19,7 @@ from bayes_mpc.inference.methods.particles import Particles
 from bayes_mpc.inference.methods.rejection import Envelope, Rejection
 from bayes_mpc.inference.structure.channels import Channel, probe_values
 from bayes_mpc.inference.structure.coordinates import find_coordinates
+from bayes_mpc.model.prior import Prior
 
 
 class Block:
@@ -33,12 +35,17 @@ class Block:
         channels: Sequence[Channel],
         model: LikelihoodModel,
         approximate: bool,
+        cost: int,
     ) -> None:
-        """`positions` are its places among all parameters, and `unknowns` among those unknown."""
+        """`positions` are its places among all parameters, and `unknowns` among those unknown.
+
+        `cost` is the index of that channel.
+        """
         self.names, self.positions, self.unknowns = names, positions, unknowns
-        self.prior, self.model = prior, model
+        self.prior, self.walk, self.model, self.cost = prior, Walk(prior), model, cost
+        self.is_large = any(map(is_weight, names))  # then only Laplace's method is affordable
         self._learn_noise, self._approximate = model.learn_noise, approximate
-        self._separable = bool(channels) and not model.kept
+        self._separable = bool(channels) and not (model.keeps_data or prior.drift.any())
         self._weight_model: WeightModel | None = None
         self._envelope: Envelope | None = None
         if self._separable and not self._learn_noise:
@@ -59,28 +66,35 @@ class Block:
         self._zoom = Zoom(self.model, self.prior) if fits_grid else None
         self.has_quick_draws = bool(self._weight_model or self._envelope)
 
-    def is_told_by(self, source: Source) -> bool:
-        if isinstance(source, Exact):
-            return any(channel.index in self.model.channels for channel in source.channels)
-        return source is self.model.sensors
+    def restated(self, priors: Mapping[str, Prior]) -> "Block":
+        new, mixing = copy.copy(self), self.prior.mixing
+        new.prior = JointPrior([priors[name] for name in self.names], mixing @ mixing.T)
+        new.walk = Walk(new.prior)
+        return new
 
-    def posterior(self, evidence: Evidence) -> Distribution:
-        """From sufficient statistics. Where data has to be kept, a ledger gives the posterior."""
-        if not any(evidence.counts[channel] for channel in self.model.channels):
+    def posterior(
+        self, statistics: Statistics, likelihood: Callable[[], Likelihood]
+    ) -> Distribution:
+        """From sufficient statistics alone."""
+        if not any(statistics.counts):
             return self.prior
+        factors = statistics.factors
         if self._weight_model:
-            conjugate = Conjugate(self._weight_model, evidence.factors)
+            conjugate = Conjugate(self._weight_model, factors)
             if self._approximate or not self.prior.bounded or conjugate.is_clear_of_bounds():
                 return conjugate
-        if self._envelope:
-            return Rejection(self._envelope, evidence.factors, lambda: self._numerical(evidence))
-        return self._numerical(evidence)
+
+        def numerical() -> Distribution:
+            own = likelihood()
+            return (self._zoom and self._zoom(own, [*factors.values()])) or Particles(own)
+
+        return Rejection(self._envelope, factors, numerical) if self._envelope else numerical()
 
     @functools.cached_property
     def method(self) -> str:
         if self.model.sensors:
             return "from the samples, through a Kalman filter"
-        if not self.model.channels:
+        if not (self.model.channels or self.model.keeps_data):
             return "not learned, since no measurement depends on it"
         if self._weight_model:
             return "conjugate regression" + (" on weights" if self._approximate else ", exact")
@@ -92,10 +106,6 @@ class Block:
         if self._approximate and not self._learn_noise:
             return f"{how}, since its weights do not map one to one to parameters"
         return f"{how} from sufficient statistics"
-
-    def _numerical(self, evidence: Evidence) -> Distribution:
-        likelihood = Likelihood(self.model, self.prior, evidence)
-        return (self._zoom and self._zoom(likelihood)) or Particles(likelihood)
 
 
 def _exact_form(weights: dict[int, ca.SX], theta: ca.SX, prior: JointPrior) -> WeightModel | None:

@@ -5,13 +5,13 @@ cost it is (x, u, signals, k, is_last), so that the stages and the terminal cost
 What was observed comes last.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.inference.joint_prior import JointPrior
+from bayes_mpc.inference.joint_prior import JointPrior, is_weight, unknown_names
 from bayes_mpc.inference.likelihood.batched import Batched
 from bayes_mpc.inference.likelihood.noise import NOISE_FLOOR
 from bayes_mpc.inference.linear_algebra import independent_columns, typical_size
@@ -36,25 +36,24 @@ class Channel:
     name: str
     noise: float
     point: ca.SX
-    miss: ca.SX  # the prediction, less what was observed
-    base: ca.SX  # the miss at the priors' stated means, or near them
+    residual: ca.SX  # the prediction, less what was observed
+    base: ca.SX  # the residual at the priors' stated means, or near them
     parameters: frozenset[int]  # the unknown ones that the prediction depends on
     regression: Regression | None
-
-    def unseparated(self) -> "Channel":
-        return replace(self, regression=None)
 
 
 def find_channels(scenario: Scenario, theta: ca.SX, prior: JointPrior) -> list[Channel]:
     """One channel for each state, then the cost's. `theta` and `prior` cover the unknowns."""
+    names = unknown_names(scenario.priors)
+    is_large = any(map(is_weight, names))
     unknown, signals = iter(ca.vertsplit(theta)), ca.SX.sym("s", len(scenario.signals.names))
-    stated = (p.mean if p.known else next(unknown) for p in scenario.priors.values())
+    stated = (next(unknown) if name in names else p.mean for name, p in scenario.priors.items())
     full = ca.vertcat(*stated, signals)
     x, u = ca.SX.sym("x", len(scenario.state_names)), ca.SX.sym("u", len(scenario.input_names))
     k, is_last = ca.SX.sym("k"), ca.SX.sym("is_last")
     cost = ca.if_else(is_last, scenario.terminal_cost(x, full), scenario.stage_cost(k, x, u, full))
     noise = [*scenario.process_noise, scenario.settings["feedback_noise"]]
-    names, wraps = [*scenario.state_names, "the cost"], [*scenario.angles, False]
+    labels, wraps = [*scenario.state_names, "the cost"], [*scenario.angles, False]
     centre = np.array([p.mean for p in prior.priors])
     position = {theta[i].element_hash(): i for i in range(theta.numel())}
 
@@ -67,7 +66,8 @@ def find_channels(scenario: Scenario, theta: ca.SX, prior: JointPrior) -> list[C
         values = ca.densify(values / ca.DM(levels))
         bases = ca.substitute(values, theta, ca.SX(centre)) if prior.size else values
         probes, observed = _data_probes(scenario, point.numel()), ca.SX.sym("y", len(levels))
-        for i, terms in enumerate(separate(values, point, theta, centre)):
+        split = [None] * len(levels) if is_large else separate(values, point, theta, centre)
+        for i, terms in enumerate(split):
             symbols = (symbol.element_hash() for symbol in ca.symvar(values[i]))
             parameters = frozenset(position[symbol] for symbol in symbols if symbol in position)
             regression = None if parameters else Regression(*[ca.SX(0, 1)] * 3)
@@ -75,15 +75,18 @@ def find_channels(scenario: Scenario, theta: ca.SX, prior: JointPrior) -> list[C
                 regression = _merged(terms, theta, prior, moving)
                 if not _reproduces(regression, values[i], bases[i], point, theta, prior, probes):
                     regression = None
-            base = bases[i] if regression else _first_defined(values[i], bases[i], theta, prior)
+            is_plain = regression or is_large
+            base = bases[i] if is_plain else _first_defined(values[i], bases[i], theta, prior)
             index, y = len(channels), observed[i] / levels[i]
-            miss, base = values[i] - y, base - y
+            residual, base = values[i] - y, base - y
             if wraps[index]:
                 turn = 2 * np.pi / levels[i]
-                miss, base = (m - turn * ca.floor(m / turn + 0.5) for m in (miss, base))
+                residual, base = (m - turn * ca.floor(m / turn + 0.5) for m in (residual, base))
             whole = ca.vertcat(point, observed)
             channels.append(
-                Channel(index, names[index], levels[i], whole, miss, base, parameters, regression)
+                Channel(
+                    index, labels[index], levels[i], whole, residual, base, parameters, regression
+                )
             )
     return channels
 
