@@ -52,7 +52,8 @@ def without_faults(scenario: Scenario, trajectory: Trajectory) -> tuple[Trajecto
         return trajectory, []
     y = samples.outputs if samples else trajectory.states
     # Both repeat a value, which is quickly seen. So may a state that has no noise.
-    repeats = np.diff(np.sort(y, axis=0), axis=0) == 0
+    ordered = np.sort(y, axis=0)
+    repeats = ordered[1:] == ordered[:-1]
     if np.count_nonzero(repeats if samples else repeats[:, scenario.process_noise > 0]) < 2:
         return trajectory, []
     names = scenario.output_names if samples else scenario.state_names

@@ -197,7 +197,8 @@ class Posterior:
         if at := self._unscored.get(fingerprint(trajectory)):
             return at
         last, time = max(self._episodes - 1, 0), max(self.fit.now - 1, 0.0)
-        return plant_batches(self._structure, trajectory, last, time)[1]
+        samples = trajectory.samples and self._structure.sensors.batch(trajectory, last, time)
+        return Stretch(last, time, samples)
 
     def _add(self, plant: list[Batch], scores: list[tuple[Batch, Stretch]]) -> list[str]:
         monitor, scores = self._monitor, [pair for pair in scores if pair[1].has_true_states]

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from bayes_mpc import Prior, load_scenario
 from bayes_mpc.inference.likelihood.batched import OnData
 from bayes_mpc.inference.methods import rejection
+from bayes_mpc.inference.posterior import make_posterior
 from bayes_mpc.model.trajectory import Trajectory
 
 GRID, PARTICLES = 0.02, 0.15  # tolerances, in standard deviations
@@ -183,18 +184,20 @@ def test_unknown_noise_is_integrated_out(episodes, noise_scale):
 def test_a_summary_stands_in_for_old_data_at_a_cost_that_does_not_grow(monkeypatch):
     priors = {"gain": Prior(1, 0.15), "offset": Prior(0, 0.05)}
     scenario = scalar(priors, lambda x, u, p: 0.5 * x + ca.tan(0.7 * p.gain * u + p.offset))
-    data = simulate(scenario, np.array([1.2, -0.04]), np.random.default_rng(0), 200)
-    posterior, points, evaluate = fitted(scenario, data[:100]), [], OnData.__call__
+    data = simulate(scenario, np.array([1.2, -0.04]), np.random.default_rng(0), 240)
+    posterior, points, evaluate = make_posterior(scenario, memory=640), [], OnData.__call__
 
     def counted(self, rows, theta):
-        points.append(len(rows) * len(theta) * bool(theta.size))
+        points[-1] += len(rows) * len(theta)
         return evaluate(self, rows, theta)
 
     monkeypatch.setattr(OnData, "__call__", counted)
-    for episode in data[100:]:
-        posterior.learn(*episode)
+    for trajectory, _ in data:
+        points.append(0)
+        posterior.learn(trajectory)
         draws(posterior, 1)
-    assert 0 < sum(points) <= 6.5 * 100 * scenario.steps  # the check looks at each too
+    assert 0 < sum(points[160:]) < 1.3 * sum(points[80:160])
+    assert len(posterior.fit.log.batches) < 50
     assert_agrees(posterior, on_grid(scenario, data, around(posterior, *priors), 20), 0.1)
 
 

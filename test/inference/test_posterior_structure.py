@@ -73,7 +73,7 @@ def test_terms_that_do_not_reproduce_the_model_are_not_used(monkeypatch):
 
 def test_the_car_trailer_has_three_blocks_and_is_analysed_once():
     scenario = load_scenario("car_trailer")
-    blocks = [list(block.names) for block in structure_of(scenario).blocks]
+    blocks = [list(block.names) for block in structure_of(scenario).exact.blocks]
     assert blocks == [["steering_gain"], ["trailer_length"], ["goal_x", "goal_y"]]
     assert structure_of(scenario) is structure_of(scenario)
 

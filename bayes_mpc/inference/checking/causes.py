@@ -41,8 +41,11 @@ def find_delay(residuals: Residuals, local: Local) -> Delay | None:
         each = source.residuals(batches, local.point, False)[..., 0] / residuals.noise
         return np.asarray(np.where(present & np.isfinite(each), each, 0.0))
 
-    def tried(name: str, lag: float) -> Delay:
-        moved = values([_delayed(b, source.inputs[name], lag) for b in residuals.batches]) - plain
+    def tried(name: str, lag: float, before: float | None) -> Delay:
+        moved = (
+            values([_delayed(b, source.inputs[name], lag, before) for b in residuals.batches])
+            - plain
+        )
         change = -C @ (moved.ravel() @ J)
         left = residuals.values + moved + residuals.slopes @ change
         gain = ((residuals.values**2 - left**2) / scale**2).sum()
@@ -50,9 +53,12 @@ def find_delay(residuals: Residuals, local: Local) -> Delay | None:
 
     plain, found = values(residuals.batches), []
     for name in source.inputs:
-        best = tried(name, LAGS[0])
+        # Before a batch, the input either held its first value, or was 0.
+        best, before = max(
+            ((tried(name, LAGS[0], b), b) for b in (None, 0.0)), key=lambda t: t[0].gain
+        )
         for lag in LAGS[1:] if best.gain > 0 else ():
-            if (longer := tried(name, lag)).gain < 0.9 * best.gain:
+            if (longer := tried(name, lag, before)).gain < 0.9 * best.gain:
                 break
             best = max(best, longer, key=lambda delay: delay.gain)
         found.append(best)
@@ -106,7 +112,8 @@ def conflicts(
     for i in np.flatnonzero(np.abs(local.surprise) > limit).tolist():
         (name, prior), z = priors[i], local.surprise[i]
         is_log = prior.family == "lognormal"
-        if i >= own and is_log and z < 0:  # a good sensor
+        if i >= own and is_log and (z < 0 or name.startswith("process_noise.offset_")):
+            # A good sensor, or a disturbance, whose size nobody has stated.
             continue
         edge, where = prior.support()[int(z > 0)], f"puts it at {local.mode[i]:.3g}"
         if abs(local.mode[i] - edge) < 0.02 * prior.std and (edge or not is_log):
@@ -120,7 +127,8 @@ def conflicts(
         )
 
 
-def _delayed(batch: Batch, column: int, lag: float) -> Batch:
-    points, steps = batch.points.copy(), np.arange(batch.size)
-    points[:, column] = np.interp(steps - lag, steps, points[:, column])
+def _delayed(batch: Batch, column: int, lag: float, before: float | None) -> Batch:
+    points, steps = batch.points.copy(), np.arange(-1, batch.size)
+    inputs = np.append(points[0, column] if before is None else before, points[:, column])
+    points[:, column] = np.interp(steps[1:] - lag, steps, inputs)
     return replace(batch, points=points, rows=None)

@@ -129,7 +129,7 @@ class Monitor:
         for part in parts:
             faults, explained = misfits(part, local, stated, first)
             delay = find_delay(part, local)
-            if delay and delay.gain > explained:
+            if delay and delay.gain > 0.7 * explained:
                 faults, has_cause = [delay_named(delay, self._dt, local, stated)], True
             is_wrong |= bool(faults)
             if part.batches[0].stated or not only_scores:

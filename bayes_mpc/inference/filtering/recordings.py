@@ -40,6 +40,8 @@ class Sensors:
         if scenario.settings["learn_noise"] or model.calibration:
             self.remedy = "look for a fault in that sensor"
             model = model if model.calibration else _with_unknown_noise(model)
+        elif model.disturbed:
+            model = _with_unknown_noise(model, only_walks=True)
         self.model, self.kalman = model, kalman_of(model)
         self.names: Sequence[str] = model.output_names
         self.priors = {**scenario.priors, **model.calibration}
@@ -182,7 +184,7 @@ def _from_first(faults: Mask, already: Mask) -> Mask:
     return np.logical_or.accumulate(faults.any(axis=(1, 3)) | already, axis=1)
 
 
-def _with_unknown_noise(model: SensorModel) -> SensorModel:
+def _with_unknown_noise(model: SensorModel, only_walks: bool = False) -> SensorModel:
     """Each level that is not 0 becomes a parameter, with the prior that exact states give it."""
     z, w, q = model.step.sx_in()
     priors, symbols, values = {}, [], {}
@@ -190,8 +192,11 @@ def _with_unknown_noise(model: SensorModel) -> SensorModel:
     for kind, names in named.items():
         levels = values[kind] = getattr(model, kind)(z, w, q)
         for i, name in enumerate(names):
-            if mean := float(levels[i]) * math.exp(LOG_SPREAD**2 / 2):
-                std = mean * math.sqrt(math.expm1(LOG_SPREAD**2))
+            # A disturbance's walk is stated generously, for the MPC. Parameters would shrink it.
+            is_walk = kind == "process_noise" and i >= len(names) - len(model.disturbed)
+            share, spread = (0.1, 1.5) if is_walk else (not only_walks, LOG_SPREAD)
+            if mean := share * float(levels[i]) * math.exp(spread**2 / 2):
+                std = mean * math.sqrt(math.expm1(spread**2))
                 priors[f"{kind}.{name}"] = Prior(mean, std, family="lognormal")
                 symbols.append(ca.SX.sym(name))
                 levels[i] = symbols[-1]

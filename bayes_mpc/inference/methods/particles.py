@@ -22,6 +22,7 @@ from bayes_mpc.inference.methods.tempering import KEPT_SHARE, Path, effective_si
 BUDGET = 20_000_000  # operations for one evaluation of all particles
 FEWEST, MOST = 256, 2048
 CHEAP = 1_500  # operations for one particle, up to which tempering from the prior is affordable
+FEW = 4  # dimensions, in which that is also worth it when the modes are known
 PILOT = 32
 NEARLY_GAUSSIAN = 0.1  # spread of the pilot's log weights
 GAUSSIAN_POINTS = 4096
@@ -64,7 +65,7 @@ class Particles:
     ) -> tuple[Array, Array]:
         size, work = self._prior.size, likelihood.work
         count = min(MOST, max(FEWEST, BUDGET // work // 2 * 2))
-        is_cheap = work < CHEAP and laplace is None
+        is_cheap = work < CHEAP and (laplace is None or size <= FEW)
         laplace = laplace or laplace_mixture(likelihood, count // 8, 12 if is_cheap else 3)
 
         self._path = Path(likelihood, laplace)
