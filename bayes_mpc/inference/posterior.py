@@ -13,6 +13,7 @@ from bayes_mpc.inference.checking.check import Check
 from bayes_mpc.inference.checking.monitor import Monitor
 from bayes_mpc.inference.fitting.fit import Fit
 from bayes_mpc.inference.intake import Stretch, fingerprint, plant_batches, scored, without_faults
+from bayes_mpc.inference.joint_prior import is_weight
 from bayes_mpc.inference.log import Batch, Surprise
 from bayes_mpc.inference.reading import belief_of, described, drawn, means
 from bayes_mpc.inference.structure.analysis import structure_of
@@ -88,6 +89,10 @@ class Posterior:
         costs, and for an array of each of the `nuisance` parameters, which are learned too.
         """
         return self._whole(lambda new: new._add_verdict(trajectories, surprise, nuisance))
+
+    def restate(self, priors: Mapping[str, Prior], start: Array | None = None) -> None:
+        """Fits the log again under other priors for functions' entries, from the theta `start`."""
+        self._monitor.include(self.fit.layout.restated(priors), start)
 
     def advance(self, duration: float) -> None:
         """So many episodes pass with no data, and parameters drift."""
@@ -235,7 +240,9 @@ class Posterior:
             return
         nuisance = old.nuisance if nuisance is None else {**(old.nuisance or {}), **nuisance}
         if (is_sampled := is_sampled or old.is_sampled, nuisance) != (old.is_sampled, old.nuisance):
-            self._monitor.include(self._structure.layout(is_sampled, nuisance))
+            tuned = {name: prior for name, prior in old.priors.items() if is_weight(name)}
+            layout = self._structure.layout(is_sampled, nuisance)
+            self._monitor.include(layout.restated(tuned) if tuned else layout)
 
 
 def make_posterior(scenario: Scenario, memory: int = MEMORY) -> Posterior:

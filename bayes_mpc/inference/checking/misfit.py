@@ -117,8 +117,9 @@ def _patterns(
     lagged, spread = (before * e[1:]).sum(axis=0), (before**2).sum(axis=0) + 1e-300
     persistence = lagged / np.maximum(spread, (e[1:] ** 2 * present[:-1]).sum(axis=0))
     is_sure = lagged**2 / spread > chdtri(1, FALSE_ALARMS / channels)
+    least_alternation = LEAST_PERSISTENCE / (2 if isinstance(residuals.source, Exact) else 1)
     persistence *= is_sure & (
-        (persistence > LEAST_PERSISTENCE) | (persistence < -LEAST_PERSISTENCE / 2)
+        (persistence > LEAST_PERSISTENCE) | (persistence < -least_alternation)
     )
 
     def stands_out(square: float, threshold: float, share: float, j: int) -> bool:

@@ -15,7 +15,7 @@ from bayes_mpc.inference.checking.change import Change, find_change
 from bayes_mpc.inference.checking.check import listed
 from bayes_mpc.inference.checking.misfit import misfits
 from bayes_mpc.inference.checking.outliers import named
-from bayes_mpc.inference.checking.residuals import Residuals, residuals_of
+from bayes_mpc.inference.checking.residuals import Residuals, foreseen, residuals_of
 from bayes_mpc.inference.checking.screening import (
     LATELY,
     Expectation,
@@ -50,14 +50,16 @@ class Monitor:
         self._was_inherited = self._is_troubled = False
         self._scatter = np.ones(prior.size)  # as `scatter` gives it, but for all the data
         self._scatters: tuple[tuple[int, Array], ...] = ()  # as it was after some episodes
+        self._local: Local | None = None  # at the last check
         self._said: frozenset[str] = frozenset()  # what is named only once
         self.widths: Array | None = None  # for each unknown, if any is above 1
 
-    def include(self, layout: Layout) -> None:
-        """Goes over to a layout with more parameters."""
+    def include(self, layout: Layout, start: Array | None = None) -> None:
+        """Goes over to a layout with more parameters, or other priors."""
         place = {name: i for i, name in enumerate(self.fit.layout.names)}
         old = [place.get(name, -1) for name in layout.names]
-        self._scatter, self.fit = np.append(self._scatter, 1.0)[old], self.fit.under(layout)
+        self._scatter, self.fit = np.append(self._scatter, 1.0)[old], self.fit.under(layout, start)
+        self._local = None
         self.widths = None if self.widths is None else np.append(self.widths, 1.0)[old]
 
     def add(self, plant: Sequence[Batch], scores: Sequence[Batch]) -> list[str]:
@@ -111,6 +113,7 @@ class Monitor:
         may_jump = ~np.array(
             [is_weight(n) or level for n, level in zip(names, is_level, strict=True)], np.bool_
         )
+        before, noise = self._local, self._expected.noise
         local, parts = self._residuals(begin)
         for _ in range(MOST_CHANGES):
             # Pieces of one log are of one plant, but an earlier run may have seen several.
@@ -118,6 +121,13 @@ class Monitor:
             change = find_change(
                 parts, local, candidates, self._scatter_before, may_jump, self._inherited_until
             )
+            if not (change or findings) and any(is_level) and before and first - begin >= 2:
+                # Learned noise levels may have risen to hide a large jump.
+                if new := [batch for batch in self.fit.log.since(first) if not batch.is_score]:
+                    seen, own_parts = foreseen(new, before, noise)
+                    change = find_change(
+                        own_parts, seen, [first], self._scatter_before, may_jump, None
+                    )
             if change is None:
                 break
             self._act_on(change)
@@ -136,8 +146,8 @@ class Monitor:
                 new = [outlier for outlier in part.outliers if outlier.batch.episode >= first]
                 findings += faults + named(new, first == last)
             if part.source is structure.steps and begin == 0 and "excitation" not in self._said:
-                noise = np.array([channel.noise for channel in structure.channels[:-1]])
-                if still := lack_of_excitation(part, local, stated, noise):
+                levels = np.array([channel.noise for channel in structure.channels[:-1]])
+                if still := lack_of_excitation(part, local, stated, levels):
                     findings, self._said = findings + still, self._said | {"excitation"}
         if parts and names:
             self._widen(parts, local, is_wrong, begin <= 0)
@@ -164,7 +174,7 @@ class Monitor:
         return np.minimum(earlier[-1], self._scatter) if earlier else np.ones(len(self._scatter))
 
     def _residuals(self, begin: int) -> tuple[Local, list[Residuals]]:
-        local = self.fit.local()
+        local = self._local = self.fit.local()
         self._expected = Expectation(local.mode, local.covariance, self._noise(local.mode))
         recent = self.fit.log.since(begin)
         recent = [b for b in recent if not (b.stated and b.episode < self._scores_since)]

@@ -63,3 +63,16 @@ def residuals_of(
         where = episodes, steps, covariates
         found.append(Residuals(source, own, values, slopes, present, level, *where, outliers))
     return found
+
+
+def foreseen(
+    batches: Sequence[Batch], before: Local, noise: Mapping[str, Array]
+) -> tuple[Local, list[Residuals]]:
+    """The same for data that is new to a fit, after a linear update that leaves the noise alone."""
+    before = before._replace(point=before.mode, step=0 * before.step)
+    parts, size = residuals_of(batches, before, noise), len(before.mode)
+    J = np.concatenate([part.slopes.reshape(-1, size) for part in parts])
+    C = np.linalg.solve(np.eye(size) + before.covariance @ J.T @ J, before.covariance)
+    step = -C @ (np.concatenate([part.values.ravel() for part in parts]) @ J)
+    parts = [part._replace(values=part.values + part.slopes @ step) for part in parts]
+    return before._replace(covariance=C, step=step, mode=before.mode + step), parts
