@@ -69,12 +69,13 @@ def find_delay(residuals: Residuals, local: Local) -> Delay | None:
 
 def delay_named(delay: Delay, dt: float, local: Local, names: Sequence[str]) -> str:
     shifts = np.abs(delay.change) / np.sqrt(local.covariance.diagonal() + 1e-300)
+    time = f"{delay.steps * dt:.3g}"
     biased = [name for name, shift in zip(names, shifts, strict=False) if shift > 1]
     return (
-        f"The input {delay.name} seems to act with a delay of about {delay.steps * dt:.2g} s "
+        f"The input {delay.name} seems to act with a delay of about {time} s "
         f"({delay.steps:g} step{'s' * (delay.steps != 1)}) that the model lacks"
         + f", which biases {listed(biased)}" * bool(biased)
-        + f'. State it, or a parameter for it, as in delays={{"{delay.name}": {delay.steps * dt:.2g}}}.'
+        + f'. State it, or a parameter for it, as in delays={{"{delay.name}": {time}}}.'
     )
 
 

@@ -121,13 +121,11 @@ class Monitor:
             change = find_change(
                 parts, local, candidates, self._scatter_before, may_jump, self._inherited_until
             )
-            if not (change or findings) and any(is_level) and before and first - begin >= 2:
+            new = [b for b in self.fit.log.since(first) if not b.is_score and first - begin >= 2]
+            if not (change or findings) and any(is_level) and before and new:
                 # Learned noise levels may have risen to hide a large jump.
-                if new := [batch for batch in self.fit.log.since(first) if not batch.is_score]:
-                    seen, own_parts = foreseen(new, before, noise)
-                    change = find_change(
-                        own_parts, seen, [first], self._scatter_before, may_jump, None
-                    )
+                seen, own_parts = foreseen(new, before, noise)
+                change = find_change(own_parts, seen, [first], self._scatter_before, may_jump, None)
             if change is None:
                 break
             self._act_on(change)

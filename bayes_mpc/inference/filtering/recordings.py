@@ -158,7 +158,7 @@ class Recordings:
         return [energy]
 
     def linearize(self, theta: Array) -> list[tuple[Array, Array]]:
-        """The curvature is the Fisher information, so that Gauss-Newton is the method of scoring."""
+        """The curvature is the Fisher information, as in the method of scoring."""
         count, size = len(theta), len(self._places) + 1
         energy, products = np.zeros(count), np.zeros((count, size, size))
         for batch in self._batches:
@@ -193,7 +193,9 @@ def _with_unknown_noise(model: SensorModel, only_walks: bool = False) -> SensorM
         levels = values[kind] = getattr(model, kind)(z, w, q)
         for i, name in enumerate(names):
             # A disturbance's walk is stated generously, for the MPC. Parameters would shrink it.
-            is_walk = kind == "process_noise" and i >= len(names) - len(model.disturbed)
+            is_walk = (
+                bool(model.disturbed) and kind == "process_noise" and name.startswith("offset_")
+            )
             share, spread = (0.1, 1.5) if is_walk else (not only_walks, LOG_SPREAD)
             if mean := share * float(levels[i]) * math.exp(spread**2 / 2):
                 std = mean * math.sqrt(math.expm1(spread**2))

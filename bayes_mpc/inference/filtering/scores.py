@@ -62,7 +62,7 @@ class EstimatedScores(Exact):
         points, mean = batch.points.copy(), x.mean(axis=0)
         moved = mean - points[:, :n]
         moved[:, self._angles] = wrapped(moved[:, self._angles])
-        # A finer sensor model has rows of its own, of which only the last is surely the same instant.
+        # Of a finer sensor model's rows, only the last is surely the same instant.
         aligned = slice(None) if last == trajectory.steps and not self._is_finer else -1
         points[aligned, :n] += moved[aligned]
         centre = draws[:, self._linear].mean(axis=0)

@@ -142,9 +142,9 @@ def _joined(
 ) -> tuple[Array, Array | None, Array | None]:
     """The points, the first point of each measurement if some are sums, and the weights."""
     starts = weight = None
-    if any([batch.is_summed for batch in batches]):
+    if any(batch.is_summed for batch in batches):
         lengths = np.repeat([len(b.points) // b.size for b in batches], [b.size for b in batches])
         starts = lengths.cumsum() - lengths
-    if any([batch.is_weighted for batch in batches]):
+    if any(batch.is_weighted for batch in batches):
         weight = np.concatenate([batch.weights() for batch in batches])[:, columns]
     return _stacked([batch.points for batch in batches], 0), starts, weight
