@@ -15,7 +15,7 @@ from bayes_mpc.errors import ConfigError
 from bayes_mpc.settings.key import Key
 from bayes_mpc.vehicle.geometry.occupancy import Occupancy, read_map
 from bayes_mpc.vehicle.geometry.polygons import checked_polygons
-from bayes_mpc.vehicle.geometry.routes import Rig
+from bayes_mpc.vehicle.geometry.rig import Rig
 from bayes_mpc.vehicle.geometry.vehicle import Body, Vehicle
 from bayes_mpc.vehicle.geometry.yard import Yard, signed_distance
 

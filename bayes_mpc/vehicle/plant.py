@@ -15,6 +15,7 @@ from bayes_mpc.vehicle.guards.motion import Motion
 from bayes_mpc.vehicle.guards.obstacles import Obstacles
 from bayes_mpc.vehicle.guards.sensor_watch import SensorWatch
 from bayes_mpc.vehicle.keys.drivable import check_drivable, required_vehicle
+from bayes_mpc.vehicle.manoeuvres.drive_back import Homing
 from bayes_mpc.vehicle.manoeuvres.trip import Trip
 from bayes_mpc.vehicle.sensing.estimation import Sensing
 from bayes_mpc.vehicle.sensing.samples import (
@@ -53,6 +54,7 @@ class Car(SupervisedPlant):
         self.guards = [self.sensors, self.obstacles, self.motion, self.bounds]
         self.listeners: list[Callable[[Sample], None]] = []
         self._actuation = Actuation(scenario, self.sensing)
+        self._homing = Homing(scenario) if self.resets_itself and placed else None
         self._trip: Trip | None = None
         self._trips, self._stopping = 0, True
 
@@ -143,10 +145,10 @@ class Car(SupervisedPlant):
             self._trips = 0
             self.start_episode()
             return True
-        if not self.resets_itself or self._trips == _TRIPS:
+        if not self._homing or self._trips == _TRIPS:
             raise Stop(off_start)
         if self.rested >= _PARKED_TIME:
-            self._trip, self._trips = Trip(self, self.episode), self._trips + 1
+            self._trip, self._trips = Trip(self, self._homing, self.episode), self._trips + 1
         return False
 
     def start_episode(self) -> None:

@@ -3,7 +3,7 @@
 import math
 
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.vehicle.geometry.routes import Rig
+from bayes_mpc.vehicle.geometry.rig import Rig
 from bayes_mpc.vehicle.geometry.vehicle import Interval
 from bayes_mpc.vehicle.keys.drivable import allowed_area, required_vehicle
 from bayes_mpc.vehicle.sensing.samples import PoseSample, wrapped

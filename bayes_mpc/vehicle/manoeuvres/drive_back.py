@@ -1,135 +1,141 @@
-"""Drives the car back to the start region."""
+"""Drives the car back to the start region: a route from the planner, and the pilot's tracker."""
 
+import dataclasses
 import math
+from collections.abc import Generator, Iterator, Mapping
+
+import numpy as np
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.errors import ConfigError
 from bayes_mpc.learning.streams import Purpose, stream
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.vehicle.keys.drivable import required_vehicle
-from bayes_mpc.vehicle.manoeuvres.way_back import WayBack
-from bayes_mpc.vehicle.sensing.samples import Command, wrapped
+from bayes_mpc.native.toolchain import BuildError
+from bayes_mpc.runtime.parts import Stop
+from bayes_mpc.vehicle.keys.drivable import allowed_area, required_vehicle
+from bayes_mpc.vehicle.pilot.course import Course
+from bayes_mpc.vehicle.pilot.follower import Follower
+from bayes_mpc.vehicle.pilot.handling import Handling
+from bayes_mpc.vehicle.pilot.tracker import Tracker
+from bayes_mpc.vehicle.planning.route import Route
+from bayes_mpc.vehicle.planning.search import Limits, NoRoute, Search
+from bayes_mpc.vehicle.planning.world import Footprint, World
+from bayes_mpc.vehicle.sensing.samples import Command
 
-_LOOK_AHEAD = 2.0  # wheelbases
-_RUN_UP = 7.0  # wheelbases in which the car, and then its trailer, line up
-_MAX_BACK_UPS = 2
-_HITCH_SHARE = 1.25  # of the MPC's limit; going forwards, nothing has to be recovered
-_STEERED = 0.1  # rad; among obstacles, the wheels are set this well before a leg begins
-_MAX_HEADING = 1.3  # rad; turning a car round is left to the operator
+_SHARES = ((0.7, 0.85), (0.95, 1.0))  # of the curvature and the hitch angle; the rest corrects
+_WORK_PER_PERIOD = 3000  # so little that the guards keep running
+_EFFORT = 0.15
+_HITCH_ROOM = 0.05  # rad past the episodes' limit that a trip may steer, and twice that ends it
+_TURNED_ROUND = 1.3  # rad; with no yard, nothing says that there is room to turn in
 
 
 class Homing:
-    """One trip. The driver's guards stay on, and it checks the start afterwards.
+    """Making one builds all that a trip needs, which must not be done while the car is armed."""
 
-    The car follows a line forwards, which straightens a trailer, to a start drawn as in simulation.
-    If it arrives out of line, or begins too far on, it backs up for another run. In a yard, it
-    follows a route round the obstacles instead.
-    """
-
-    def __init__(self, scenario: Scenario, theta: Array, episode: int = 0) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._car = scenario, required_vehicle(scenario)
-        self._model = dict(zip(scenario.parameter_names, theta.tolist(), strict=True))
-        settings = scenario.settings
+        try:
+            self._world, self._body, self._least_gap, self._wanted_gap = _surroundings(scenario)
+        except BuildError as error:
+            raise ConfigError(f"car.drive_back needs the route planner, but {error}") from None
+        self._tracker = Tracker()
+        self._trip: Iterator[Command] = iter(())
+
+    def begin(self, believed: Mapping[str, float], episode: int = 0) -> None:
+        """From rest, with straight wheels, to where the episode would begin in simulation."""
+        settings = self._scenario.settings
         rng = stream(settings["seed"], settings["system"], episode, Purpose.PLANT)
-        self._target = self._named(scenario.draw_start(rng))
-        self._max_rates = dict(
-            zip(scenario.input_names, scenario.input_upper.tolist(), strict=True)
-        )
-        self._direction, self._back_ups = 0, 0
-        self._speed, self._steering = 0.0, 0.0
-        self._way = WayBack(scenario, self._model, self._target) if self._car.yard else None
+        self._trip = self._drive(dict(believed), self._pose(self._scenario.draw_start(rng)))
 
-    def command(self, now: float, x: Array) -> Command | None:
-        """Called once in each control period; None once the trip is over."""
-        s, settings = self._named(x), self._scenario.settings
-        if (course := self._way.course(s) if self._way else self._course(s)) is None:
-            return None
-        (distance, curvature), dt = course, self._scenario.dt
-        change = self._steering_for(curvature) - self._steering
-        self._steering += _clamped(change, dt * self._max_rates["omega"])
-        if self._way and not (distance and (self._speed or abs(change) < _STEERED)):
-            self._speed = 0.0
-            return Command(0.0, self._steering)
-        accel = self._max_rates["accel"] / 2
-        stoppable = math.sqrt(2 * accel * abs(distance))
-        cruise = min(settings["car.drive_back_speed"], settings["car.max_speed"])
-        wanted = min(stoppable, cruise) if distance > 0 else -min(stoppable, cruise / 2)
-        self._speed += _clamped(wanted - self._speed, 2 * dt * accel)
-        speed = math.copysign(max(abs(self._speed), settings["car.min_speed"]), self._speed)
-        return Command(speed, self._steering)
+    def command(self, x: Array) -> Command | None:
+        """Once a period, with the state for when it will act. Raises Stop if there is no route.
 
-    def _course(self, s: dict[str, float]) -> tuple[float, float] | None:
-        """The distance left in this leg, negative in reverse, and the curvature to steer."""
-        if abs(s["phi"]) > _MAX_HEADING or (not self._direction and self._is_home(s)):
-            return None
-        self._direction = self._direction or 1
-        if self._distance_left(s) <= 0 and not self._turn_back(s):
-            return None
-        curvature = self._forwards(s) if self._direction > 0 else self._backwards(s)
-        return self._direction * max(self._distance_left(s), 0.0), curvature
+        None ends the trip: at the start, or so far off the route that another is needed.
+        """
+        self._state = self._pose(x)
+        return next(self._trip, None)
 
-    @property
-    def _train_length(self) -> float:
-        """Axle to axle. On a steady curve, the hitch angle is minus this times the curvature."""
-        return self._car.hitch_offset + float(self._model["trailer_length"])
+    def _drive(self, believed: Mapping[str, float], start: Array) -> Iterator[Command]:
+        if not self._car.yard and math.cos(self._state[2] - start[2]) < math.cos(_TURNED_ROUND):
+            return
+        car = self._handling(believed)
+        route = yield from self._search(car, start)
+        tolerance = self._scenario.settings["car.start_tolerance"]
+        course = Course(route.states, route.gaps, car, tolerance)
+        follower = Follower(course, car, self._tracker, self._scenario.dt)
+        gain, offset = max(believed["steering_gain"], 0.1), believed.get("steering_offset", 0.0)
+        speed, wheel = 0.0, offset
+        while not (follower.done and not speed):
+            most = car.max_speed / 2 if speed < 0 else math.inf
+            speed, wheel = follower.step(self._state, speed, wheel, most=most)
+            planned_gap = np.interp(follower.place.s, route.distance, route.gaps)
+            if not follower.is_solved or self._is_in_trouble(speed, float(planned_gap)):
+                return
+            yield Command(speed, (wheel - offset) / gain)
 
-    def _named(self, x: Array) -> dict[str, float]:
-        s = dict(zip(self._scenario.state_names, x.tolist(), strict=True))
-        return {**s, "hitch": wrapped(s.get("kappa", s["phi"]) - s["phi"])}
-
-    def _is_home(self, s: dict[str, float], share_of_tolerance: float = 0.0) -> bool:
-        car, settings = self._car, self._scenario.settings
-        distance = share_of_tolerance * settings["car.start_tolerance"]
-        angle = share_of_tolerance * settings["car.start_angle_tolerance"]
-        return all(
-            low - tolerance <= s[name] <= high + tolerance
-            for name, (low, high), tolerance in (
-                ("x", car.start_x, distance),
-                ("y", car.start_y, distance),
-                ("phi", car.start_heading, angle),
-                ("hitch", car.start_hitch_angle, angle),
+    def _search(self, car: Handling, start: Array) -> Generator[Command, None, Route]:
+        """The car stands meanwhile."""
+        here = self._state
+        for curvature, hitch in _SHARES:
+            limits = Limits(
+                curvature * car.max_curvature,
+                self._least_gap,
+                self._wanted_gap,
+                car.trailer_length,
+                hitch * car.max_hitch_angle,
             )
+            try:
+                search = Search(self._world, self._body, limits, here, start, _EFFORT)
+                while (route := search.advance(_WORK_PER_PERIOD)) is None:
+                    yield Command(0.0, 0.0)
+                return route
+            except NoRoute as error:
+                failure = error
+        raise Stop(f"the car has no route back to the start region: {failure}")
+
+    def _is_in_trouble(self, speed: float, planned_gap: float) -> bool:
+        hitch = math.remainder(self._state[3] - self._state[2], math.tau)
+        if speed < 0 and abs(hitch) > self._car.max_hitch_angle + 2 * _HITCH_ROOM:
+            return True
+        gap = self._world.gaps(self._body, self._state, self._least_gap)[0]
+        return bool(gap < min(planned_gap, self._least_gap) / 2)
+
+    def _handling(self, believed: Mapping[str, float]) -> Handling:
+        car, scenario, settings = self._car, self._scenario, self._scenario.settings
+        rates = dict(zip(scenario.input_names, scenario.input_upper.tolist(), strict=True))
+        commanded = dataclasses.replace(car, steering_sensor=False)
+        lock = commanded.steering_lock({"steering_offset": 0.0, **believed})
+        length = believed["trailer_length"] if car.has_trailer else 0.0
+        cruise = min(settings["car.drive_back_speed"], settings["car.max_speed"])
+        return Handling(
+            wheelbase=car.wheelbase,
+            hitch_offset=car.hitch_offset,
+            trailer_length=length,
+            nose=car.body.nose if car.body else car.wheelbase,
+            tail=car.body.tail if car.body else length,
+            max_wheel_angle=min(lock, car.steering_lock(believed)),
+            max_hitch_angle=car.max_hitch_angle + _HITCH_ROOM,
+            steering_rate=rates["omega"],
+            max_accel=rates["accel"],
+            max_speed=max(cruise, settings["car.min_speed"]),
+            min_speed=settings["car.min_speed"],
         )
 
-    def _distance_left(self, s: dict[str, float]) -> float:
-        """To the end of this leg, from where the car will be when a command takes effect."""
-        x, end = s["x"] + s["v"] * self._scenario.settings["car.delay"], self._target["x"]
-        if self._direction > 0:
-            return end - x
-        return x - end + min(_RUN_UP * self._car.wheelbase, 0.7 * (end - self._car.wall_x))
-
-    def _turn_back(self, s: dict[str, float]) -> bool:
-        """Begins the next leg, if there is one."""
-        if self._direction > 0:
-            if self._is_home(s, 0.75) or self._back_ups == _MAX_BACK_UPS:
-                return False
-            self._back_ups += 1
-        self._direction = -self._direction
-        return True
-
-    def _forwards(self, s: dict[str, float]) -> float:
-        """The curvature of pure pursuit, along the line through the target."""
-        target, reach = self._target, _LOOK_AHEAD * self._car.wheelbase
-        line_y = target["y"] + math.tan(target["phi"]) * (s["x"] + reach - target["x"])
-        curvature = 2 * math.sin(math.atan2(line_y - s["y"], reach) - s["phi"]) / reach
-        if not self._car.has_trailer:
-            return curvature
-        # No tighter, as the hitch angle nears its bound, than the curve that holds it there.
-        room, length = 2 * _HITCH_SHARE * self._car.max_hitch_angle, self._train_length
-        return (s["hitch"] + _clamped(length * curvature - s["hitch"], room)) / length
-
-    def _backwards(self, s: dict[str, float]) -> float:
-        """The curvature that turns the rearmost axle parallel to the x axis."""
-        curvature = (s["phi"] + s["hitch"]) / (2 * _LOOK_AHEAD * self._car.wheelbase)
-        if not self._car.has_trailer:
-            return curvature
-        length = self._train_length
-        wanted_hitch = _clamped(-length * curvature, self._car.max_hitch_angle / 3)
-        return (2 * wanted_hitch - 3 * s["hitch"]) / length
-
-    def _steering_for(self, curvature: float) -> float:
-        angle = math.atan(self._car.wheelbase * curvature) - self._model.get("steering_offset", 0.0)
-        return _clamped(angle / max(self._model["steering_gain"], 0.1), self._car.max_steering)
+    def _pose(self, x: Array) -> Array:
+        s = dict(zip(self._scenario.state_names, x.tolist(), strict=True))
+        return np.array([s["x"], s["y"], s["phi"], s.get("kappa", s["phi"])])
 
 
-def _clamped(value: float, limit: float) -> float:
-    return min(max(value, -limit), limit)
+def _surroundings(scenario: Scenario) -> tuple[World, Footprint, float, float]:
+    """What to keep clear of, with which outline, and the least and the wanted gap."""
+    car, area = required_vehicle(scenario), allowed_area(scenario)
+    if car.yard:
+        body = Footprint.of(car)
+        width = max(body.width, body.trailer_width)
+        world = World().with_obstacles(car.yard.obstacles).with_area(car.yard.area)
+        return world, body, width / 4, width
+    # With no yard there is no outline, and the area is for the rear axle: a small square stands in.
+    half = car.wheelbase / 4
+    body = Footprint(half, half, 2 * half, 0.0, half * car.has_trailer, half)
+    world = World().with_area(np.add(area, 1.5 * half * np.array([-1, 1, -1, 1])).tolist())
+    return world, body._replace(hitch_offset=car.hitch_offset), 2 * half, 4 * half
