@@ -11,6 +11,7 @@ COMMANDS = {
     "sim": "learn in simulation, with the ROS 2 nodes in one process",
     "learn": "the same learning, with no ROS",
     "study": "learn on many systems: the paper's experiment",
+    "drive": "run a list of errands with a simulated car, on any map",
     "report": "write the page and figures of a run or study",
     "fit": "build a posterior from bags or CSV logs",
     "forget": "take an episode, or its score, back from a run",

@@ -18,6 +18,7 @@ OUTPUTS = (
     "study.json",
     "regret.csv",
     "fit.txt",
+    "errands.json",
     "test.csv",
     "report.html",
     "bag",

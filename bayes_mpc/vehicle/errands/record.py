@@ -1,6 +1,7 @@
 """What came of each errand, as a run folder keeps it."""
 
 import json
+import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,6 +11,7 @@ import numpy as np
 from bayes_mpc.arrays import Array
 from bayes_mpc.errors import StorageError
 from bayes_mpc.storage.files import require_known_format, write_atomically
+from bayes_mpc.vehicle.planning.world import Footprint
 
 FILE = "errands.json"
 _FORMAT = 1
@@ -33,6 +35,18 @@ class ErrandRecord(NamedTuple):
     @property
     def distance(self) -> float:
         return float(np.hypot(*np.diff(self.states[:, :2], axis=0).T).sum())
+
+    def miss(self, body: Footprint) -> tuple[float, float] | None:
+        """How far from its goal it ended, in metres and radians. `dock` is judged at the tail."""
+        if not (len(self.goal) and len(self.states)):
+            return None
+        (x, y, heading, kappa), goal = self.states[-1], self.goal[-1]
+        if self.kind == "dock":
+            x, y = body.corners(self.states[-1])[-1][[0, 3]].mean(axis=0)
+            heading = kappa if body.tail else heading
+        return math.hypot(x - goal[0], y - goal[1]), abs(
+            math.remainder(heading - goal[2], math.tau)
+        )
 
 
 def write_records(folder: Path, records: Iterable[ErrandRecord]) -> None:
