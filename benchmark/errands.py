@@ -40,7 +40,7 @@ GAP = 0.03  # m that the separate search keeps
 
 
 class TimedPilot(Pilot, Executor):
-    """It is its own background, which does each search and fit at once, but not on a step's time."""
+    """It is its own background: each search and fit is done at once, off the step's clock."""
 
     def __init__(self, scenario):
         self.steps, self.searches, self.aside = [], [], 0.0

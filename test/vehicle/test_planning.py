@@ -115,6 +115,11 @@ def test_a_second_try_and_a_jackknifed_start_stay_close(start):
     assert checked(World(), RIG, RIG_LIMITS, start, state(0, 0, 0)).length < 6
 
 
+def test_a_folded_trailer_is_pulled_forwards_first():
+    route = checked(World(), RIG, RIG_LIMITS, state(0, 0, 0, 0.43), state(-4, -1.5, 0.4))
+    assert route.direction[0] == 1
+
+
 def test_an_end_that_is_nearer_than_the_least_gap_comes_little_nearer():
     world = World().with_obstacles([box(-20, 20, -2, -1.0)])
     limits = CAR_LIMITS._replace(least_gap=0.4)

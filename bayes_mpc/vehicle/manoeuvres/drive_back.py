@@ -68,8 +68,8 @@ class Homing:
         while not (follower.done and not speed):
             most = car.max_speed / 2 if speed < 0 else math.inf
             speed, wheel = follower.step(self._state, speed, wheel, most=most)
-            planned_gap = np.interp(follower.place.s, route.distance, route.gaps)
-            if not follower.is_solved or self._is_in_trouble(speed, float(planned_gap)):
+            row = min(int(np.searchsorted(route.distance, follower.place.s)), len(route.gaps) - 1)
+            if not follower.is_solved or self._is_in_trouble(speed, route, row):
                 return
             yield Command(speed, (wheel - offset) / gain)
 
@@ -93,12 +93,15 @@ class Homing:
                 failure = error
         raise Stop(f"the car has no route back to the start region: {failure}")
 
-    def _is_in_trouble(self, speed: float, planned_gap: float) -> bool:
-        hitch = math.remainder(self._state[3] - self._state[2], math.tau)
-        if speed < 0 and abs(hitch) > self._car.max_hitch_angle + 2 * _HITCH_ROOM:
-            return True
+    def _is_in_trouble(self, speed: float, route: Route, row: int) -> bool:
+        """Folding up, or too near, and more so than the route is at this row."""
+        hitch, planned = (
+            abs(math.remainder(kappa - phi, math.tau))
+            for *_, phi, kappa in (self._state, route.states[row])
+        )
+        most = max(self._car.max_hitch_angle + _HITCH_ROOM, planned) + _HITCH_ROOM
         gap = self._world.gaps(self._body, self._state, self._least_gap)[0]
-        return bool(gap < min(planned_gap, self._least_gap) / 2)
+        return bool((speed < 0 and hitch > most) or gap < min(route.gaps[row], self._least_gap) / 2)
 
     def _handling(self, believed: Mapping[str, float]) -> Handling:
         car, scenario, settings = self._car, self._scenario, self._scenario.settings

@@ -137,6 +137,7 @@ static void expand(Tree *tree, int32_t index, int level) {
 
       double cramped = t->wanted_gap > gap ? square(1 - gap / t->wanted_gap) : 0;
       double rate = ((direction > 0) == tree->from_goal ? REVERSE : 1) + 0.1 * square(c / t->curvature) + 1.5 * cramped;
+      if (direction < 0 && fabs(hitch) > t->hitch_limit) rate *= 10; /* pull a folded trailer straight first */
       double change = from.length * length < 0 ? CUSP * t->radius : 0.05 * fabs(c - from.curvature) / square(t->curvature);
       add_node(tree, (Node){to, possible, c, gap * (1 - 1e-7), from.cost + rate * fabs(possible) + change, index}, place);
     }
