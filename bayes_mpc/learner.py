@@ -16,12 +16,14 @@ from bayes_mpc.inference.belief import Belief
 from bayes_mpc.inference.checking.check import Check
 from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.episode import Episode, Observation
+from bayes_mpc.learning.person.words import is_word, word_from
 from bayes_mpc.learning.plants.told import told_trajectory
 from bayes_mpc.learning.strategies.strategy import Decision
 from bayes_mpc.learning.streams import Purpose, stream
 from bayes_mpc.loading.lookup import SHIPPED
 from bayes_mpc.loading.scenarios import scenario_from
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.report.tables import aligned, as_html, parameter_rows
 from bayes_mpc.settings.parameter_file import parameter_file_text
 from bayes_mpc.storage.files import Claim, write_atomically
@@ -88,32 +90,54 @@ class Learner:
         self,
         states: ArrayLike,
         inputs: ArrayLike | None = None,
-        feedback: ArrayLike | None = None,
+        feedback: ArrayLike | str | None = None,
         measured: ArrayLike | None = None,
         signals: Mapping[str, ArrayLike] | None = None,
     ) -> Check:
         """Learn from one episode: a row of outputs for each step, and the inputs between them.
 
         Without `measure`, the outputs are the states. NaN is "no sample". `feedback` is the
-        measured cost of the whole episode, or of each stage and then the last state. `measured`
-        marks the entries of each next row to learn from; by default, all. The result says whether
-        the model explains the episode (`ok`), and if not, what it fails on (`findings`).
+        measured cost of the whole episode, or of each stage and then the last state, or a person's
+        word, such as "4 stars", "pass" or "better". `measured` marks the entries of each next row
+        to learn from; by default, all. The result says whether the model explains the episode
+        (`ok`), and if not, what it fails on (`findings`).
         """
         scenario = self._scenario
         theta = self._decision.theta if self._decision else self._agent.posterior.mean()
         trajectory = told_trajectory(scenario, theta, states, inputs, measured, signals)
-        costs = None if feedback is None else scenario.checked_feedback(trajectory, feedback)
-        check = self._agent.review(self._episode, theta, trajectory, costs)
-        self._records.append(Observation(trajectory, costs, self._episode))
+        costs, word = self._cost_or_word(trajectory, feedback)
+        check = self._agent.review(self._episode, theta, trajectory, costs, word)
+        self._records.append(Observation(trajectory, costs, self._episode, word=word))
         self._episode, self._decision = self._episode + 1, None
+        return check
+
+    def score(self, feedback: ArrayLike | str, episode: int | None = None) -> Check:
+        """Feedback for an episode that was told, by default the last. A word corrects a word."""
+        index = self._episode - 1 if episode is None else episode
+        standing = [*lessons(self._records, _forgotten(self._records))]
+        told = {own_number(one): one.trajectory for one in standing if isinstance(one, Observation)}
+        if index not in told or index is None:
+            raise DataError(f"there is no episode {index} to score: {self._episode} have been told")
+        (costs, word), earlier = self._cost_or_word(told[index], feedback), told.get(index - 1)
+        scores = [one for one in standing if own_number(one) == index]
+        if word:
+            self._agent.listener.require_sense(word, earlier)
+            if any(one.word for one in scores):
+                self._take_back(Forgotten(index, True, self._agent.posterior.belief(), True))
+        elif costs is None or any(one.feedback is not None for one in scores):
+            raise DataError(
+                f"episode {index} takes one cost. To correct it, forget({index}, score_only=True)."
+            )
+        check = self._agent.learn_late(told[index], costs, word, earlier)
+        belief, self._decision = self._agent.posterior.belief(), None
+        self._records.append(LateFeedback(int(index), costs, belief, check.findings, word))
         return check
 
     def forget(self, episode: int, score_only: bool = False) -> None:
         """Takes back the `tell` of that number, counted from 0, or only its feedback."""
         if episode not in range(self._episode):
             raise DataError(f"there is no episode {episode}: {self._episode} have been told")
-        forgotten = Forgotten(int(episode), score_only, self._agent.posterior.belief())
-        self._begin(self._scenario, [*self._records, forgotten])
+        self._take_back(Forgotten(int(episode), score_only, self._agent.posterior.belief()))
 
     def belief(self) -> Belief:
         """The posterior's `names`, `mean`, `std`, `covariance`, and 90 % `lower` and `upper`."""
@@ -175,12 +199,23 @@ class Learner:
         agent, records = Agent(scenario), list(records)
         header = Header.of(scenario, _SAVED, agent.posterior.belief())
         numbers = {number for record in records if (number := own_number(record)) is not None}
-        forgotten = [record for record in records if isinstance(record, Forgotten)]
-        replay(agent, lessons(records, forgotten), numbers)
+        replay(agent, lessons(records, _forgotten(records)), numbers)
         self._scenario, self._agent, self._header, self._records = scenario, agent, header, records
         self._episode = max(numbers, default=-1) + 1
         self._decision = None
 
+    def _take_back(self, forgotten: Forgotten) -> None:
+        self._begin(self._scenario, [*self._records, forgotten])
+
+    def _cost_or_word(self, told: Trajectory, feedback: Any) -> tuple[Array | None, str | None]:
+        if is_word(feedback):
+            return None, word_from(feedback)
+        return None if feedback is None else self._scenario.checked_feedback(told, feedback), None
+
     def _decided(self) -> Decision:
         self._decision = self._decision or self._agent.decide(self._episode)
         return self._decision
+
+
+def _forgotten(records: Iterable[Record]) -> list[Forgotten]:
+    return [record for record in records if isinstance(record, Forgotten)]

@@ -1,12 +1,15 @@
 """How an episode's parameters come from the posterior, and how its data goes back in."""
 
 import contextlib
+import math
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.checking.check import Check
 from bayes_mpc.inference.posterior import Posterior, make_posterior
 from bayes_mpc.learning.continuing.forecast import Forecast
 from bayes_mpc.learning.episode import Episode, Outcome
+from bayes_mpc.learning.person.listener import Listener
+from bayes_mpc.learning.person.simulated import SimulatedPerson
 from bayes_mpc.learning.strategies.margins import RiskError
 from bayes_mpc.learning.strategies.preview import Outset
 from bayes_mpc.learning.strategies.strategy import Decision, Strategy
@@ -26,6 +29,8 @@ class Agent:
         self.outset: Outset | None = None  # of the next stretch, in an unbroken run
         self.strategy: str = scenario.settings["strategy"]
         self.posterior: Posterior = make_posterior(scenario)
+        self.listener, self.person = Listener(scenario), SimulatedPerson(scenario, self._system)
+        self.last: dict[int | None, Trajectory] = {}  # the episode that was learned last, by number
 
     def decide(self, episode: int) -> Decision:
         if self.outset:
@@ -45,13 +50,41 @@ class Agent:
     def choose(self, episode: int) -> Array:
         return self.decide(episode).theta
 
-    def learn(self, trajectory: Trajectory, feedback: Array | None) -> Check:
-        self.follow(trajectory)
-        return self.posterior.learn(trajectory, feedback)
+    def learn(
+        self, seen: Trajectory, feedback: Array | None, word: str | None = None, index: int = -1
+    ) -> Check:
+        """A `word` may compare episode `index` with the one before."""
+        earlier = self.last.get(index - 1)
+        if word:
+            self.listener.require_sense(word, earlier)
+        self.follow(seen)
+        learned, self.last = self.posterior.learn(seen, feedback), {index: seen}
+        return Check(learned.findings + self.hear(seen, feedback, word, earlier))
 
-    def review(self, index: int, theta: Array, seen: Trajectory, feedback: Array | None) -> Check:
+    def learn_late(
+        self, seen: Trajectory, feedback: Array | None, word: str | None, earlier: Trajectory | None
+    ) -> Check:
+        """A cost or a word for an episode that has been learned from."""
+        learned = Check() if feedback is None else self.posterior.add_feedback(seen, feedback)
+        return Check(learned.findings + self.hear(seen, feedback, word, earlier))
+
+    def hear(
+        self, seen: Trajectory, cost: Array | None, word: str | None, earlier: Trajectory | None
+    ) -> tuple[str, ...]:
+        """Learns from the word, and gives the findings on how the episode was scored."""
+        found = self.listener.hear(self.posterior, word, seen, earlier).findings if word else ()
+        return found + self.listener.doubts_about(cost)
+
+    def review(
+        self,
+        index: int,
+        theta: Array,
+        seen: Trajectory,
+        feedback: Array | None,
+        word: str | None = None,
+    ) -> Check:
         """Learns, and also says if the episode missed its task, or the ODE's step is too long."""
-        scenario, found = self._scenario, list(self.learn(seen, feedback).findings)
+        scenario, found = self._scenario, list(self.learn(seen, feedback, word, index).findings)
         if scenario.shortfall and seen.steps == scenario.steps:
             found.append(
                 str(scenario.shortfall(seen.states[-1], seen.with_signals(theta)[-1]) or "")
@@ -65,6 +98,12 @@ class Agent:
         self, index: int, theta: Array, seen: Trajectory, feedback: Array | None, outcome: Outcome
     ) -> Episode:
         """Learns from an episode, and gives what is to be kept of it."""
-        findings = self.review(index, theta, seen, feedback).findings
+        word = self.simulated_word(index, outcome.cost)
+        findings = self.review(index, theta, seen, feedback, word).findings
         belief = self.posterior.belief()
-        return Episode(index, self.strategy, theta, seen, feedback, outcome, belief, findings)
+        return Episode(index, self.strategy, theta, seen, feedback, outcome, belief, findings, word)
+
+    def simulated_word(self, index: int, true_cost: float) -> str | None:
+        if index - 1 not in self.last:  # it diverged, or was forgotten
+            self.person.cost_before = math.nan
+        return self.person.answer(index, true_cost)

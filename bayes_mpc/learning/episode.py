@@ -66,6 +66,7 @@ class Episode:
     outcome: Outcome
     belief: Belief  # the posterior after this episode
     findings: tuple[str, ...] = ()  # of the model check
+    word: str | None = None  # what a person said of it
 
 
 @dataclass(frozen=True)
@@ -76,3 +77,8 @@ class Observation:
     feedback: Array | None = None
     episode: int | None = None  # its number, if it was a whole episode and not a piece of a log
     inherited: bool = False  # it came by `start_from`, and may be of a plant that has changed
+    word: str | None = None
+
+    @staticmethod
+    def of(episode: Episode) -> "Observation":
+        return Observation(episode.trajectory, episode.feedback, episode.index, word=episode.word)

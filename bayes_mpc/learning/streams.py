@@ -13,6 +13,7 @@ class Purpose(IntEnum):
     SIGNALS = 4
     DRIFT = 5
     RISK = 8
+    PERSON = 9
     LOOK = 20  # draws that a user asks to see
 
 

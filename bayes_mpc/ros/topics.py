@@ -38,6 +38,8 @@ CONTROL_REQUEST = Topic("control_request", msg.ControlRequest)  # only with `con
 PLAN = Topic("plan", msg.Plan, per_step=True)
 TRANSITION = Topic("transition", msg.Transition, per_step=True)
 COST_FEEDBACK = Topic("cost_feedback", msg.CostFeedback)
+ANSWER = Topic("answer", msg.Answer, latched=False, kept=10)  # an old one must not be said again
+ANSWER_HEARD = Topic("answer_heard", msg.Answer, latched=False, kept=10)
 EPISODE_RESULT = Topic("episode_result", msg.EpisodeResult)
 MODEL_PARAMETERS = Topic("model_parameters", msg.ModelParameters)
 MARGINS = Topic("margins", msg.Margins)

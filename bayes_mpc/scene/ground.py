@@ -10,7 +10,7 @@ from bayes_mpc.scene.bodies import LINE_WIDTH
 from bayes_mpc.scene.goal_region import Ellipse
 from bayes_mpc.scene.layout import Layout
 from bayes_mpc.scene.shapes import Shape, Triple, label, line, pin, rectangle
-from bayes_mpc.vehicle.geometry.outline import Pose
+from bayes_mpc.vehicle.geometry.outline import Pose, frame_poses, parts
 from bayes_mpc.vehicle.geometry.vehicle import Vehicle
 from bayes_mpc.vehicle.geometry.yard import Yard
 
@@ -66,6 +66,20 @@ def trails(paths: Sequence[tuple[Triple, ...]], a: float) -> list[Shape]:
         line("trails", shapes.TRAIL._replace(a=0.7 * 0.75**age), LINE_WIDTH * a / 2, path)
         for age, path in enumerate(paths)
     ]
+
+
+def last_stop(
+    vehicle: Vehicle, state: Mapping[str, float], trailer_length: float, layout: Layout
+) -> list[Shape]:
+    """The outline in which the episode before this one ended."""
+    frames, width = frame_poses(vehicle, state, trailer_length), LINE_WIDTH * layout.unit
+    found = []
+    for part in (part for part in parts(vehicle, trailer_length) if part.kind == "body"):
+        corners = rectangle(part.x, part.y, 0.0, part.length, part.width)
+        outline = [(*frames[part.frame].then(Pose(*corner))[:2], width) for corner in corners]
+        found.append(line("last stop", shapes.TRAIL, width, outline))
+    above = state["x"], state["y"], 0.8 * layout.unit
+    return [*found, label("last stop", shapes.TRAIL, 0.7 * layout.text_height, above, "last stop")]
 
 
 def _bay_and_obstacles(yard: Yard, layout: Layout) -> list[Shape]:

@@ -53,18 +53,21 @@ class Scene:
         self._floor = ground.floor_plan(self.vehicle, self._layout) if self.vehicle else []
         self._yard, self._region = self._draw_yard(), list[Shape]()
         self._driven: list[Triple] = []
+        self._stop, self._last_stop = dict[str, float](), list[Shape]()  # for a person to compare
         self._trails: deque[tuple[Triple, ...]] = deque(maxlen=ground.TRAILS_KEPT)
 
     def see_state(self, episode: int, attempt: int, step: int, x: Array) -> None:
         if (episode, attempt) != (self._episode, self._attempt):
             if len(self._driven) > 1:
                 self._trails.appendleft(tuple(_thinned(self._driven)))
+                self._last_stop = self._draw_last_stop()
             self._driven = []
         self._episode, self._attempt, self._step = episode, attempt, step
         self._begun = True
         self._place_vehicle(x)
         if self.vehicle and len(self._driven) <= step:
             self._driven.append((self.state["x"], self.state["y"], 0.0))
+            self._stop = self.state
 
     def see_car(self, x: Array) -> None:
         """Where a real car is while no episode runs."""
@@ -158,7 +161,7 @@ class Scene:
             bodies.solid_vehicle(vehicle, self.trailer_length, self._alerts) if self.state else [],
             bodies.ghost(vehicle, self._length_in(draw or self._mean)) if self.has_plan else [],
             belief,
-            ground.trails(self._trails, a),
+            ground.trails(self._trails, a) + self._last_stop,
             text,
         )
 
@@ -177,6 +180,10 @@ class Scene:
             *captions.legend(self._layout, self.vehicle, goal),
             *(ground.true_goal(x, y, self._layout.unit) if goal else []),
         ]
+
+    def _draw_last_stop(self) -> list[Shape]:
+        assert self.vehicle
+        return ground.last_stop(self.vehicle, self._stop, self.trailer_length, self._layout)
 
     def _place_vehicle(self, x: Array) -> None:
         self.state = dict(zip(self._scenario.state_names, x.tolist(), strict=True))

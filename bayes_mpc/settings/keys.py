@@ -125,11 +125,14 @@ GRAPH_KEYS = (
         "feedback_wait",
         "float",
         0.0,
-        "How long the next draw waits for a car's cost feedback. Later feedback still counts.",
+        "How long the next draw waits for a cost or a person's word. Later feedback still counts.",
         unit="s",
         lower=0,
         live_in="episode_manager",
     ),
+    Key("joystick.topic", "str", "", "A `sensor_msgs/Joy` whose buttons judge the last episode."),
+    Key("joystick.better", "int", 3, "The button that says `better`.", lower=0),
+    Key("joystick.worse", "int", 0, "The button that says `worse`.", lower=0),
 )
 
 GENERAL_KEYS = RUN_KEYS + SIGNAL_KEYS + LEARNING_KEYS + CONTROL_KEYS + GRAPH_KEYS

@@ -97,6 +97,15 @@ LEARNING_KEYS = (
         defines_run=True,
     ),
     Key(
+        "person",
+        "str",
+        "none",
+        "In a simulation or rehearsal, a made-up person gives stars, pass or fail, or comparisons "
+        "in place of the cost. `real` leaves it to you.",
+        choices=("none", "stars", "pass", "compare", "real"),
+        defines_run=True,
+    ),
+    Key(
         "posterior",
         "str",
         "exact",

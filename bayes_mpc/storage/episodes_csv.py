@@ -20,11 +20,13 @@ class EpisodesCsv:
     def __init__(self, folder: Path, parameter_names: Iterable[str]) -> None:
         self._path = folder / "episodes.csv"
         per_parameter = [f"{name}_{part}" for name in parameter_names for part in _PER_PARAMETER]
-        self._header = _line([*_COLUMNS, *_MORE, *per_parameter])
+        self._columns = [*_COLUMNS, *_MORE, *per_parameter]
+        self.has_words = False  # only a run with some has their column
         self._last_row_bytes = 0
 
-    def rewrite(self, episodes: Iterable[Episode]) -> None:
-        write_atomically(self._path, itertools.chain([self._header], map(self._row, episodes)))
+    def rewrite(self, episodes: Iterable[Episode], has_words: bool) -> None:
+        self.has_words, header = has_words, _line(self._columns + ["word"] * has_words)
+        write_atomically(self._path, itertools.chain([header], map(self._row, episodes)))
 
     def append(self, episode: Episode) -> None:
         with writing(self._path), self._path.open("a", encoding="utf-8", newline="") as file:
@@ -36,12 +38,12 @@ class EpisodesCsv:
         self.append(episode)
 
     def _row(self, episode: Episode) -> str:
-        row = _row(episode)
+        row = _row(episode, self.has_words)
         self._last_row_bytes = len(row.encode())
         return row
 
 
-def _row(episode: Episode) -> str:
+def _row(episode: Episode, has_words: bool) -> str:
     outcome, belief = episode.outcome, episode.belief
     per_parameter = zip(episode.theta, belief.mean, belief.lower, belief.upper, strict=True)
     return _line(
@@ -59,6 +61,7 @@ def _row(episode: Episode) -> str:
             outcome.failures,
             outcome.stop_reason,
             *(value for values in per_parameter for value in values),
+            *[episode.word or ""] * has_words,
         ]
     )
 

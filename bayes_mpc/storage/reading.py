@@ -4,27 +4,30 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from bayes_mpc.arrays import Array
 from bayes_mpc.errors import ConfigError
 from bayes_mpc.learning.episode import Episode, Observation
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.records import Forgotten, LateFeedback
-from bayes_mpc.storage.replay import lessons
+from bayes_mpc.storage.replay import lessons, own_number
 
 
 def read_episodes(journal: Journal) -> Iterator[Episode]:
     """The finished episodes, each with the score that stands and the belief that it left."""
-    feedback: dict[int, Array | None] = {}
+    scores: defaultdict[int, dict[str, Any]] = defaultdict(dict)  # the fields that were amended
     late_findings: defaultdict[int, tuple[str, ...]] = defaultdict(tuple)
     forgotten = forgotten_episodes(journal)
-    for amendment in journal.records_of(LateFeedback, Forgotten):
-        if isinstance(amendment, LateFeedback):
-            feedback[amendment.episode] = amendment.feedback
-            late_findings[amendment.episode] = amendment.findings
-        elif isinstance(amendment, Forgotten):
-            feedback[amendment.episode], late_findings[amendment.episode] = None, ()
+    for late in journal.records_of(LateFeedback, Forgotten):
+        if isinstance(late, LateFeedback):
+            scores[late.episode] |= (
+                {"word": late.word} if late.word else {"feedback": late.feedback}
+            )
+            late_findings[late.episode] = late.findings
+        elif isinstance(late, Forgotten):
+            scores[late.episode] |= {"word": None} | ({} if late.word_only else {"feedback": None})
+            late_findings[late.episode] = ()
     latest = None
     for record in journal.records_of(Episode, LateFeedback, Forgotten):
         if isinstance(record, Episode):
@@ -32,9 +35,7 @@ def read_episodes(journal: Journal) -> Iterator[Episode]:
                 yield latest
             index = record.index
             findings = () if index in forgotten else record.findings + late_findings[index]
-            latest = replace(
-                record, feedback=feedback.get(index, record.feedback), findings=findings
-            )
+            latest = replace(record, findings=findings, **scores.get(index, {}))
         elif isinstance(record, (LateFeedback, Forgotten)) and latest:
             latest = replace(latest, belief=record.belief)
     if latest:
@@ -48,16 +49,14 @@ def forgotten_episodes(journal: Journal) -> set[int]:
 def read_observations(journal: Journal, scenario: Scenario) -> Iterator[Observation]:
     """All that the run learned from, provided that it is data of `scenario`'s plant."""
     require_same_plant(journal, scenario)
-    for lesson in lessons(
-        journal.records_of(Observation, Forgotten), journal.records_of(Forgotten)
-    ):
-        if isinstance(lesson, Observation):
-            yield _inherited(lesson, journal, scenario)
-    forgotten = forgotten_episodes(journal)
-    for episode in read_episodes(journal):
-        if episode.index not in forgotten:
-            observation = Observation(episode.trajectory, episode.feedback, episode.index)
-            yield _inherited(observation, journal, scenario)
+    late: defaultdict[int | None, dict[str, Any]] = defaultdict(dict)
+    scores = journal.records_of(LateFeedback, Forgotten)
+    for score in lessons(scores, journal.records_of(Forgotten)):
+        late[score.episode] |= {"word": score.word} if score.word else {"feedback": score.feedback}
+    records = journal.records_of(Observation, Episode, Forgotten)
+    for lesson in lessons(records, journal.records_of(Forgotten)):
+        assert isinstance(lesson, Observation)
+        yield _inherited(replace(lesson, **late.get(own_number(lesson), {})), journal, scenario)
 
 
 def _inherited(observation: Observation, journal: Journal, scenario: Scenario) -> Observation:

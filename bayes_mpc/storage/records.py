@@ -69,10 +69,13 @@ class StartingBelief:
 
 @dataclass(frozen=True)
 class LateFeedback:
+    """A cost, or else a word."""
+
     episode: int
-    feedback: Array
+    feedback: Array | None
     belief: Belief
     findings: tuple[str, ...] = ()
+    word: str | None = None
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,7 @@ class Forgotten:
     episode: int
     score_only: bool
     belief: Belief
+    word_only: bool | None = None  # of the score, its cost still stands
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import logging
 import uuid
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -13,8 +14,10 @@ from bayes_mpc.errors import DataError, StorageError
 from bayes_mpc.inference.checking.check import Check
 from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.episode import Episode, Observation
+from bayes_mpc.learning.person.words import COMPARISONS
 from bayes_mpc.learning.prediction import prediction_of
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.settings.parameter_file import parameter_file_text
 from bayes_mpc.storage.episodes_csv import EpisodesCsv
 from bayes_mpc.storage.files import Claim, write_atomically, writing
@@ -48,8 +51,9 @@ class Run:
         self._scenario, self.agent = scenario, Agent(scenario)
         self._config = scenario.settings.lasting()
         self.episodes = 0
-        self._last: Episode | None = None
-        self.unscored: set[int] = set()  # episodes that have had no feedback
+        self._recent: deque[Episode] = deque(maxlen=2)
+        self.unscored: set[int] = set()  # episodes that have had no cost
+        self.words: dict[int, str] = {}  # what a person has said, by episode
         self._forgotten: set[int] = set()
         self.check = Check()  # on what was learned last
         if start_from := scenario.settings["start_from"]:
@@ -82,39 +86,68 @@ class Run:
         self._append(episode)
         self._count(episode)
         self.check = Check(episode.findings)
-        self._csv.append(episode)
+        if self._csv.has_words == bool(self.words):
+            self._csv.append(episode)
+        else:
+            self._rewrite_csv()
+
+    @property
+    def awaits_feedback(self) -> bool:
+        return self.episodes - 1 in self.unscored - self.words.keys()
 
     def add_late_feedback(self, index: int, feedback: Array) -> None:
-        if index in self._forgotten:
-            raise DataError(f"episode {index} was forgotten")
+        episode = self.episode(index)
         if index not in self.unscored:
             raise DataError(f"it is a duplicate: episode {index} already has its feedback")
-        # On a car nearly all feedback is for the last episode, which needs no pass over the files.
-        last = self._last if index == self.episodes - 1 else None
-        episode = last or next(e for e in self._journal.records_of(Episode) if e.index == index)
-        feedback = self._scenario.checked_feedback(episode.trajectory, feedback)
-        self.check = self.agent.posterior.add_feedback(episode.trajectory, feedback)
-        belief = self.agent.posterior.belief()
-        self._append(LateFeedback(index, feedback, belief, self.check.findings))
-        self.unscored.remove(index)
-        if last:
-            self._csv.replace_last(replace(last, feedback=feedback, belief=belief))
-        else:
-            self._csv.rewrite(read_episodes(self._journal))
+        self._learn_late(episode, self._scenario.checked_feedback(episode.trajectory, feedback))
 
-    def forget(self, index: int, score_only: bool) -> None:
-        """Learns again without an episode, or without its score, which may then be given anew."""
+    def add_word(self, index: int, word: str) -> None:
+        """It corrects an earlier word."""
+        episode, earlier = self.episode(index), None
+        if word in COMPARISONS and index and index - 1 not in self._forgotten:
+            earlier = self.episode(index - 1).trajectory
+        self.agent.listener.require_sense(word, earlier)
+        if self.words.get(index, word) != word:
+            self.forget(index, score_only=True, word_only=True)
+        if index not in self.words:
+            self._learn_late(episode, None, word, earlier)
+
+    def episode(self, index: int) -> Episode:
+        """As it was first stored. On a car it is mostly a recent one, which needs no reading."""
         if not 0 <= index < self.episodes:
             held = f"episodes 0 to {self.episodes - 1}" if self.episodes else "no episodes"
             raise DataError(f"there is no episode {index}: {self.folder} holds {held}")
         if index in self._forgotten:
-            raise DataError(f"episode {index} is already forgotten")
-        if score_only and index in self.unscored:
-            raise DataError(f"episode {index} has no score to forget")
-        forgotten = Forgotten(index, score_only, self.agent.posterior.belief())
+            raise DataError(f"episode {index} was forgotten")
+        stored = itertools.chain(self._recent, self._journal.records_of(Episode))
+        return next(episode for episode in stored if episode.index == index)
+
+    def forget(self, index: int, score_only: bool, word_only: bool | None = None) -> None:
+        """Learns again without an episode, or without its score, which may then be given anew."""
+        self.episode(index)
+        if score_only and index not in self.words and (word_only or index in self.unscored):
+            raise DataError(f"episode {index} has no {'word' if word_only else 'score'} to forget")
+        forgotten = Forgotten(index, score_only, self.agent.posterior.belief(), word_only)
         self._replay(forgotten)
         self._append(replace(forgotten, belief=self.agent.posterior.belief()))
-        self._csv.rewrite(read_episodes(self._journal))
+        self._rewrite_csv()
+
+    def _learn_late(
+        self,
+        episode: Episode,
+        feedback: Array | None,
+        word: str | None = None,
+        earlier: Trajectory | None = None,
+    ) -> None:
+        index, is_first = episode.index, self.awaits_feedback and episode.index == self.episodes - 1
+        self.check = self.agent.learn_late(episode.trajectory, feedback, word, earlier)
+        belief = self.agent.posterior.belief()
+        self._append(late := LateFeedback(index, feedback, belief, self.check.findings, word))
+        self._amend(late)
+        if is_first and self._csv.has_words == bool(self.words):
+            self._csv.replace_last(replace(episode, feedback=feedback, word=word, belief=belief))
+        else:
+            self._rewrite_csv()
 
     def change_strategy(self, strategy: str) -> None:
         self.agent.strategy = self._config["strategy"] = strategy
@@ -151,7 +184,7 @@ class Run:
                 replace(Header.of(scenario, header.run_id, header.prior), config=header.config)
             )
         self._store_config()
-        self._csv.rewrite(read_episodes(self._journal))
+        self._rewrite_csv()
         per_step = len(scenario.state_names) + len(scenario.input_names) + 2
         numbers = scenario.episode_length * per_step + len(scenario.priors) ** 2
         sensors = scenario.sensors
@@ -161,7 +194,8 @@ class Run:
 
     def _replay(self, *unwritten: Forgotten) -> None:
         journal, self.agent = self._journal, Agent(self._scenario)
-        self.episodes, self.unscored, self._forgotten = 0, set(), set()
+        self.agent.strategy = self._config["strategy"]
+        self.episodes, self.unscored, self.words, self._forgotten = 0, set(), {}, set()
         records = self._counted(itertools.chain(journal.records(), unwritten))
         forgotten = [*journal.records_of(Forgotten), *unwritten]
         scored_late = [late.episode for late in journal.records_of(LateFeedback)]
@@ -178,7 +212,10 @@ class Run:
     def _count(self, episode: Episode) -> None:
         if episode.index != self.episodes:
             raise StorageError(f"{self._journal.path} lacks episode {self.episodes}")
-        self.episodes, self._last = self.episodes + 1, episode
+        self.episodes, self.agent.person.cost_before = self.episodes + 1, episode.outcome.cost
+        self._recent.append(episode)
+        if episode.word:
+            self.words[episode.index] = episode.word
         self.agent.follow(episode.trajectory)
         if episode.feedback is None:
             self.unscored.add(episode.index)
@@ -188,9 +225,20 @@ class Run:
             raise StorageError(
                 f"{self._journal.path} amends episode {record.episode}, but lacks it"
             )
-        self.unscored.discard(record.episode)
         if isinstance(record, Forgotten):
-            (self.unscored if record.score_only else self._forgotten).add(record.episode)
+            self.words.pop(record.episode, None)
+            if not record.score_only:
+                self.unscored.discard(record.episode)
+                self._forgotten.add(record.episode)
+            elif not record.word_only:
+                self.unscored.add(record.episode)
+        elif record.word:
+            self.words[record.episode] = record.word
+        else:
+            self.unscored.discard(record.episode)
+
+    def _rewrite_csv(self) -> None:
+        self._csv.rewrite(read_episodes(self._journal), bool(self.words))
 
     def _store_config(self) -> None:
         if self._config != self._journal.config():

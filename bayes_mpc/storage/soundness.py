@@ -8,6 +8,7 @@ import numpy as np
 from bayes_mpc.arrays import Array, is_usable
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.learning.episode import Episode, Observation
+from bayes_mpc.learning.person.words import WORDS
 from bayes_mpc.storage.records import (
     ConfigChange,
     Handover,
@@ -34,6 +35,8 @@ def is_sound(record: Record, header: Header) -> bool:
                 for mean, std, unit in priors
             )
         )
+    if getattr(record, "word", None) not in (None, *WORDS):
+        return False
     if isinstance(record, Handover):
         return _is_table(record.inputs[None], 1, len(header.input_names))
     if isinstance(record, Observation) and record.trajectory.inputs.shape == (0,):
@@ -49,8 +52,10 @@ def is_sound(record: Record, header: Header) -> bool:
         )
         if any(v.shape != (len(names),) for v in vectors) or record.outcome.solve_times.ndim != 1:
             return False
-    if isinstance(record, LateFeedback) and not _is_table(record.feedback[None], 1, None):
-        return False
+    if isinstance(record, LateFeedback):
+        cost = record.feedback
+        if not (record.word if cost is None else _is_table(cost[None], 1, None)):
+            return False
     if isinstance(record, StartingBelief) and (shown := record.prediction):
         shape = shown.measured.shape
         if shape[2:] != (len(shown.output_names),) or shown.predicted.shape != shape:

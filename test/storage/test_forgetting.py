@@ -59,6 +59,6 @@ def test_a_forgotten_score_can_be_given_again_and_forgotten_again(folder):
     assert list(read_episodes(Journal(folder)))[2].feedback == score
     with resumed(folder) as run:
         assert run.agent.posterior.mean().tolist() == final.tolist() != original.tolist()
-        for index, message in ((0, "already forgotten"), (4, "episodes 0 to 3")):
+        for index, message in ((0, "was forgotten"), (4, "episodes 0 to 3")):
             with pytest.raises(BayesMpcError, match=message):
                 run.forget(index, score_only=False)

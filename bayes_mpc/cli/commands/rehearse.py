@@ -22,7 +22,7 @@ from bayes_mpc.vehicle.standin.truth import true_parameters
 PARKING_FILE = "parking.csv"  # it also marks a run as a rehearsal
 _NODES = ("standin_car", "car_bridge", "mpc_controller", "posterior_estimator", "episode_manager")
 _CONFIGS = {"car_trailer": "f1tenth_trailer", "car": "f1tenth"}  # by scenario, if none is given
-_FEEDBACK_WAIT = 2.0  # s
+_FEEDBACK_WAIT, _WAIT_FOR_A_PERSON = 2.0, 15.0  # s
 # Each of these would let discovery out of this machine.
 _NETWORK_VARIABLES = ("BAYES_MPC_NETWORK", "ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER")
 
@@ -56,6 +56,8 @@ def rehearsal_scenario(given: Mapping[str, object]) -> Scenario:
     settings = scenario_to_run(changed).settings
     for name in (key.name for key in CAR_KEYS if key.name.endswith("_topic")):
         changed[name] = settings[name].lstrip("/")
+    if settings["person"] == "real" and "feedback_wait" not in given and not folder:
+        changed["feedback_wait"] = _WAIT_FOR_A_PERSON
     scenario = scenario_to_run(changed)
     check_drivable(scenario)
     return scenario

@@ -107,7 +107,7 @@ class OwnBag:
                 raise DataError("the bag is of a later release. Upgrade bayes_mpc.")
             self.summary = RunSummary(**fields)
         elif isinstance(record := decode(line.encode()), Episode):
-            self._from_journal[record.index] = Observation(record.trajectory, record.feedback)
+            self._from_journal[record.index] = Observation.of(record)
         elif isinstance(record, Observation):
             self._earlier.append(record)
         elif isinstance(record, Forgotten):

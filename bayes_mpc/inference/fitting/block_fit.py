@@ -217,7 +217,8 @@ class BlockFit:
         if self.drifts or had_few != self._has_few_scores or (is_due and tells_of_plant):
             self._arrange()
             return self._refit()
-        self._statistics = [self._statistics[0].plus(batches, self._model.places)]
+        plain = [batch for batch in batches if not batch.parts]
+        self._statistics = [self._statistics[0].plus(plain, self._model.places)]
         self._scores = self._scores + [batch for batch in kept if self._stays_exact(batch)]
         if new:
             if not (old := self._summaries[0]):

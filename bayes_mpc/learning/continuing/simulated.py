@@ -85,7 +85,7 @@ class UnbrokenRun:
         for course in self.course, self._informed:
             course.tracker.forecast.give(self.episodes * self._plant.scenario.steps, signals)
 
-    def conclude(self, solves: Sequence[Solve]) -> tuple[Trajectory, Array, Outcome]:
+    def conclude(self, solves: Sequence[Solve]) -> tuple[Trajectory, Array | None, Outcome]:
         """What the learner saw, its feedback, and the outcome for people."""
         (seen, own), trial = self.course.end(), self.course.trial
         self.episodes += 1

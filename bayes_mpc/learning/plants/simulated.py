@@ -133,10 +133,12 @@ class SimulatedPlant:
         costs = _bounded(self._scorer.task_costs(trajectory, truth))
         return Score(costs, float(costs.sum()), *self._scorer.breaches(trajectory, truth))
 
-    def feedback(self, trial: Trial, score: Score) -> Array:
+    def feedback(self, trial: Trial, score: Score) -> Array | None:
+        if self.scenario.settings["person"] != "none":
+            return None
         return (score.task_costs if self._feedback_size > 1 else score.cost) + trial.feedback_noise
 
-    def conclude(self, course: "Course", solves: Sequence[Solve]) -> tuple[Array, Outcome]:
+    def conclude(self, course: "Course", solves: Sequence[Solve]) -> tuple[Array | None, Outcome]:
         """The feedback for the learner, and the outcome for people."""
         trial = course.trial
         own = self.score(course.true_trajectory(), trial.truth)

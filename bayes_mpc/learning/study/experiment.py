@@ -103,7 +103,8 @@ class Experiment:
             if margins is not None:
                 mpc.set_margins(None)
             if played:
-                agent.learn(played.trajectory, plant.feedback(trial, played.score))
+                word = agent.simulated_word(episode, played.score.cost)
+                agent.learn(played.trajectory, plant.feedback(trial, played.score), word, episode)
             measures.append(_measures(played, best, bare))
         return measures
 
@@ -138,7 +139,8 @@ class Experiment:
                 solves = Outcome(0, 0).with_solves(course.run(mpc, trial, theta))
                 seen, score = course.end()
                 if agent:
-                    agent.learn(seen, plant.feedback(trial, score))
+                    word = agent.simulated_word(episode, score.cost)
+                    agent.learn(seen, plant.feedback(trial, score), word, episode)
                 self._solve_seconds += float(solves.solve_times.sum())
                 counts = solves.solve_times, solves.fallbacks, solves.failures
                 yield Played(Rollout(seen.states, seen.inputs, *counts), seen, score)

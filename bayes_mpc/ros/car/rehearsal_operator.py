@@ -1,5 +1,6 @@
 """The people and the camera of a rehearsal: it arms the car, scores it, and carries it if stuck."""
 
+import math
 import time
 from collections.abc import Callable
 
@@ -9,6 +10,7 @@ from rclpy.node import Node
 from std_msgs.msg import UInt32
 from std_srvs.srv import Trigger
 
+from bayes_mpc.learning.person.simulated import SimulatedPerson
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.ros import topics
 from bayes_mpc.ros.car import standin_messages as messages
@@ -16,7 +18,7 @@ from bayes_mpc.ros.car.messages import CAR_GOAL
 from bayes_mpc.vehicle.geometry.outline import Pose
 from bayes_mpc.vehicle.sensing.samples import wrapped
 from bayes_mpc.vehicle.standin.truth import PATIENCE, SETTLING_TIME, Judge, TruePose, start_pose
-from bayes_mpc_msgs.msg import CostFeedback, EpisodeResult, EpisodeStatus
+from bayes_mpc_msgs.msg import Answer, CostFeedback, EpisodeResult, EpisodeStatus
 
 _PERIOD = 1.0  # s between looks at the car
 _STILL = 0.01  # m in one period
@@ -39,6 +41,9 @@ class RehearsalOperator(Node):
         self._seconds_still, self._carried_for = 0.0, -1
         feedback = topics.COST_FEEDBACK
         self._feedback = self.create_publisher(feedback.type, feedback.name, feedback.qos(1))
+        answer, truth = topics.ANSWER, scenario.parameters(**self._judge.truth)
+        self._answer = self.create_publisher(answer.type, answer.name, answer.qos(10))
+        self._person = SimulatedPerson(scenario, scenario.settings["system"], truth)
         self._carry = self.create_publisher(PoseWithCovarianceStamped, messages.INITIAL_POSE, 1)
         self._episode = self.create_publisher(UInt32, messages.EPISODE, 1)
         self._arm = self.create_client(Trigger, "arm")
@@ -71,12 +76,21 @@ class RehearsalOperator(Node):
             result, self._unjudged = self._unjudged[1], None
             # A car that was stopped has rolled on past the episode's last state.
             if self._scores and not result.stop_reason:
-                cost = self._judge.feedback(result.episode, self._pose)
-                self._feedback.publish(
-                    CostFeedback(header=result.header, episode=result.episode, value=cost)
-                )
+                self._score(result)
+            else:
+                self._person.cost_before = math.nan
             error = self._judge.parking_error(self._pose)
             self._on_parked(result.episode, error, result.stop_reason)
+
+    def _score(self, result: EpisodeResult) -> None:
+        place = {"header": result.header, "episode": result.episode}
+        if self._scenario.settings["person"] == "none":
+            cost = self._judge.feedback(result.episode, self._pose)
+            self._feedback.publish(CostFeedback(**place, value=cost))
+        elif word := self._person.answer(
+            result.episode, self._judge.cost(result.episode, self._pose)
+        ):
+            self._answer.publish(Answer(**place, word=word))
 
     def _attend(self) -> None:
         episode = self._status.episode

@@ -20,6 +20,7 @@ from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.report.finishing import finish_run
 from bayes_mpc.ros import conversions, topics
 from bayes_mpc.ros.graph.run_node import RunError, RunNode
+from bayes_mpc.ros.person.answers import Answers
 from bayes_mpc.storage.run import Run
 from bayes_mpc_msgs import msg
 from bayes_mpc_msgs.srv import Resample
@@ -48,6 +49,7 @@ class PosteriorEstimator(RunNode):
         self.listen(topics.TRANSITION, self._on_transition)
         self.listen(topics.COST_FEEDBACK, self._on_feedback)
         self.listen(topics.EPISODE_RESULT, self._on_result)
+        self._answers = Answers(self, self.run, self._publish_late)
         self.create_service(Resample, topics.RESAMPLE, self._on_resample)
         self._publish_posterior(self.run.agent.posterior.belief())
         self.get_logger().info(f"{self.run.folder} holds {self.run.episodes} episodes")
@@ -93,8 +95,7 @@ class PosteriorEstimator(RunNode):
         feedback = feedback_from(message)
         if message.episode < self.run.episodes:
             self.run.add_late_feedback(message.episode, feedback)
-            self._publish_check(message.episode)
-            self._publish_posterior(self.run.agent.posterior.belief())
+            self._publish_late(message.episode)
         else:
             self._inbox.add_feedback(message.episode, feedback)
             self._store_whole_episodes()
@@ -137,6 +138,8 @@ class PosteriorEstimator(RunNode):
             self.get_logger().info(_describe(episode))
             self._publish_check(episode.index)
             self._publish_posterior(episode.belief)
+            if episode.word:
+                self._answers.announce(episode.index, episode.word)
 
     def _learn_from(self, whole: Whole) -> Episode:
         strategy, theta = self._current_draw()
@@ -146,6 +149,10 @@ class PosteriorEstimator(RunNode):
         except DataError as error:
             raise RunError(f"cannot learn from episode {self.run.episodes}: {error}") from None
         return replace(episode, strategy=strategy)
+
+    def _publish_late(self, episode: int) -> None:
+        self._publish_check(episode)
+        self._publish_posterior(self.run.agent.posterior.belief())
 
     def _publish_check(self, episode: int) -> None:
         findings = self.run.check.findings
@@ -161,7 +168,7 @@ class PosteriorEstimator(RunNode):
         progress = {
             "header": self._header,
             "episodes": self.run.episodes,
-            "awaiting_feedback": self.run.episodes - 1 in self.run.unscored,
+            "awaiting_feedback": self.run.awaits_feedback,
             "run_folder": str(self.run.folder),
         }
         if belief.calibration:

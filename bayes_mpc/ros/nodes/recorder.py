@@ -21,7 +21,7 @@ from bayes_mpc_msgs.srv import SyncRecorder
 _UNCOUNTED = (
     *(topics.EPISODE_STATUS, topics.HEARTBEAT, topics.CLOCK, topics.DIAGNOSTICS),
     *(topics.MARGINS, topics.EPISODE_SIGNALS, topics.SAMPLES, topics.CONTROL_REQUEST),
-    *(topics.CALIBRATION, topics.MODEL_CHECK),
+    *(topics.CALIBRATION, topics.MODEL_CHECK, topics.ANSWER_HEARD),
     *SCENE_TOPICS,
 )
 _FROM_ANYONE = (topics.MODEL_PARAMETERS, topics.COST_FEEDBACK)  # so perhaps not latched

@@ -50,6 +50,7 @@ class Visualizer(RunNode):
         self.listen(topics.POSTERIOR, self._on_posterior)
         self.listen(topics.EPISODE_RESULT, self._on_result)
         self.listen(topics.COST_FEEDBACK, self._on_feedback)
+        self.listen(topics.ANSWER_HEARD, self._on_answer)
         self.listen(topics.STATE, self._on_state)
         self.listen(topics.PLAN, self._on_plan)
         self.listen(topics.MODEL_CHECK, self._on_check)
@@ -125,6 +126,9 @@ class Visualizer(RunNode):
     def _on_check(self, check: msg.ModelCheck) -> None:
         if check.findings:
             self._remark(f"Model check, episode {check.episode}: {' '.join(check.findings)}")
+
+    def _on_answer(self, answer: msg.Answer) -> None:
+        self._remark(answer.refusal or f"Episode {answer.episode}: {answer.word}")
 
     def _remark(self, text: str) -> None:
         self._scene.remark, self._remark_until = text, time.monotonic() + _REMARK_TIME

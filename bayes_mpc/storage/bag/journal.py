@@ -58,7 +58,7 @@ def with_journal(
         yield message
     amended = {forgotten.episode: forgotten for forgotten in journal.records_of(Forgotten)}
     for episode in read_episodes(journal):
-        plain = tally.gives_plainly(episode) and episode.index not in amended
+        plain = tally.gives_plainly(episode) and episode.index not in amended and not episode.word
         if episode.index < episodes and not plain:
             yield _text(topic, max(latest, 0), encode(episode))
     for forgotten in amended.values():

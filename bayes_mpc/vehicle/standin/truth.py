@@ -78,11 +78,14 @@ class Judge:
         at = goal_point(required_vehicle(self._scenario), parked.states)
         return math.hypot(at.x - self.truth["goal_x"], at.y - self.truth["goal_y"])
 
-    def feedback(self, episode: int, parked: TruePose) -> float:
-        """The terminal cost, plus `feedback_noise`."""
-        scenario, settings = self._scenario, self._scenario.settings
+    def cost(self, episode: int, parked: TruePose) -> float:
+        scenario = self._scenario
         x = np.array([parked.states.get(name, 0.0) for name in scenario.state_names])
         theta = scenario.parameters(**true_parameters(scenario, episode))
-        cost = float(scenario.terminal_cost(x, theta))
+        return float(scenario.terminal_cost(x, theta))
+
+    def feedback(self, episode: int, parked: TruePose) -> float:
+        """The terminal cost, plus `feedback_noise`."""
+        cost, settings = self.cost(episode, parked), self._scenario.settings
         rng = stream(settings["seed"], settings["system"], episode + 1, Purpose.TRUTH)
         return cost + float(settings["feedback_noise"] * rng.standard_normal())

@@ -2,6 +2,7 @@
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.node import Node
 
 from bayes_mpc.errors import BayesMpcError
 from bayes_mpc.ros import conversions, topics
@@ -35,10 +36,7 @@ def send_score(visitor: Visitor, cost: float, episode: int | None, timeout: floa
     ):
         node.create_subscription(topic.type, topic.name, callback, topic.qos(100))
     if not visitor.wait(lambda: posteriors, timeout):
-        raise BayesMpcError(
-            f"{estimator} was not found. Is the run going, with this --namespace and "
-            "ROS_DOMAIN_ID? Under ./run, another computer also needs BAYES_MPC_NETWORK=1."
-        )
+        raise estimator_not_found(node)
     if episode is None and visitor.wait(lambda: results, timeout / 2):  # a new bridge has none
         visitor.wait(lambda: posteriors[-1].episodes > results[-1].episode, timeout)
         episode = _whole_episode(results[-1])
@@ -62,6 +60,14 @@ def send_score(visitor: Visitor, cost: float, episode: int | None, timeout: floa
     return episode
 
 
+def estimator_not_found(node: Node) -> BayesMpcError:
+    return BayesMpcError(
+        f"{node.get_namespace().rstrip('/')}/{_ESTIMATOR} was not found. Is the run going, with "
+        "this --namespace and ROS_DOMAIN_ID? Under ./run, another computer also needs "
+        "BAYES_MPC_NETWORK=1."
+    )
+
+
 def _whole_episode(result: EpisodeResult) -> int:
     if result.stop_reason:
         raise BayesMpcError(
@@ -78,6 +84,4 @@ def _episode_to_score(posterior: Posterior, wanted: int | None) -> int:
     episode = last if wanted is None else wanted
     if not 0 <= episode <= last:
         raise BayesMpcError(f"episodes 0 to {last} have ended, so there is no episode {episode}")
-    if episode == last and not posterior.awaiting_feedback:
-        raise BayesMpcError(f"episode {last} has its score already; --episode names an earlier one")
     return episode

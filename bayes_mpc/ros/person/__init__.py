@@ -1,0 +1,1 @@
+"""How a person beside the plant is heard."""
