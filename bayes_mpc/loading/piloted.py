@@ -22,6 +22,9 @@ def piloted_scenario(given: Mapping[str, object]) -> Scenario:
         given = _as_vehicle(given)
     scenario = scenario_to_run({**given, "scenario": "vehicle"})
     check_drivable(scenario, placed=False)
+    margin = scenario.settings["car.scan_margin"] * bool(scenario.settings["car.scan_topic"])
+    if scenario.settings["model.clearance"] < margin:  # or the guard would stop it on its own route
+        return scenario_to_run({**given, "scenario": "vehicle", "model.clearance": margin})
     return scenario
 
 

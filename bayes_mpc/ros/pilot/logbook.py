@@ -65,7 +65,6 @@ class Logbook:
 
 
 def _record(errand: Errand, ending: Ending) -> ErrandRecord:
-    goal = np.reshape(np.array(errand.arguments, float), (-1, 3))
     route = np.zeros((0, 3)) if errand.route is None else errand.route
     states = np.reshape(errand.states, (-1, 4))
-    return ErrandRecord(errand.kind, goal, *ending, np.array(errand.times), states, route)
+    return ErrandRecord(errand.kind, errand.poses, *ending, np.array(errand.times), states, route)

@@ -4,17 +4,20 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from bayes_mpc.arrays import Array
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.pilot import Pilot
 from bayes_mpc.ros.pilot.endings import Ending
 from bayes_mpc.runtime.parts import Task
 from bayes_mpc.vehicle.plant import Car
-from bayes_mpc.vehicle.sensing.samples import Command, PoseSample, Sample, ScanSample
+from bayes_mpc.vehicle.sensing.samples import Command, PoseSample, Sample, ScanSample, wrapped
 
 # In periods from when a step is due: a pose may bring it forward, and it waits that long for one.
 _EARLY, _LATE = 0.15, 0.3
-_PROGRESS = 0.5  # wheelbases
+_PROGRESS, _CLOSE, _LAP = 0.5, 1.0, 12.0  # wheelbases
+_REPLACED = Ending("replaced", reason="a newer goal took over")
 
 
 @dataclass
@@ -26,6 +29,11 @@ class Errand:
     times: list[float] = field(default_factory=list)
     states: list[Array] = field(default_factory=list)
     route: Array | None = None
+
+    @property
+    def poses(self) -> Array:
+        """Its goal or its path, as rows."""
+        return np.reshape(np.array(self.arguments, float), (-1, 3))
 
 
 class Piloting(Task):
@@ -41,10 +49,10 @@ class Piloting(Task):
     ) -> None:
         self._pilot, self._car, self._after_step, self._on_end = pilot, car, after_step, on_end
         self._dt, self._patience = scenario.dt, scenario.settings["car.patience"]
-        self._stride = _PROGRESS * scenario.settings["model.wheelbase"]
+        self._size = scenario.settings["model.wheelbase"]
         self.errand: Errand | None = None
         self.held_by = ""  # the obstacle that the car stands for
-        self._active = self._fresh = False
+        self._active = self._fresh = self._closing_in = False
         self._due = self._moved_at = -math.inf
         self._was_at = math.inf, math.inf
         car.guards.remove(car.obstacles)  # it holds the car, and does not disarm it
@@ -58,10 +66,13 @@ class Piloting(Task):
     def begin(self, errand: Errand) -> None:
         if self.errand is None:  # a path that is renewed each second is no progress
             self._was_at = math.inf, math.inf
-        self._close(Ending("replaced", reason="a newer goal took over"))
+        is_renewal = self._is_renewal(errand)
+        self._close(_REPLACED)
         self.errand = errand
-        getattr(self._pilot, errand.kind)(*errand.arguments)
-        self._see_whether_over()
+        if not is_renewal:
+            self._closing_in = False
+            getattr(self._pilot, errand.kind)(*errand.arguments)
+            self._see_whether_over()
 
     def end(self, ending: Ending) -> None:
         """The car brakes, and stays armed."""
@@ -69,7 +80,7 @@ class Piloting(Task):
         self._close(ending)
 
     def refuse(self, errand: Errand, ending: Ending) -> None:
-        self.end(Ending("replaced", reason="a newer goal took over"))
+        self.end(_REPLACED)
         self.errand = errand
         self._close(ending)
 
@@ -116,10 +127,28 @@ class Piloting(Task):
                 errand.states.append(self._pilot.state)
             if len(self._pilot.route):
                 errand.route = self._pilot.route
+                end = errand.poses[-1, :2] if errand.kind == "follow" else errand.route[-1, :2]
+                left = self._pilot.remaining + math.dist(end, errand.route[-1, :2])
+                self._closing_in |= left < _CLOSE * self._size
             errand.on_step()
             self._see_whether_over()
             self._see_whether_stuck(now)
         self._after_step()
+
+    def _is_renewal(self, new: Errand) -> bool:
+        """Nav2's tree sends its goal anew until it is reached. Parking must not begin anew too."""
+        old = self.errand
+        if not (old and old.kind == new.kind and new.arguments):
+            return False
+        x, y, heading = new.poses[-1] - old.poses[-1]
+        if math.hypot(x, y) > 0.1 * self._size or abs(wrapped(heading)) > 0.02:
+            return False
+        if new.kind != "follow":
+            return math.hypot(x, y) < 1e-3
+        path = new.poses[:, :2]
+        is_loop = math.dist(path[0], path[-1]) < _CLOSE * self._size
+        is_lap = is_loop and np.hypot(*np.diff(path, axis=0).T).sum() > _LAP * self._size
+        return self._closing_in and not is_lap
 
     def _see_whether_over(self) -> None:
         if self._pilot.status == "arrived":
@@ -129,7 +158,7 @@ class Piloting(Task):
 
     def _see_whether_stuck(self, now: float) -> None:
         at = self._car.sensors.pose[1:3]
-        if math.dist(at, self._was_at) > self._stride:
+        if math.dist(at, self._was_at) > _PROGRESS * self._size:
             self._was_at, self._moved_at = at, now
         elif self.waits_for and now - self._moved_at > self._patience:
             text = f"no progress in {self._patience:g} s (car.patience): {self.waits_for}"
