@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from bayes_mpc.inference.filtering.estimator import Estimator
     from bayes_mpc.learner import Learner
     from bayes_mpc.loading.scenarios import load_scenario
+    from bayes_mpc.model.functions.unknown import Unknown
     from bayes_mpc.model.prior import Prior
     from bayes_mpc.model.problem import Problem
     from bayes_mpc.pilot import Pilot
@@ -25,6 +26,7 @@ __all__ = [
     "Plant",
     "Prior",
     "Problem",
+    "Unknown",
     "load_scenario",
 ]
 
@@ -38,6 +40,7 @@ _HOMES = {
     "Plant": "plant",
     "Prior": "model.prior",
     "Problem": "model.problem",
+    "Unknown": "model.functions.unknown",
     "load_scenario": "loading.scenarios",
 }
 

@@ -203,7 +203,7 @@ class Controller:
             for one in observations:
                 if one.episode is None:
                     unfinished = one.trajectory
-                elif agent.absorb(one.trajectory, agent.belief.mean, 0.0):
+                elif agent.absorb(one.trajectory, agent.posterior.mean(), 0.0):
                     self._keep(one, StartingBelief(agent.belief, agent.findings))
                     recent.append(one.trajectory)
                     while sum(t.steps for t in recent) - recent[0].steps >= RECALLED:

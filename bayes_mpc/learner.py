@@ -14,6 +14,7 @@ from bayes_mpc.control.plan import Tightened
 from bayes_mpc.errors import ConfigError, DataError
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.inference.checking.check import Check
+from bayes_mpc.inference.functions.bands import Band
 from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.episode import Episode, Observation
 from bayes_mpc.learning.person.words import is_word, word_from
@@ -150,7 +151,14 @@ class Learner:
             raise DataError(f"the number of draws must be a whole number from 1 up, not {count!r}")
         settings = self._scenario.settings
         rng = stream(settings["seed"], settings["system"], self._episode, Purpose.LOOK)
-        return self._agent.posterior.samples(rng, int(count))
+        return self._agent.posterior.samples(rng, int(count))[:, : self._scenario.stated_count]
+
+    def function(self, name: str, points: ArrayLike) -> Band:
+        """An Unknown's `mean`, and 90 % `lower` and `upper`, at each row of arguments.
+
+        With `residual`, a state's name gives what is added to its rate.
+        """
+        return self._agent.posterior.function(name, points)
 
     def save(self, folder: str | Path) -> None:
         """Writes all that was told, as a folder that `load`, `start_from` and `report` open."""

@@ -27,6 +27,7 @@ class Adaptation:
         self._conditions, scenario = conditions, conditions.scenario
         priors, self._noise = scenario.priors.values(), scenario.process_noise
         self._spread = np.array([prior.std for prior in priors], dtype=np.float64)
+        self._spread[scenario.stated_count :] = 0  # functions are learned between episodes only
         self._support = np.reshape([prior.support() for prior in priors], (-1, 2)).T
         x, u, p = scenario.dynamics.sx_in()
         following = scenario.dynamics(x, u, p)

@@ -63,7 +63,8 @@ def fit(
 def _learned(data: Data) -> Run:
     with Run(data.scenario, data.observations) as run:
         prior = Journal(run.folder).header().prior
-    if _unmoved(prior, run.agent.posterior.belief()).all():
+    belief = run.agent.posterior.belief()
+    if _unmoved(prior, belief).all() and not belief.curves:
         _discard(run.folder)
         raise DataError(
             "nothing was learned: every parameter is as uncertain as before. A log must move the "
@@ -138,7 +139,7 @@ def _at_bounds(scenario: Scenario, belief: Belief) -> tuple[str, ...]:
         f"{name} is held at its prior's {side} bound, {bound:g}, so the truth may well lie beyond "
         f"it. Move the bound with --set prior.{name}.{side}=VALUE, and fit again."
         for (name, prior), mean, std in zip(
-            scenario.priors.items(), belief.mean, belief.std, strict=True
+            scenario.priors.items(), belief.mean, belief.std, strict=False
         )
         for side, bound in (("lower", prior.lower), ("upper", prior.upper))
         if bound and abs(mean - bound) < 1.5 * std < 0.2 * prior.std

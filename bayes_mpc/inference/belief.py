@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.inference.functions.curve import Curve
 
 INTERVAL_PROBABILITY = 0.9
 
@@ -21,6 +22,7 @@ class Belief:
     process_noise: Array  # standard deviations: as configured, or as learned
     feedback_noise: float
     calibration: "Belief | None" = None  # the sensor model's own parameters, once samples have come
+    curves: tuple[Curve, ...] | None = None  # slices through the functions, whose weights stay out
 
     @property
     def std(self) -> Array:

@@ -8,10 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.errors import DataError
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.inference.checking.check import Check
 from bayes_mpc.inference.checking.monitor import Monitor
 from bayes_mpc.inference.fitting.fit import Fit
+from bayes_mpc.inference.functions.bands import Band, Bands
+from bayes_mpc.inference.functions.learning import FunctionLearning
+from bayes_mpc.inference.functions.ranges import within_ranges
 from bayes_mpc.inference.intake import Stretch, fingerprint, plant_batches, scored, without_faults
 from bayes_mpc.inference.joint_prior import is_weight
 from bayes_mpc.inference.log import Batch, Surprise
@@ -39,6 +43,7 @@ class Posterior:
         fit = Fit(self._structure.exact, memory)
         self._monitor = Monitor(self._structure, fit, scenario.sensors.dt)
         self._episodes = self._estimated = 0
+        self.functions = FunctionLearning.of(scenario)
         self._unscored: dict[bytes, Stretch] = {}
 
     @property
@@ -114,7 +119,26 @@ class Posterior:
         return means(self.fit)[: len(self._scenario.priors)]
 
     def belief(self) -> Belief:
-        return belief_of(self._scenario, self.fit, self._monitor.widths)
+        belief = belief_of(self._scenario, self.fit, self._monitor.widths)
+        if self.functions:
+            return dataclasses.replace(belief, curves=self.functions.curves(*self._moments()))
+        return belief
+
+    def function(self, name: str, points: ArrayLike) -> Band:
+        if not self.functions:
+            raise DataError(
+                f"there is no function '{name}': the problem has no Unknown or residual"
+            )
+        return Bands(self.functions.tuning, *self._moments()).at(name, points)
+
+    def tamed(self, draws: Array) -> Array:
+        """Draws to plan with: where no data has reached a function, they keep to its mean."""
+        if not self.functions:
+            return draws
+        mean, covariance = self._moments()
+        lower, upper = np.transpose([prior.support() for prior in self._scenario.priors.values()])
+        tamed = mean + self.functions.tamed(draws - mean, covariance)
+        return np.where((lower < tamed) & (tamed < upper), tamed, draws)
 
     def gaussian(self) -> tuple[tuple[str, ...], Array, Array]:
         """The names, mode and covariance of all parameters, the calibration's too, by Laplace."""
@@ -134,6 +158,23 @@ class Posterior:
             layout = self._structure.layout(True, layout.nuisance)
         return described(self._scenario, layout)
 
+    def _moments(self) -> tuple[Array, Array]:
+        own = slice(len(self._scenario.priors))
+        return self.mean(), self.gaussian()[2][own, own]
+
+    def _tune(self, added: list[Trajectory], plant: list[Batch]) -> list[str]:
+        """Outliers come last: they are what a function cannot follow under its best prior."""
+        if not self.functions:
+            return []
+        before, noise = self.functions, None
+        if self._scenario.settings["learn_noise"]:
+            noise = belief_of(self._scenario, self.fit, None).process_noise
+        self.functions, findings = before.after(self._monitor, added, noise)
+        if outliers := self._monitor.screen(plant):
+            self.functions, more = self.functions.after(self._monitor, [], noise)
+            findings += outliers + more
+        return findings
+
     def _whole(self, update: Callable[["Posterior"], list[str]]) -> Check:
         """All of the update, or on an error none of it."""
         findings = update(new := self.fork())
@@ -149,9 +190,13 @@ class Posterior:
     ) -> list[str]:
         scenario, first, time = self._scenario, self._episodes, self.fit.now
         plant, scores, findings, lasted = [], [], [], 0.0
+        added: list[Trajectory] = []
         for given, feedback in pieces:
             trajectory, faults = without_faults(scenario, given) if screens else (given, [])
             time, findings = time + lasted, findings + faults
+            if self.functions:
+                trajectory, is_scored = within_ranges(scenario, trajectory, self.mean())
+                added, feedback = [*added, trajectory], feedback if is_scored else None
             batches, at = plant_batches(self._structure, trajectory, self._episodes, time)
             at = at._replace(has_true_states=not faults or trajectory.samples is not None)
             plant, self._episodes = plant + batches, self._episodes + 1
@@ -162,8 +207,8 @@ class Posterior:
                 awaited = [*self._unscored.items(), (fingerprint(given), at)]
                 self._unscored = dict(awaited[-AWAITED:])
         self.advance(time - self.fit.now)
-        if plant or scores:
-            findings += self._add(plant, scores)
+        if plant or scores or added:
+            findings += self._add(plant, scores) + self._tune(added, plant)
             findings += self._monitor.check(first, self._episodes - 1, inherited, False)
         self.advance(lasted if duration is None else duration)
         return findings
@@ -175,6 +220,8 @@ class Posterior:
         findings = self._add(
             [], [(scored(self._scenario, self._structure, trajectory, feedback, at), at)]
         )
+        if self.functions and not all(f.is_in_plant for f in self._scenario.functions.values()):
+            findings += self._tune([], [])
         if at.episode == self._episodes - 1:
             findings += monitor.check(at.episode, at.episode, False, True)
         monitor.fit = monitor.fit.at(now)

@@ -63,14 +63,14 @@ def belief_of(scenario: Scenario, fit: Fit, widths: Array | None) -> Belief:
 
     size = len(scenario.priors)
     calibration = part(slice(size, None)) if len(names) > size else None
-    return dataclasses.replace(part(slice(size)), calibration=calibration)
+    return dataclasses.replace(part(slice(scenario.stated_count)), calibration=calibration)
 
 
 def described(scenario: Scenario, layout: Layout) -> str:
     groups: dict[str, list[str]] = {}
     for block in layout.blocks:
         groups.setdefault(block.method, []).extend(
-            dict.fromkeys(n.split("[")[0] for n in block.names)
+            dict.fromkeys(n.split("[")[0].lstrip("_") for n in block.names if "_trust[" not in n)
         )
     groups["known"] = [
         n for n, prior in scenario.priors.items() if prior.known and not is_weight(n)

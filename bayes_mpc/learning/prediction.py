@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.inference.belief import Belief
 from bayes_mpc.inference.filtering.kalman import kalman_of, wrapped
+from bayes_mpc.inference.posterior import Posterior
 from bayes_mpc.learning.plants.observer import as_samples
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.sensor_model import SensorModel
@@ -31,10 +31,10 @@ class Prediction:
 
 
 def prediction_of(
-    trajectories: Iterable[Trajectory], scenario: Scenario, belief: Belief
+    trajectories: Iterable[Trajectory], scenario: Scenario, posterior: Posterior
 ) -> Prediction | None:
     trajectories = list(trajectories)
-    model, q = scenario.sensors, belief.mean
+    model, q, belief = scenario.sensors, posterior.mean(), posterior.belief()
     pieces = [trajectory.samples for trajectory in trajectories if trajectory.samples]
     if not pieces:
         if not (trajectories and scenario.has_exact_states):

@@ -61,6 +61,15 @@ class Delays:
         taps = [_taps(line, self._steps(p)[i]) for i, line in enumerate(self._lines(u, past))]
         return ca.vertcat(*(ca.if_else(share > 0, older, newer) for share, older, newer in taps))
 
+    def felt(self, inputs: Array, past: Array, p: Array) -> Array:
+        """The mean input that the plant feels in each step. `past` has a row for each."""
+        lines = np.split(past, np.cumsum(self._lengths)[:-1], axis=1)
+        felt = inputs.copy()
+        for i, (line, delay) in enumerate(zip(lines, self._steps(p).full().ravel(), strict=True)):
+            shares = np.maximum(1 - np.abs(np.arange(line.shape[1] + 1) - delay), 0)
+            felt[:, i] = np.column_stack([inputs[:, i], line]) @ shares
+        return felt
+
     def _lines(self, u: ca.SX, past: ca.SX) -> list[list[ca.SX]]:
         entries = iter(ca.vertsplit(past))
         return [[u[i], *itertools.islice(entries, n)] for i, n in enumerate(self._lengths)]

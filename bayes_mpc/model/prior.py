@@ -134,5 +134,12 @@ class Prior:
         return ((_log(x) if self.family == "lognormal" else x) - centre) / spread
 
 
+class Adjustable(Prior):
+    """A known number of theta that the learner sets, such as where a function's range lies."""
+
+    def support(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+
 def _log(x: Array) -> Array:
     return np.asarray(np.log(np.maximum(x, np.finfo(float).tiny)))

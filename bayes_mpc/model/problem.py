@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayes_mpc.model.functions.unknown import Unknown
 from bayes_mpc.model.prior import Prior
 
 Bounds = tuple[float | None, float | None]
@@ -23,7 +24,7 @@ class Problem:
 
     states: Sequence[str]
     inputs: Sequence[str] = ()  # a problem that is only fitted needs no inputs, cost or horizon
-    parameters: Mapping[str, Prior] = field(default_factory=dict)
+    parameters: Mapping[str, Prior | Unknown] = field(default_factory=dict)
     # Between priors: {("a", "b"): coefficient}, or {"a vector's name": matrix}.
     correlations: Mapping[Any, Any] = field(default_factory=dict)
     # Known and changing: a number, a series, or a function of a generator that draws either.
@@ -78,9 +79,21 @@ class Problem:
         return self.stage_cost is not None or self.terminal_cost is not None
 
     def scalar_priors(self) -> dict[str, Prior]:
-        """`parameters`, with each entry of a vector or matrix on its own."""
+        """`parameters` but for functions, with each entry of a vector or matrix on its own."""
         return {
             entry: scalar
             for name, prior in self.parameters.items()
+            if isinstance(prior, Prior)
             for entry, scalar in prior.entries(name).items()
         }
+
+    def unknowns(self) -> dict[str, Unknown]:
+        return {name: each for name, each in self.parameters.items() if isinstance(each, Unknown)}
+
+    def theta_priors(self) -> dict[str, Prior]:
+        """`scalar_priors`, then the numbers behind the functions, which users never see."""
+        priors = self.scalar_priors()
+        for name, function in self.parameters.items():
+            if not isinstance(function, Prior):
+                priors |= function.entries(name)
+        return priors

@@ -1,5 +1,6 @@
 """A problem and its configuration, compiled for the solvers and posteriors."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from bayes_mpc.arrays import UNUSABLE, Array, Mask, as_floats, as_vector, checked_mask, is_usable
 from bayes_mpc.errors import DataError, ModelError, nearest
 from bayes_mpc.model.delays import Delays
+from bayes_mpc.model.functions.expansion import Expansion, ResidualSlots
 from bayes_mpc.model.limits import Limits
 from bayes_mpc.model.numerics.integration import Integrator
 from bayes_mpc.model.prior import Prior
@@ -59,6 +61,8 @@ class Scenario:
     has_exact_states: bool  # whether its outputs are its states, with no noise
     delays: Delays | None = None
     has_cost: bool = True
+    functions: Mapping[str, Expansion] = field(default_factory=dict)
+    residual: ResidualSlots | None = None
     vehicle: object = field(default=None)
     shortfall: Callable[[Array, Array], object] | None = None  # of (x, p), on numbers
     # As the problem states them, also once hardware has put a finer model in `sensors`.
@@ -70,6 +74,15 @@ class Scenario:
     @property
     def parameter_names(self) -> tuple[str, ...]:
         return tuple(self.priors)
+
+    @functools.cached_property
+    def stated_count(self) -> int:
+        """Of the first entries of theta. The rest belong to functions, and users never see them."""
+        return sum("[" not in name for name in self.priors)
+
+    @property
+    def stated_names(self) -> tuple[str, ...]:
+        return self.parameter_names[: self.stated_count]
 
     @property
     def output_names(self) -> tuple[str, ...]:

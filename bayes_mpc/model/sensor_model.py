@@ -36,6 +36,7 @@ class SensorModel:
     start_mean: Array
     start_covariance: Array
 
+    in_range: ca.Function | None = None  # 0 where an unknown function is beyond its ranges
     past_inputs: int = 0  # entries of z after the states, with no noise; users never see them
     disturbed: tuple[int, ...] = ()  # the states that z's next entries are added to in each step
     reads_inputs: bool = False  # whether w ends in the inputs under which the sample was taken

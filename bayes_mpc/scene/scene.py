@@ -85,7 +85,7 @@ class Scene:
     def see_belief(self, mean: Array, covariance: Array) -> None:
         self._mean = self._by_name(mean)
         if self.vehicle:
-            region = goal_region(self._scenario.parameter_names, mean, covariance)
+            region = goal_region(self._scenario.stated_names, mean, covariance)
             self._region = ground.likely_goals(region, self._layout.unit)
 
     def see_truth(self, theta: Array) -> None:

@@ -106,6 +106,13 @@ LEARNING_KEYS = (
         defines_run=True,
     ),
     Key(
+        "residual",
+        "bool",
+        False,
+        "Learn what the dynamics lack: terms are added to the states' rates as the data asks.",
+        defines_run=True,
+    ),
+    Key(
         "posterior",
         "str",
         "exact",

@@ -45,7 +45,8 @@ class EpisodesCsv:
 
 def _row(episode: Episode, has_words: bool) -> str:
     outcome, belief = episode.outcome, episode.belief
-    per_parameter = zip(episode.theta, belief.mean, belief.lower, belief.upper, strict=True)
+    named = episode.theta[: len(belief.names)]
+    per_parameter = zip(named, belief.mean, belief.lower, belief.upper, strict=True)
     return _line(
         [
             episode.index,

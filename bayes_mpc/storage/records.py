@@ -12,6 +12,7 @@ import numpy as np
 
 from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.inference.belief import Belief
+from bayes_mpc.inference.functions.curve import Curve
 from bayes_mpc.learning.episode import Episode, Observation, Outcome
 from bayes_mpc.learning.prediction import Prediction
 from bayes_mpc.model.scenario import Scenario
@@ -44,7 +45,7 @@ class Header:
             scenario.settings.lasting(),
             scenario.state_names,
             scenario.input_names,
-            tuple(prior.unit for prior in scenario.priors.values()),
+            tuple(scenario.priors[name].unit for name in scenario.stated_names),
             prior,
             scenario.signals.names,
             scenario.sensors.output_names,
@@ -141,6 +142,8 @@ def _plain(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         given = ((f, getattr(value, f.name)) for f in dataclasses.fields(value) if f.compare)
         return {f.name: _plain(item) for f, item in given if not (item is f.default is None)}
+    if isinstance(value, tuple) and value and isinstance(value[0], Curve):
+        return [*map(_plain, value)]
     if isinstance(value, np.ndarray):
         if value.dtype == np.bool_:
             return value.astype(int).tolist()
@@ -164,6 +167,8 @@ def _typed(name: str, field_type: Any, value: Any) -> Any:
         return None if value is None else _typed(name, choices[0], value)
     if field_type in (Belief, Outcome, Prediction, Samples, Trajectory):
         return _build(field_type, value)
+    if field_type == tuple[Curve, ...]:
+        return tuple(_build(Curve, entry) for entry in _typed(name, list, value))
     if field_type is float:
         return math.nan if value is None else value + 0.0
     if field_type == tuple[str, ...]:

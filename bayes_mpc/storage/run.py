@@ -63,7 +63,7 @@ class Run:
             claim = Claim(scenario.settings["out"])
             cleanup.callback(claim.release)
             self.folder, self._journal = claim.folder, Journal(claim.folder)
-            self._csv = EpisodesCsv(self.folder, scenario.parameter_names)
+            self._csv = EpisodesCsv(self.folder, scenario.stated_names)
             is_new = not (scenario.settings["resume"] and self._journal.exists())
             if is_new:
                 claim.require_unused()
@@ -163,7 +163,7 @@ class Run:
             self.check = replay(self.agent, observations)
             belief = self.agent.posterior.belief()
             recorded = (o.trajectory for o in observations if not o.inherited)
-            prediction = prediction_of(recorded, scenario, belief)
+            prediction = prediction_of(recorded, scenario, self.agent.posterior)
             records.append(StartingBelief(belief, self.check.findings, prediction))
         write_atomically(self._journal.path, map(encode, records))
         _log.info(self.agent.posterior.describe())
@@ -171,7 +171,7 @@ class Run:
     def _open(self, is_new: bool) -> None:
         scenario, header = self._scenario, self._journal.header()
         require_same_plant(self._journal, scenario)
-        if header.prior.names != scenario.parameter_names:
+        if header.prior.names != scenario.stated_names:
             raise StorageError(f"{self.folder} has other parameters: {header.prior.names}")
         with writing(self._journal.path):
             self._journal.drop_torn_tail()
@@ -186,7 +186,8 @@ class Run:
         self._store_config()
         self._rewrite_csv()
         per_step = len(scenario.state_names) + len(scenario.input_names) + 2
-        numbers = scenario.episode_length * per_step + len(scenario.priors) ** 2
+        numbers = scenario.episode_length * per_step + scenario.stated_count**2
+        numbers += 2 * len(scenario.priors) + 3000 * (scenario.stated_count < len(scenario.priors))
         sensors = scenario.sensors
         rows = scenario.episode_length * scenario.dt / sensors.dt
         numbers += int(rows * (len(sensors.output_names) + len(sensors.known_names)))

@@ -50,7 +50,10 @@ def is_sound(record: Record, header: Header) -> bool:
             record.theta,
             record.theta if record.outcome.truth is None else record.outcome.truth,
         )
-        if any(v.shape != (len(names),) for v in vectors) or record.outcome.solve_times.ndim != 1:
+        # The weights of any functions follow the named parameters.
+        if any(v.ndim != 1 or len(v) < len(names) for v in vectors):
+            return False
+        if record.outcome.solve_times.ndim != 1:
             return False
     if isinstance(record, LateFeedback):
         cost = record.feedback
@@ -71,7 +74,7 @@ def has_columns(record: Observation | Episode, *names: tuple[str, ...]) -> bool:
     states, inputs, signals, outputs, known = map(len, names)
     rows = len(t.samples.outputs) if t.samples else 0
     return (
-        _is_table(t.inputs, t.steps, inputs)
+        (_is_table(t.inputs, t.steps, inputs) if inputs else t.inputs.shape == (t.steps, 0))
         and _is_table(t.states, t.steps + 1, states)
         and t.measured.shape == (t.steps, states)
         and (not signals if t.signals is None else _is_table(t.signals, t.steps + 1, signals))
@@ -79,7 +82,7 @@ def has_columns(record: Observation | Episode, *names: tuple[str, ...]) -> bool:
         and (
             t.samples is None
             or _is_table(np.nan_to_num(t.samples.outputs), rows, outputs)
-            and _is_table(t.samples.known, rows, known)
+            and (_is_table(t.samples.known, rows, known) if known else not t.samples.known.size)
             and (t.samples.start is None or _is_table(t.samples.start, 2, None))
         )
     )
@@ -99,5 +102,6 @@ def _is_belief(belief: Belief) -> bool:
         belief.mean.shape == belief.lower.shape == belief.upper.shape == (n,)
         and belief.covariance.shape == ((n, n) if n else (0,))
         and belief.process_noise.ndim == 1
+        and all(curve.is_sound() for curve in belief.curves or ())
         and (belief.calibration is None or _is_belief(belief.calibration))
     )

@@ -1,6 +1,6 @@
 """Keeps a fit, checks the model on its recent data, and acts on what the check finds."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from bayes_mpc.inference.checking.causes import (
 from bayes_mpc.inference.checking.change import Change, find_change
 from bayes_mpc.inference.checking.check import listed
 from bayes_mpc.inference.checking.misfit import misfits
-from bayes_mpc.inference.checking.outliers import named
+from bayes_mpc.inference.checking.outliers import Outlier, named
 from bayes_mpc.inference.checking.residuals import Residuals, foreseen, residuals_of
 from bayes_mpc.inference.checking.screening import (
     LATELY,
@@ -29,6 +29,7 @@ from bayes_mpc.inference.joint_prior import is_weight
 from bayes_mpc.inference.likelihood.noise import LOG_SPREAD
 from bayes_mpc.inference.log import Batch
 from bayes_mpc.inference.structure.analysis import Layout, Structure
+from bayes_mpc.model.prior import Prior
 
 WINDOW = 8  # the fewest episodes that a check looks back over
 LONGEST_WAIT = 16  # episodes between checks, while nothing surprises
@@ -57,6 +58,8 @@ class Monitor:
     def include(self, layout: Layout, start: Array | None = None) -> None:
         """Goes over to a layout with more parameters, or other priors."""
         place = {name: i for i, name in enumerate(self.fit.layout.names)}
+        if tuned := {n: prior for n, prior in self.fit.layout.priors.items() if is_weight(n)}:
+            layout = layout.restated(tuned)
         old = [place.get(name, -1) for name in layout.names]
         self._scatter, self.fit = np.append(self._scatter, 1.0)[old], self.fit.under(layout, start)
         self._local = None
@@ -65,7 +68,9 @@ class Monitor:
     def add(self, plant: Sequence[Batch], scores: Sequence[Batch]) -> list[str]:
         """Learns from what is not doubted, and names what is."""
         structure, expected = self._structure, self._expected
-        kept, outliers, is_surprising = with_steps(self.fit, plant, structure, expected)
+        kept, outliers, is_surprising = list(plant), list[Outlier](), True
+        if not self._structure.has_functions:  # or `screen` follows, once they have been tuned
+            kept, outliers, is_surprising = with_steps(self.fit, plant, structure, expected)
         findings = named(outliers, plant[0].episode == plant[-1].episode) if outliers else []
         is_odd = any(is_surprising_score(batch, expected) for batch in scores)
         self._is_due |= is_surprising or is_odd
@@ -79,6 +84,30 @@ class Monitor:
         # While a recent score is doubted, each new one may clear it.
         self._judges_until = LATELY if more and moved is None else max(self._judges_until - 1, 0)
         return findings + more
+
+    def screen(self, plant: Sequence[Batch]) -> list[str]:
+        """Takes the outliers out of batches that have been added, and names them."""
+        local = self.fit.local()
+        expected = Expectation(local.mode, local.covariance, self._noise(local.mode))
+        kept, outliers, _ = with_steps(self.fit, plant, self._structure, expected)
+        if not outliers:
+            return []
+        self.fit = self.fit.revised(dict(zip(plant, kept, strict=True)))
+        return named(outliers, plant[0].episode == plant[-1].episode)
+
+    def normal_equations(self) -> tuple[Array, Array, Array]:
+        """Of the problem's own theta, with residuals as measured less predicted."""
+        (theta, G, gradient), own = self.fit.normal_equations(), slice(self._structure.size)
+        return theta[own], G[own, own], -gradient[own]
+
+    def restate(self, priors: Mapping[str, Prior], start: Array | None = None) -> None:
+        """Fits the log again with other priors for the functions, setting out from `start`."""
+        layout = self.fit.layout.restated(priors)
+        mode = layout.stated.copy()
+        mode[np.isin([*layout.priors], layout.names)] = self.fit.local().mode
+        if start is not None:
+            mode[: len(start)] = start
+        self.fit, self._is_due = self.fit.under(layout, mode), True
 
     def check(self, first: int, last: int, inherited: bool, only_scores: bool) -> list[str]:
         """After the episodes from `first` to `last` have been added.

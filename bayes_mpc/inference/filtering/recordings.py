@@ -14,6 +14,7 @@ import numpy as np
 from bayes_mpc.arrays import UNUSABLE, Array, Mask, is_usable
 from bayes_mpc.errors import DataError
 from bayes_mpc.inference.filtering.kalman import Filtered, kalman_of
+from bayes_mpc.inference.functions.ranges import doubting_beyond_ranges
 from bayes_mpc.inference.joint_prior import unknown_names
 from bayes_mpc.inference.likelihood.batched import Batched
 from bayes_mpc.inference.likelihood.noise import LOG_SPREAD, robust_energy, robust_weight
@@ -42,7 +43,7 @@ class Sensors:
             model = model if model.calibration else _with_unknown_noise(model)
         elif model.disturbed:
             model = _with_unknown_noise(model, only_walks=True)
-        self.model, self.kalman = model, kalman_of(model)
+        self.model, self.kalman = model, kalman_of(doubting_beyond_ranges(model))
         self.names: Sequence[str] = model.output_names
         self.priors = {**scenario.priors, **model.calibration}
         z, w, q = model.step.sx_in()

@@ -45,7 +45,8 @@ class Layout(NamedTuple):
 class Structure:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = weakref.proxy(scenario)
-        self._names = _checked(scenario.priors)
+        self._names, self.size = _checked(scenario.priors), len(scenario.priors)
+        self.has_functions = scenario.stated_count < self.size
         unknown = np.flatnonzero(np.isin(scenario.parameter_names, self._names))
         self._theta = theta = ca.SX.sym("theta", len(unknown))
         self._correlation = scenario.prior_correlation[np.ix_(unknown, unknown)]

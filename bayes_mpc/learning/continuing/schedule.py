@@ -44,4 +44,6 @@ class Schedule:
 
 def _log_information(belief: Belief) -> float:
     unknown = np.flatnonzero(belief.std > 0)
-    return -float(np.linalg.slogdet(belief.covariance[np.ix_(unknown, unknown)])[1])
+    bands = [np.mean((curve.upper - curve.lower) ** 2) for curve in belief.curves or ()]
+    stated = np.linalg.slogdet(belief.covariance[np.ix_(unknown, unknown)])[1]
+    return -float(stated + np.log(np.add(bands, 1e-300)).sum())

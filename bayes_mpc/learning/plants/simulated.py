@@ -74,7 +74,7 @@ class SimulatedPlant:
         self.truth = draw_truth(scenario, system)  # before any drift
         self.tells_start = False  # whether the controller knows where each episode begins
         self._drifted = [self.truth]
-        pinned = [settings[f"truth.{name}"] is not None for name in scenario.priors]
+        pinned = [settings.get(f"truth.{name}") is not None for name in scenario.priors]
         self._drift = np.where(pinned, 0, [prior.drift for prior in scenario.priors.values()])
 
     def trial(self, episode: int, signals: Mapping[str, Array] | None = None) -> Trial:
@@ -216,10 +216,14 @@ def draw_truth(scenario: Scenario, system: int | None = None) -> Array:
 
         shares = ndtr(np.linalg.cholesky(scenario.prior_correlation) @ ndtri(shares))
     truth = [
-        prior.quantile(share) if (pinned := settings[f"truth.{name}"]) is None else pinned
+        prior.quantile(share) if (pinned := settings.get(f"truth.{name}")) is None else pinned
         for (name, prior), share in zip(scenario.priors.items(), shares, strict=True)
     ]
-    return np.array(truth, dtype=np.float64)
+    theta = np.array(truth, dtype=np.float64)
+    for function in scenario.functions.values():
+        if function.unknown.truth:
+            theta[function.weights], theta[function.weights.stop] = 0.0, 1.0
+    return theta
 
 
 def _bounded(values: Array) -> Array:

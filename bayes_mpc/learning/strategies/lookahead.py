@@ -46,7 +46,7 @@ def look_ahead(
 
 def prospects(preview: Preview, posterior: Posterior, rng: np.random.Generator) -> Prospects:
     scenario, mean = preview.scenario, posterior.mean()
-    draws = posterior.samples(rng, DRAWS)
+    draws = posterior.tamed(posterior.samples(rng, DRAWS))
     axes, z = _main_axes(draws, preview.prior_spread)
     # Now and then a long step, so that nothing that the posterior allows stays untried for good.
     step = STEP * rng.lognormal(sigma=0.4)

@@ -32,9 +32,11 @@ class Strategy:
     ) -> Decision:
         """Raises RiskError if `risk` cannot be met."""
         theta = self._parameters(posterior, episode, strategy, outset)
-        if self._scenario.settings["risk"] is None:
+        if (risk := self._scenario.settings["risk"]) is None:
             return Decision(theta, None)
         cautious = posterior.mean() if strategy != "prior" else theta
+        if functions := posterior.functions:
+            theta, cautious = (functions.near_the_data(each, risk) for each in (theta, cautious))
         with preview_of(self._scenario).at(outset) as preview:
             rng = self._stream(episode, Purpose.RISK)
             return Decision(*safe_choice(preview, posterior, theta, cautious, rng))
@@ -52,7 +54,7 @@ class Strategy:
         if scale == "auto":
             with preview_of(self._scenario).at(outset) as preview:
                 return look_ahead(preview, posterior, episode, rng)
-        draw = posterior.sample(rng)
+        draw = posterior.tamed(posterior.sample(rng))
         return draw if scale == 1 else scale * draw + (1 - scale) * posterior.mean()
 
     def _stream(self, episode: int, purpose: Purpose) -> np.random.Generator:

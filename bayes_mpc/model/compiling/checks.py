@@ -10,8 +10,10 @@ import numpy as np
 
 from bayes_mpc.errors import ModelError
 from bayes_mpc.model.compiling.dead_times import check_delays
-from bayes_mpc.model.compiling.symbols import arguments_of
+from bayes_mpc.model.compiling.functions import check_unknowns
+from bayes_mpc.model.compiling.symbols import arguments_of, whole
 from bayes_mpc.model.compiling.tracing import expressions_by_line
+from bayes_mpc.model.functions.unknown import Unknown
 from bayes_mpc.model.numerics.kinks import with_flat_norms
 from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.problem import Problem
@@ -34,9 +36,16 @@ def check_statement(problem: Problem) -> None:
         if field == "states" or getattr(problem, field):
             _check_names(field, getattr(problem, field), limit)
     for name, prior in problem.parameters.items():
-        if not isinstance(prior, Prior):
-            raise ModelError(f"parameter {name} needs a Prior(mean, std), not {prior!r}")
-    entries = [entry for name, prior in problem.parameters.items() for entry in prior.entries(name)]
+        if not isinstance(prior, (Prior, Unknown)):
+            raise ModelError(
+                f"parameter {name} needs a Prior(mean, std) or an Unknown, not {prior!r}"
+            )
+    check_unknowns(problem)
+    entries = [
+        entry
+        for name, prior in problem.parameters.items()
+        for entry in (prior.entries(name) if isinstance(prior, Prior) else [name])
+    ]
     if entries:
         _check_names("parameters", entries, MAX_SIZES["parameters"])
     for name in problem.signals.keys() & {*problem.parameters, *entries}:
@@ -86,12 +95,12 @@ def check_first_step(problem: Problem, scenario: Scenario) -> None:
 def _check_slopes(problem: Problem, start: list[Any]) -> None:
     """Names the line that has no derivative at the start, where every solve would then fail."""
     k, x, u, p = arguments = arguments_of(problem)
-    variables = ca.vertcat(ca.SX(x), ca.SX(u))
+    variables, symbols = ca.vertcat(ca.SX(x), ca.SX(u)), [*map(whole, arguments)]
 
     def is_steep(value: ca.SX) -> bool:
-        value = with_flat_norms(ca.Function("f", [*map(ca.SX, arguments)], [value]))(*arguments)
+        value = with_flat_norms(ca.Function("f", symbols, [value]))(*symbols)
         slope = ca.jtimes(ca.vec(value), variables, ca.DM.ones(variables.shape))
-        return not ca.Function("f", [*map(ca.SX, arguments)], [slope])(*start).is_regular()
+        return not ca.Function("f", symbols, [slope])(*start).is_regular()
 
     stated = [(problem.ode or problem.dynamics, [x, u, p]), (problem.stage_cost, [k, x, u, p])]
     for function, given in stated:

@@ -13,9 +13,16 @@ from bayes_mpc.errors import BayesMpcError, ConfigError, ModelError, nearest
 from bayes_mpc.model.compiling.checks import check_first_step, warn_once
 from bayes_mpc.model.compiling.correlation import prior_correlation
 from bayes_mpc.model.compiling.dead_times import as_delay, delays_of
-from bayes_mpc.model.compiling.sensors import own_sensors
+from bayes_mpc.model.compiling.functions import (
+    expansions_of,
+    in_range,
+    residual_of,
+    with_hidden_entries,
+)
+from bayes_mpc.model.compiling.sensors import outputs_of, own_sensors
 from bayes_mpc.model.compiling.symbols import Symbols, arguments_of, numbers_like
 from bayes_mpc.model.compiling.tracing import as_function, call, call_on_numbers, column, failure
+from bayes_mpc.model.functions.trust_region import with_trust_region
 from bayes_mpc.model.limits import input_bounds, soft_limits, state_limit_rows
 from bayes_mpc.model.numerics.integration import Integrator
 from bayes_mpc.model.numerics.step_check import adequate_integrator
@@ -28,12 +35,28 @@ from bayes_mpc.settings.resolved import Settings
 
 
 def compile_problem(problem: Problem, settings: Settings) -> Scenario:
+    problem = with_hidden_entries(problem, settings)
     k, x, u, p = arguments = arguments_of(problem)
     lower, upper = input_bounds(problem, "input_limits")
     rate_lower, rate_upper = input_bounds(problem, "rate_limits")
     if (rate_lower > 0).any() or (rate_upper < 0).any():
         raise ModelError("rate_limits must allow a rate of 0")
     dynamics, integrator = _model(problem, x, u, p), None
+    outputs_of(problem, arguments)
+    in_plant = {name: list(p[name].calls) for name in problem.unknowns()}
+    stage_cost, terminal_cost, shaping_cost = (
+        _cost("stage_cost(k, x, u, p)", problem.stage_cost, k, x, u, p),
+        _cost("terminal_cost(x, p)", problem.terminal_cost, x, p),
+        _cost("shaping_cost(k, x, u, p)", problem.shaping_cost, k, x, u, p),
+    )
+    every_limit = soft_limits(problem, arguments, settings["safety_margin"])
+    functions, residual = expansions_of(problem, arguments, in_plant), residual_of(problem)
+    is_inside = in_range(functions, arguments)
+    if functions or residual:
+        size = len(problem.theta_priors())
+        shaping_cost = with_trust_region(shaping_cost, functions, residual, size)
+    if residual:
+        dynamics = residual.added_to(dynamics)
     if problem.ode:
         implicit = problem.integrator == "implicit"
         integrator = Integrator(dynamics, settings["dt"], problem.substeps, implicit)
@@ -51,7 +74,7 @@ def compile_problem(problem: Problem, settings: Settings) -> Scenario:
 
     braking = as_function("brake", [x], ca.fmin(ca.fmax(brake, lower), upper))
     resting = np.nan_to_num(braking(draw_start(np.random.default_rng(0))).full().ravel())
-    priors = {
+    priors = problem.theta_priors() | {
         name: configured_prior(name, prior, settings, name in problem.delays.values())
         for name, prior in problem.scalar_priors().items()
     }
@@ -59,7 +82,7 @@ def compile_problem(problem: Problem, settings: Settings) -> Scenario:
 
     def sensors_for(dynamics: ca.Function, integrator: Integrator | None) -> SensorModel:
         step = delays.step(dynamics, integrator) if delays else dynamics
-        return own_sensors(problem, settings, step, draw_start, resting, delays)
+        return own_sensors(problem, settings, step, draw_start, resting, delays, is_inside)
 
     scenario = Scenario(
         settings=settings,
@@ -70,12 +93,12 @@ def compile_problem(problem: Problem, settings: Settings) -> Scenario:
         signals=Signals(problem.signals, episode_length),
         dynamics=dynamics,
         integrator=integrator,
-        stage_cost=_cost("stage_cost(k, x, u, p)", problem.stage_cost, k, x, u, p),
-        terminal_cost=_cost("terminal_cost(x, p)", problem.terminal_cost, x, p),
-        shaping_cost=_cost("shaping_cost(k, x, u, p)", problem.shaping_cost, k, x, u, p),
+        stage_cost=stage_cost,
+        terminal_cost=terminal_cost,
+        shaping_cost=shaping_cost,
         limit_excess=as_function("state_limits", [x], ca.vertcat(ca.SX(0, 1), *limits.values())),
         limit_names=tuple(limits),
-        limits=soft_limits(problem, arguments, settings["safety_margin"]),
+        limits=every_limit,
         input_lower=lower,
         input_upper=upper,
         rate_lower=rate_lower,
@@ -93,6 +116,8 @@ def compile_problem(problem: Problem, settings: Settings) -> Scenario:
         sensors=sensors_for(dynamics, integrator),
         has_exact_states=not (problem.measure or any(settings["measurement_noise"]) or delays),
         delays=delays,
+        functions=functions,
+        residual=residual,
         has_cost=problem.has_cost,
         vehicle=problem.vehicle,
     )

@@ -4,15 +4,16 @@ import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.errors import ModelError, nearest
+from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.problem import Problem
 
 
 def prior_correlation(problem: Problem) -> Array:
     names = list(problem.scalar_priors())
-    correlation = np.eye(len(names))
+    correlation = np.eye(len(problem.theta_priors()))
     for key, value in problem.correlations.items():
-        is_array = key in problem.parameters
-        members = list(problem.parameters[key].entries(key) if is_array else np.atleast_1d(key))
+        prior = problem.parameters.get(key)
+        members = list(prior.entries(key) if isinstance(prior, Prior) else np.atleast_1d(key))
         for name in set(members) - set(names):
             raise ModelError(f"correlations names '{name}', no parameter. {nearest(name, names)}")
         block = np.array([[1, value], [value, 1]] if np.ndim(value) == 0 else value, dtype=float)

@@ -9,7 +9,7 @@ import casadi as ca
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.errors import ModelError, nearest
-from bayes_mpc.model.compiling.symbols import Symbols
+from bayes_mpc.model.compiling.symbols import Symbols, whole
 from bayes_mpc.model.delays import Delays
 from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.problem import Problem
@@ -64,5 +64,5 @@ def delays_of(
         )
     if not count:
         return None
-    function = ca.Function("delays", [ca.SX(p)], [ca.vertcat(*steps.values())])
+    function = ca.Function("delays", [whole(p)], [ca.vertcat(*steps.values())])
     return Delays(problem.inputs, function, longest, resting)

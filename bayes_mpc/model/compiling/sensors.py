@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.errors import ModelError, nearest
-from bayes_mpc.model.compiling.symbols import Arguments, arguments_of
+from bayes_mpc.model.compiling.symbols import Arguments, arguments_of, whole
 from bayes_mpc.model.compiling.tracing import as_function, call, column
 from bayes_mpc.model.delays import Delays
 from bayes_mpc.model.limits import input_bounds
@@ -20,7 +20,7 @@ _START_DRAWS = 256
 
 
 def output_names(problem: Problem) -> tuple[str, ...]:
-    return tuple(_outputs(problem, arguments_of(problem)))
+    return tuple(outputs_of(problem, arguments_of(problem)))
 
 
 def own_sensors(
@@ -30,16 +30,17 @@ def own_sensors(
     draw_start: Callable[[np.random.Generator], Array],
     resting: Array,
     delays: Delays | None,
+    in_range: ca.Function | None,
 ) -> SensorModel:
     """`step` is the dynamics, with the past inputs in their state if there are `delays`."""
     arguments = arguments_of(problem)
-    outputs = _outputs(problem, arguments)
+    outputs = outputs_of(problem, arguments)
     if unknown := sorted({*problem.angles} - {*problem.states, *outputs}):
         raise ModelError(
             f"angles names '{unknown[0]}', which is neither a state nor an output. "
             + nearest(unknown[0], [*problem.states, *outputs])
         )
-    _, x, u, p = (ca.SX(argument) for argument in arguments)
+    _, x, u, p = map(whole, arguments)
     theta, signals = ca.vertsplit(p, [0, p.numel() - len(problem.signals), p.numel()])
     past_names = delays.names if delays else ()
     past, measured = ca.SX.sym("past", len(past_names)), ca.vertcat(*outputs.values())
@@ -47,6 +48,7 @@ def own_sensors(
     if at_sample.numel():
         felt = delays.arriving(at_sample, past, p) if delays else at_sample
         measured = ca.substitute(measured, u, felt)
+    arriving = delays.arriving(u, past, p) if delays else u
     z, w = ca.vertcat(x, past), ca.vertcat(u, signals, at_sample)
 
     def function(name: str, value: object) -> ca.Function:
@@ -73,6 +75,7 @@ def own_sensors(
         wrapping_outputs=_wrapping(problem, outputs, arguments),
         start_mean=mean,
         start_covariance=covariance,
+        in_range=function("in_range", in_range(x, arriving, p)) if in_range else None,
         past_inputs=past.numel(),
         reads_inputs=bool(at_sample.numel()),
         resting_inputs=resting,
@@ -86,7 +89,7 @@ def _steady_at_any_level(problem: Problem, delays: Delays, resting: Array) -> Ar
     return np.asarray((delays.inputs[:, None] == delays.inputs) * spread[delays.inputs] ** 2)
 
 
-def _outputs(problem: Problem, arguments: Arguments) -> dict[str, ca.SX]:
+def outputs_of(problem: Problem, arguments: Arguments) -> dict[str, ca.SX]:
     _, x, u, p = arguments
     if problem.measure is None:
         return dict(zip(problem.states, x, strict=True))

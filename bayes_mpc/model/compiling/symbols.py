@@ -1,6 +1,6 @@
 """The named vectors that a problem's functions are called with."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -8,11 +8,16 @@ import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.errors import nearest
+from bayes_mpc.model.functions.unknown import Unknown, UnknownFunction
+from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.problem import Problem
 
 
 class Symbols:
-    """A CasADi column whose entries also go by name. `more` names parts of it."""
+    """A CasADi column whose entries also go by name. `more` names parts of it.
+
+    It may leave out entries of the `whole` argument: p does, for the weights of functions.
+    """
 
     __array_ufunc__ = None  # so that NumPy leaves `A @ x` to __rmatmul__
 
@@ -21,8 +26,10 @@ class Symbols:
         kind: str,
         names: Sequence[str],
         column: ca.SX,
-        more: Mapping[str, ca.SX] | None = None,
+        more: Mapping[str, Any] | None = None,
+        whole: ca.SX | None = None,
     ) -> None:
+        self._whole = column if whole is None else whole
         self._kind, self._names, self._column = kind, list(names), column
         self._named = {**dict(zip(names, ca.vertsplit(column), strict=False)), **(more or {})}
 
@@ -75,6 +82,10 @@ class Symbols:
     __rmul__ = __mul__
 
 
+def whole(argument: ca.SX | Symbols) -> ca.SX:
+    return argument._whole if isinstance(argument, Symbols) else argument
+
+
 class Numbers(np.ndarray):
     """A vector of numbers whose entries go by the names that its `Symbols` have."""
 
@@ -87,13 +98,15 @@ class Numbers(np.ndarray):
 
 
 def numbers_like(symbols: Symbols) -> Callable[[Array], Numbers]:
-    places = {}
-    for name, part in symbols._named.items():
-        place = ca.evalf(ca.substitute(part, symbols[:], ca.SX(range(len(symbols))))).full()
-        places[name] = place.squeeze().astype(int)
+    def places_of(part: ca.SX, among: ca.SX) -> Any:
+        return ca.evalf(ca.substitute(part, among, ca.SX(range(among.numel())))).full().astype(int)
+
+    shown = places_of(symbols._column, symbols._whole).ravel()
+    parts = {name: part for name, part in symbols._named.items() if isinstance(part, ca.SX)}
+    places = {name: places_of(part, symbols._column).squeeze() for name, part in parts.items()}
 
     def named(values: Array) -> Numbers:
-        numbers = np.array(values).view(Numbers)
+        numbers = np.asarray(values)[shown].view(Numbers)
         numbers._named = places
         return numbers
 
@@ -108,15 +121,23 @@ class Arguments(NamedTuple):
 
 
 def arguments_of(problem: Problem) -> Arguments:
-    names = [*problem.scalar_priors(), *problem.signals]
-    p, arrays = ca.SX.sym("p", len(names)), {}
+    every, names = [*problem.theta_priors(), *problem.signals], [*problem.scalar_priors()]
+    p, more = ca.SX.sym("p", len(every)), dict[str, Any]()
+    by_name = dict(zip(every, ca.vertsplit(p), strict=False))
+
+    def part(entries: Iterable[str]) -> ca.SX:
+        return ca.vertcat(ca.SX(0, 1), *(by_name[entry] for entry in entries))
+
     for name, prior in problem.parameters.items():
-        if prior.shape:
-            entries = p[[names.index(entry) for entry in prior.entries(name)]]
-            arrays[name] = ca.reshape(entries, -1, prior.shape[0]).T
+        if isinstance(prior, Unknown):
+            more[name] = UnknownFunction(name, prior, part(prior.entries(name)))
+        elif isinstance(prior, Prior) and prior.shape:
+            more[name] = ca.reshape(part(prior.entries(name)), -1, prior.shape[0]).T
+    names += problem.signals
+    kind = "parameter or signal" if problem.signals else "parameter"
     return Arguments(
         ca.SX.sym("k"),
         Symbols("state", problem.states, ca.SX.sym("x", len(problem.states))),
         Symbols("input", problem.inputs, ca.SX.sym("u", len(problem.inputs))),
-        Symbols("parameter or signal" if problem.signals else "parameter", names, p, arrays),
+        Symbols(kind, names, part(names), more, p),
     )

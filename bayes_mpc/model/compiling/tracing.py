@@ -14,7 +14,7 @@ import numpy as np
 
 from bayes_mpc import model
 from bayes_mpc.errors import ConfigError, ModelError
-from bayes_mpc.model.compiling.symbols import Symbols
+from bayes_mpc.model.compiling.symbols import Symbols, whole
 from bayes_mpc.model.numerics.kinks import with_flat_norms
 
 _USE_CASADI = (
@@ -113,8 +113,9 @@ def column(name: str, value: Any, entries: Sequence[str]) -> ca.SX:
 
 
 def as_function(name: str, arguments: Sequence[ca.SX | Symbols], result: ca.SX) -> ca.Function:
-    inputs = [ca.SX(argument) for argument in arguments]
-    stray = [s.name() for s in ca.symvar(result) if not ca.depends_on(ca.vertcat(*inputs), s)]
+    inputs = [*map(whole, arguments)]
+    given = {symbol.element_hash() for symbol in ca.symvar(ca.vertcat(*inputs))}
+    stray = [s.name() for s in ca.symvar(result) if s.element_hash() not in given]
     if stray:
         raise ModelError(
             f"{name} uses the free symbol '{stray[0]}'. Give it a number, "

@@ -16,6 +16,7 @@ from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.scenario import Scenario
 
 _RUNS, _MOST_STEPS = 8, 100
+_MILD = 0.2  # of an unknown function's draws, which would tumble the plant in ways it never goes
 _MOST_GROWTH = 30.0  # of an unstable plant over one run
 _UNMEANT_RANGE = 1e4  # a limit this far beyond any use, such as 1e9, stands for no limit
 _RUNAWAY = 1e3  # times the median of a state, or of the runs' responses
@@ -94,6 +95,7 @@ def draw_cases(scenario: Scenario, count: int, rng: np.random.Generator) -> tupl
     """Starts, and p at each step of an episode, with parameters from the priors' middles."""
     starts = np.array([scenario.draw_start(rng) for _ in range(count)])
     theta = [_near_mean(prior, rng.uniform(-1, 1, count)) for prior in scenario.priors.values()]
+    theta[scenario.stated_count :] = [_MILD * each for each in theta[scenario.stated_count :]]
     p = np.empty((scenario.episode_length, count, len(theta) + len(scenario.signals.names)))
     p[:, :, : len(theta)] = np.reshape(theta, (len(theta), count)).T
     for run in range(count):

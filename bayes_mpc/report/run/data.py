@@ -44,7 +44,7 @@ class RunData:
         return self.by_name(best).get("trailer_length", 0.0)
 
     def by_name(self, theta: Array) -> dict[str, float]:
-        return dict(zip(self.header.prior.names, theta.tolist(), strict=True))
+        return dict(zip(self.header.prior.names, theta.tolist(), strict=False))
 
     def outcomes(self, field: str) -> Array:
         return np.array([getattr(e.outcome, field) for e in self.episodes], dtype=np.float64)

@@ -9,6 +9,7 @@ from bayes_mpc.report.figures import publish
 from bayes_mpc.report.markup import Html, document, section, settings_list, table, tag, tiles
 from bayes_mpc.report.run.charts import parameters_figure, prediction_figure, progress_figure
 from bayes_mpc.report.run.data import RunData, read_run
+from bayes_mpc.report.run.function_charts import functions_figure
 from bayes_mpc.report.run.motion_charts import MAX_SIGNALS, motion_figure
 from bayes_mpc.report.run.player import SCRIPTS, player
 from bayes_mpc.report.run.simulation_chart import simulation_figure
@@ -33,6 +34,10 @@ def run_page(folder: Path) -> str:
         body.append(section(title, player(run)))
     if learned_parameters(run.header):
         body.append(section("What it learned", *_learning(run, folder)))
+    if curves := run.beliefs[-1].curves:
+        caption = "Each function is known where the data lies, and its band widens away from there."
+        figure = functions_figure(curves, is_simulated=run.truth is not None)
+        body.append(section("The functions", publish(figure, folder, "functions", caption)))
     if run.prediction:
         caption = (
             "In each window, the learned model runs on the recorded inputs alone. Where line and "
@@ -53,8 +58,9 @@ def run_page(folder: Path) -> str:
     if run.observations and not run.episodes:
         subtitle = "What recorded motion says of the model. A run can begin here, with start_from."
         return document(f"Fit of {name}", subtitle, body, SCRIPTS)
+    choice = _STRATEGIES.get(run.config["strategy"], "as a function of yours chooses")
     subtitle = (
-        f"Before each episode the controller picks a model: {_STRATEGIES[run.config['strategy']]}. "
+        f"Before each episode the controller picks a model: {choice}. "
         "It plans as if that model were true, then learns from what happened."
     )
     return document(f"Run of {name}", subtitle, body, SCRIPTS if plays else ())

@@ -169,7 +169,7 @@ class Visualizer(RunNode):
         self._out.publish_layers()
 
     def _on_posterior(self, posterior: msg.Posterior) -> None:
-        names = self.scenario.parameter_names
+        names = self.scenario.stated_names
         if tuple(posterior.names) != names:
             raise DataError(f"its names are not {', '.join(names)}")
         covariance = _rows("covariance", posterior.covariance, len(names))

@@ -1,0 +1,1 @@
+"""Functions among the parameters: Gaussian processes that are linear in their weights."""
