@@ -38,7 +38,10 @@ class JointPrior:
 
     def normal(self, theta: Array) -> Array:
         """Nearly the z of one vector of parameters. One that is at a cut-off is moved inside."""
-        each = [np.interp(value, *table) for value, table in zip(theta, self._tables, strict=True)]
+        each = [
+            np.interp(value, *table) if table else prior.std and (value - prior.mean) / prior.std
+            for value, table, prior in zip(theta, self._tables, self.priors, strict=True)
+        ]
         inside = np.where(theta <= self.lower, -3.0, np.where(theta >= self.upper, 3.0, each))
         inside *= self.lower < self.upper
         return inside if self.is_independent else np.linalg.solve(self.mixing, inside)
@@ -93,9 +96,18 @@ class JointPrior:
         return Spread(covariance, interval, self.mean()[None])
 
     @functools.cached_property
-    def _tables(self) -> list[tuple[Array, Array]]:
-        z = np.sinh(np.linspace(-12, 12, 4801))
-        return [(from_normal(prior, z), z) for prior in self.priors]
+    def _tables(self) -> list[tuple[Array, Array] | None]:
+        """None where the map is a line."""
+        z, each = (
+            np.sinh(np.linspace(-12, 12, 4801)),
+            zip(self.priors, self.lower, self.upper, strict=True),
+        )
+        return [
+            None
+            if prior.family == "normal" and upper == -lower == np.inf
+            else (from_normal(prior, z), z)
+            for prior, lower, upper in each
+        ]
 
     @functools.cached_property
     def _moments(self) -> Array:

@@ -14,6 +14,7 @@ from bayes_mpc.arrays import Array, Mask
 
 Indices: TypeAlias = NDArray[np.intp]
 
+WIDE = 32  # columns, from which it pays to look for those that are 0
 DEPENDENCE_TOLERANCE = 1e-11
 AFFINE_TOLERANCE = 1e-8
 
@@ -27,6 +28,17 @@ def absorb(factor: Array, rows: Array) -> Array:
 def triangular(rows: Array) -> Array:
     """The upper triangular R with R'R = rows'rows, for one matrix or a stack of them."""
     return np.asarray(np.linalg.qr(rows, mode="r"))
+
+
+def condensed(rows: Array) -> Array:
+    """A stack of fewer rows with the same rows'rows. Columns of zeros cost nothing, and stay so."""
+    used = rows.any(axis=(0, 1))
+    if rows.shape[1] <= used.sum() or not np.isfinite(rows).all():
+        return rows
+    fewer = np.zeros((len(rows), used.sum(), len(used)))
+    if used.any():
+        fewer[..., used] = triangular(rows[..., used])
+    return fewer
 
 
 def solve_upper(factor: Array, columns: Array, transposed: bool = False) -> Array:

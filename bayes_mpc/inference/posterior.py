@@ -95,10 +95,6 @@ class Posterior:
         """
         return self._whole(lambda new: new._add_verdict(trajectories, surprise, nuisance))
 
-    def restate(self, priors: Mapping[str, Prior], start: Array | None = None) -> None:
-        """Fits the log again under other priors for functions' entries, from the theta `start`."""
-        self._monitor.include(self.fit.layout.restated(priors), start)
-
     def advance(self, duration: float) -> None:
         """So many episodes pass with no data, and parameters drift."""
         self._monitor.fit = self.fit.advanced(duration)

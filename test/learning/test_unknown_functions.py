@@ -150,7 +150,7 @@ def test_a_function_in_the_cost_is_learned_from_scores():
     )
 
 
-@pytest.mark.parametrize("sensed", [False, True])
+@pytest.mark.parametrize("sensed", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_the_residual_finds_the_missing_term_and_only_that(sensed):
     sensors = {"measure": lambda x, p: {"place": x.place}, "measurement_noise": 0.002}
     scenario = load_scenario(spring(**sensors if sensed else {}), {"residual": True})
@@ -181,6 +181,7 @@ def anchored() -> Problem:
     return ANCHORED
 
 
+@pytest.mark.slow
 def test_a_run_controls_well_resumes_exactly_and_draws_its_function(tmp_path):
     keys = ["--scenario", f"{__file__}:anchored", "--set", "truth.stiffness=6"]
     assert main(["learn", *keys, "--episodes", "4", "--out", str(tmp_path / "whole")]) == 0

@@ -55,13 +55,13 @@ class Monitor:
         self._said: frozenset[str] = frozenset()  # what is named only once
         self.widths: Array | None = None  # for each unknown, if any is above 1
 
-    def include(self, layout: Layout, start: Array | None = None) -> None:
-        """Goes over to a layout with more parameters, or other priors."""
+    def include(self, layout: Layout) -> None:
+        """Goes over to a layout with more parameters."""
         place = {name: i for i, name in enumerate(self.fit.layout.names)}
         if tuned := {n: prior for n, prior in self.fit.layout.priors.items() if is_weight(n)}:
             layout = layout.restated(tuned)
         old = [place.get(name, -1) for name in layout.names]
-        self._scatter, self.fit = np.append(self._scatter, 1.0)[old], self.fit.under(layout, start)
+        self._scatter, self.fit = np.append(self._scatter, 1.0)[old], self.fit.under(layout)
         self._local = None
         self.widths = None if self.widths is None else np.append(self.widths, 1.0)[old]
 
@@ -107,7 +107,7 @@ class Monitor:
         mode[np.isin([*layout.priors], layout.names)] = self.fit.local().mode
         if start is not None:
             mode[: len(start)] = start
-        self.fit, self._is_due = self.fit.under(layout, mode), True
+        self.fit, self._is_due, self._local = self.fit.under(layout, mode), True, None
 
     def check(self, first: int, last: int, inherited: bool, only_scores: bool) -> list[str]:
         """After the episodes from `first` to `last` have been added.

@@ -56,6 +56,8 @@ class Sensors:
         self._places = [place[name] for name in own]
         self._stated = np.array([prior.mean for prior in self.priors.values()], dtype=np.float64)
         self._spread = np.array([self.priors[name].std or 1.0 for name in own])
+        self._is_fitted = np.array([not self.priors[name].known for name in own], np.bool_)
+        self._residual = scenario.residual
         self._is_log = np.array([self.priors[name].family == "lognormal" for name in own])
         self._problem_state = Batched([z, w, q], model.problem_state(z, w, q))
         given = {name: i for i, name in enumerate(model.known_names)}
@@ -107,10 +109,17 @@ class Sensors:
 
         Axes: theta, the value followed by its gradient, row, output.
         """
-        count, size = theta.shape
+        acts = self._is_fitted
+        if self._residual:
+            acts = acts & ~self._residual.idle(self._q(theta[:1])[0])[self._places]
+        (count, width), size, wanted = theta.shape, acts.sum(), np.append(True, acts)
         nudges = _NUDGE * np.where(self._is_log, theta, np.minimum(self._spread, 1 + np.abs(theta)))
-        nudged = theta[:, None] + np.eye(size + 1, size, -1) * nudges[:, None]
-        q, m = self._q(nudged.reshape(count * (size + 1), size)), len(self.names)
+        nudged = theta[:, None] + np.eye(width + 1, width, -1)[wanted] * nudges[:, None]
+        q, m, nudges = (
+            self._q(nudged.reshape(count * (size + 1), width)),
+            len(self.names),
+            nudges[:, acts],
+        )
         memory, was = self.kalman.memory(len(q), batch.start), np.zeros((2, count, 1), np.bool_)
         for first in range(0, batch.size, rows := max(1, _AT_ONCE // (len(q) * m))):
             points, present = (
@@ -132,6 +141,10 @@ class Sensors:
                     values.swapaxes(1, 2)[chaotic, 1:] = values.swapaxes(1, 2)[lost] = 0.0
             r[:, 0] += _LOST * lost[..., None] * present
             was = np.array([lost[:, -1:], chaotic[:, -1:]])
+            if size < width:
+                whole = np.zeros((2, count, width + 1, *r.shape[2:]))
+                whole[:, :, wanted] = r, logs
+                r, logs = whole
             yield r, logs, present
 
     def _q(self, theta: Array) -> Array:

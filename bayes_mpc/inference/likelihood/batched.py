@@ -17,6 +17,7 @@ from bayes_mpc.native.cache import digest_of, load_library
 from bayes_mpc.native.toolchain import BuildError
 
 WORTH_COMPILING = 40_000  # operations in one call; CasADi does that many in about 0.1 ms
+SET = "set"  # the name of an entry of theta that is not fitted, but may be given other values
 _MOST_INSTRUCTIONS = 200_000
 _C_FILE = Path(__file__).with_suffix(".c")
 
@@ -98,8 +99,12 @@ def lanes_library(
 
 
 def with_gradients(values: ca.SX, theta: ca.SX) -> ca.SX:
-    """Each value, followed by its gradient."""
-    return ca.horzcat(values, ca.jacobian(values, theta)).T
+    """Each value, followed by its gradient, which is left at 0 for symbols named `SET`."""
+    free = [i for i, symbol in enumerate(theta.nonzeros()) if symbol.name() != SET]
+    slopes = ca.SX(values.numel(), theta.numel())
+    if free:
+        slopes[:, free] = ca.jacobian(values, theta[free])
+    return ca.horzcat(values, slopes).T
 
 
 class Weights:

@@ -11,7 +11,7 @@ import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.likelihood.batched import ResidualModel, Weights
-from bayes_mpc.inference.linear_algebra import triangular
+from bayes_mpc.inference.linear_algebra import WIDE, condensed, triangular
 from bayes_mpc.inference.log import Batch, weighted
 
 CHUNK = 8192  # points evaluated in one call
@@ -74,7 +74,8 @@ class Records:
         for chunk in self._chunks:
             rows = np.moveaxis(np.concatenate(list(self._evaluated(theta, True, *chunk))), 2, 0)
             parts.append(triangular(rows) if len(self._chunks) > 1 else rows)
-        return [_with_energy(rows) for rows in np.concatenate(parts, axis=2)]
+        channels = _stacked(parts, 2)
+        return [_with_energy(condensed(r) if r.shape[2] > WIDE else r) for r in channels]
 
     def residuals(self, theta: Array, slopes: bool) -> Array:
         """Axes: theta, measurement, channel, and the residual followed by any gradient."""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_mpc.arrays import Array
-from bayes_mpc.inference.linear_algebra import Indices
+from bayes_mpc.arrays import Array, Mask
+from bayes_mpc.inference.linear_algebra import WIDE, Indices
 
 MAX_ITERATIONS = 100
 # Stopping well above rounding error keeps the result a smooth function of the data.
@@ -76,6 +76,8 @@ def newton_step(z: Array, data: Linearized) -> tuple[Array, Array]:
 
 def _local_model(z: Array, data: Linearized) -> tuple[Array, Array, Array, Array]:
     count, size = z.shape
+    if size > WIDE and not (used := data.jacobian.any(axis=(0, 1))).all():
+        return _beside_the_prior(z, data, used)
     residuals = np.concatenate((z, data.residuals), axis=1)
     identity = np.broadcast_to(np.eye(size), (count, size, size))
     jacobian = np.concatenate((identity, data.jacobian), axis=1)
@@ -84,3 +86,15 @@ def _local_model(z: Array, data: Linearized) -> tuple[Array, Array, Array, Array
     left, stiffness, axes = np.linalg.svd(jacobian, full_matrices=False)
     energy = np.where(usable, data.energy + (z**2).sum(axis=1) / 2, np.inf)
     return energy, axes, np.maximum(stiffness, 1.0), np.einsum("nmi,nm->ni", left, residuals)
+
+
+def _beside_the_prior(z: Array, data: Linearized, used: Mask) -> tuple[Array, Array, Array, Array]:
+    """The same, where the data says nothing of some coordinates: each is an axis of its own."""
+    n, axes = used.sum(), np.zeros((*z.shape, z.shape[1]))
+    stiffness, pull = np.ones(z.shape), np.hstack([z[:, used], z[:, ~used]])
+    energy = np.where(np.isfinite(data.energy), data.energy, np.inf)
+    if n:
+        told = data._replace(jacobian=data.jacobian[..., used])
+        energy, axes[:, :n, used], stiffness[:, :n], pull[:, :n] = _local_model(z[:, used], told)
+    axes[:, np.arange(n, len(used)), np.flatnonzero(~used)] = 1.0
+    return energy + (z[:, ~used] ** 2).sum(axis=1) / 2, axes, stiffness, pull

@@ -13,11 +13,12 @@ from bayes_mpc.errors import ConfigError
 from bayes_mpc.inference.filtering.recordings import Sensors
 from bayes_mpc.inference.filtering.scores import EstimatedScores
 from bayes_mpc.inference.joint_prior import JointPrior, is_weight, unknown_names
+from bayes_mpc.inference.likelihood.batched import SET
 from bayes_mpc.inference.likelihood.likelihood import LikelihoodModel
 from bayes_mpc.inference.likelihood.sources import Exact
 from bayes_mpc.inference.structure.block import Block
 from bayes_mpc.inference.structure.channels import find_channels
-from bayes_mpc.model.prior import Prior
+from bayes_mpc.model.prior import Adjustable, Prior
 from bayes_mpc.model.scenario import Scenario
 
 WIDEST = 1e15
@@ -49,6 +50,9 @@ class Structure:
         self.has_functions = scenario.stated_count < self.size
         unknown = np.flatnonzero(np.isin(scenario.parameter_names, self._names))
         self._theta = theta = ca.SX.sym("theta", len(unknown))
+        for i, name in enumerate(self._names):
+            if isinstance(scenario.priors[name], Adjustable):
+                theta[i] = ca.SX.sym(SET)
         self._correlation = scenario.prior_correlation[np.ix_(unknown, unknown)]
         self.prior = JointPrior([scenario.priors[n] for n in self._names], self._correlation)
         self.prior_mean = scenario.parameters()

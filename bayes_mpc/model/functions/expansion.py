@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 import casadi as ca
+import numpy as np
 
+from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.model.functions.residual import Residual
 from bayes_mpc.model.functions.unknown import Unknown
 
@@ -44,6 +46,13 @@ class ResidualSlots:
             (1 - share) * rate for share, rate in zip(shares, rates, strict=True)
         )
         return ca.Function(model.name(), [x, u, p], [stepped + late])
+
+    def idle(self, theta: Array) -> Mask:
+        """Of the entries of a theta, or of a longer vector: the weights of slots that are empty."""
+        idle = np.zeros(len(theta), np.bool_)
+        for weights, placement in self.parts:
+            idle[weights] = not theta[placement].any()
+        return idle
 
     def places(self, x: ca.SX, u: ca.SX, p: ca.SX) -> list[ca.SX]:
         """Of the slots' arguments on their ranges: -1 to 1, or 0 for an angle."""
