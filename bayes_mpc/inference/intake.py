@@ -54,7 +54,9 @@ def without_faults(scenario: Scenario, trajectory: Trajectory) -> tuple[Trajecto
     # Both repeat a value, which is quickly seen. So may a state that has no noise.
     ordered = np.sort(y, axis=0)
     repeats = ordered[1:] == ordered[:-1]
-    if np.count_nonzero(repeats if samples else repeats[:, scenario.process_noise > 0]) < 2:
+    if np.count_nonzero(repeats) < 2 or not (
+        samples or repeats[:, scenario.process_noise > 0].any()
+    ):
         return trajectory, []
     names = scenario.output_names if samples else scenario.state_names
     if not samples and not trajectory.measured.all():

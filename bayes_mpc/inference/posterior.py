@@ -1,6 +1,5 @@
 """The posterior over a scenario's physical parameters."""
 
-import copy
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
@@ -18,7 +17,7 @@ from bayes_mpc.inference.functions.learning import FunctionLearning
 from bayes_mpc.inference.functions.ranges import within_ranges
 from bayes_mpc.inference.intake import Stretch, fingerprint, plant_batches, scored, without_faults
 from bayes_mpc.inference.joint_prior import is_weight
-from bayes_mpc.inference.log import Batch, Surprise
+from bayes_mpc.inference.log import Batch, Surprise, forked
 from bayes_mpc.inference.reading import belief_of, described, drawn, means
 from bayes_mpc.inference.structure.analysis import structure_of
 from bayes_mpc.model.prior import Prior
@@ -52,8 +51,8 @@ class Posterior:
 
     def fork(self) -> "Posterior":
         """A copy that learns on its own."""
-        new = copy.copy(self)
-        new._monitor = copy.copy(self._monitor)
+        new = forked(self)
+        new._monitor = forked(self._monitor)
         return new
 
     def learn(

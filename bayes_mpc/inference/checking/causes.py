@@ -11,6 +11,7 @@ from bayes_mpc.arrays import Array
 from bayes_mpc.inference.checking.check import listed
 from bayes_mpc.inference.checking.residuals import Residuals
 from bayes_mpc.inference.fitting.fit import Local
+from bayes_mpc.inference.likelihood.sources import Exact
 from bayes_mpc.inference.log import Batch
 from bayes_mpc.model.prior import Prior
 
@@ -37,28 +38,37 @@ def find_delay(residuals: Residuals, local: Local) -> Delay | None:
     scale = np.sqrt(np.maximum((residuals.values**2).sum(axis=0) / counts, 1))
     J = residuals.slopes.reshape(present.size, -1)
 
-    def values(batches: Sequence[Batch]) -> Array:
+    points = np.concatenate([batch.points for batch in residuals.batches])
+    rows, ends = np.arange(len(points)), np.cumsum([batch.size for batch in residuals.batches])
+
+    def values(points: Array) -> Array:
+        batches = [Batch(source, 0, 0.0, points)]
+        if not isinstance(source, Exact):  # the filter begins anew with each
+            pieces = zip(residuals.batches, np.split(points, ends[:-1]), strict=True)
+            batches = [replace(batch, points=own) for batch, own in pieces]
         each = source.residuals(batches, local.point, False)[..., 0] / residuals.noise
         return np.asarray(np.where(present & np.isfinite(each), each, 0.0))
 
-    def tried(name: str, lag: float, before: float | None) -> Delay:
-        moved = (
-            values([_delayed(b, source.inputs[name], lag, before) for b in residuals.batches])
-            - plain
+    def tried(name: str, lag: float, is_held: bool) -> Delay:
+        """Before a batch, the input either held its first value, or was 0."""
+        delayed, u, (whole, part) = points.copy(), points[:, source.inputs[name]], divmod(lag, 1)
+        newer, older = (
+            u[rows - np.minimum(k, residuals.steps)] * (is_held | (k <= residuals.steps))
+            for k in (int(whole), int(whole) + 1)
         )
+        delayed[:, source.inputs[name]] = newer + part * (older - newer)
+        moved = values(delayed) - plain
         change = -C @ (moved.ravel() @ J)
         left = residuals.values + moved + residuals.slopes @ change
         gain = ((residuals.values**2 - left**2) / scale**2).sum()
         return Delay(name, lag, float(gain), change)
 
-    plain, found = values(residuals.batches), []
+    plain, found = values(points), []
     for name in source.inputs:
-        # Before a batch, the input either held its first value, or was 0.
-        best, before = max(
-            ((tried(name, LAGS[0], b), b) for b in (None, 0.0)), key=lambda t: t[0].gain
-        )
+        held, rested = (tried(name, LAGS[0], is_held) for is_held in (True, False))
+        best = held if (is_held := held.gain >= rested.gain) else rested
         for lag in LAGS[1:] if best.gain > 0 else ():
-            if (longer := tried(name, lag, before)).gain < 0.9 * best.gain:
+            if (longer := tried(name, lag, is_held)).gain < 0.9 * best.gain:
                 break
             best = max(best, longer, key=lambda delay: delay.gain)
         found.append(best)
@@ -126,10 +136,3 @@ def conflicts(
                 f"and {where}. Check the units, and that prior."
             ),
         )
-
-
-def _delayed(batch: Batch, column: int, lag: float, before: float | None) -> Batch:
-    points, steps = batch.points.copy(), np.arange(-1, batch.size)
-    inputs = np.append(points[0, column] if before is None else before, points[:, column])
-    points[:, column] = np.interp(steps[1:] - lag, steps, inputs)
-    return replace(batch, points=points, rows=None)

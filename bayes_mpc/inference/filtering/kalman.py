@@ -40,8 +40,9 @@ class Kalman:
 
     def __init__(self, model: SensorModel) -> None:
         self._n, self._m = len(model.state_names), len(model.output_names)
-        self._wraps, self._start = model.wrapping_outputs, model.start_mean
-        self._covariance = model.start_covariance
+        self._wraps, covariance = model.wrapping_outputs, model.start_covariance
+        covariance = covariance + np.diag(np.diag(covariance) == 0) * NOISE_FLOOR**2
+        self._first = np.concatenate([model.start_mean, covariance.ravel(), np.zeros(self._m)])
         z, w, q = (ca.SX.sym(name, model.step.numel_in(i)) for i, name in enumerate("zwq"))
         self._sizes = {"N": self._n, "M": self._m, "W": w.numel(), "Q": q.numel()}
 
@@ -63,12 +64,13 @@ class Kalman:
 
     def memory(self, count: int = 1, start: Array | None = None) -> Array:
         """Before the first sample. `start` is a mean and a spread for each state."""
-        mean, covariance = self._start, self._covariance
+        row, n = self._first.copy(), self._n
         if start is not None:
-            n, mean, covariance = len(start[0]), mean.copy(), covariance.copy()
-            mean[:n], covariance[:n, :n] = start[0], np.diag(start[1] ** 2)  # the rest: past inputs
-        covariance = covariance + np.diag(np.diag(covariance) == 0) * NOISE_FLOOR**2
-        return np.tile(np.concatenate([mean, covariance.ravel(), np.zeros(self._m)]), (count, 1))
+            start = start[:, :n]  # it may lack past inputs, or have those of another delay
+            given = start.shape[1]
+            row[:given], variances = start[0], start[1] ** 2 + (start[1] == 0) * NOISE_FLOOR**2
+            row[n : n + n * n].reshape(n, n)[:given, :given] = np.diag(variances)
+        return row[None].repeat(count, axis=0)
 
     def over(self, samples: Samples, q: Array, with_states: bool = True) -> Filtered:
         """A whole recording, for each row of `q`."""

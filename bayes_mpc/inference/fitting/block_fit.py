@@ -7,7 +7,6 @@ made anew. The oldest batches are at last folded into the *past* for good, and d
 Scores stay out of the summary while they are few, since they leave rings and ridges.
 """
 
-import copy
 import functools
 from collections.abc import Mapping, Sequence
 from itertools import groupby
@@ -21,7 +20,7 @@ from bayes_mpc.inference.likelihood.likelihood import Likelihood
 from bayes_mpc.inference.likelihood.sources import aged
 from bayes_mpc.inference.likelihood.summary import Summary
 from bayes_mpc.inference.likelihood.terms import Term
-from bayes_mpc.inference.log import Batch, Log, rows_of
+from bayes_mpc.inference.log import Batch, Log, forked, rows_of
 from bayes_mpc.inference.methods.distribution import Distribution, normal_points
 from bayes_mpc.inference.methods.laplace import (
     Gaussian,
@@ -65,6 +64,7 @@ class BlockFit:
         self._modes, self._step = self._walk.normal(z), prior.drift
         self.laplace = self._without_scores = Mixture.standard(prior.size)
         self._is_faithful, self.shortfall = True, np.zeros(prior.size)
+        self._distributions: dict[float, Distribution] = {}
         self._added = self._rows_fitted = self._rows_searched = 0
 
     def plus(self, batches: Sequence[Batch]) -> "BlockFit":
@@ -172,13 +172,9 @@ class BlockFit:
         counts = [n * (c != without) for n, c in zip(self.counts, model.channels, strict=True)]
         return Likelihood(walk or self._walk, terms, model.noise(counts), len(counts))
 
-    @functools.cached_property
-    def _distributions(self) -> dict[float, Distribution]:
-        return {}
-
     def _copy(self) -> "BlockFit":
-        new = copy.copy(self)
-        vars(new).pop("_distributions", None)
+        new = forked(self)
+        new._distributions = {}
         return new
 
     def _distribution(self, elapsed: float) -> Distribution:
@@ -254,7 +250,7 @@ class BlockFit:
         self._walk = Walk(prior, self._root, self._steps())
         self._statistics = [
             (self._model.no_data if knot else self._dropped).plus(
-                [b for b in self._at(knot, batches) if not b.parts], self._model.places
+                self._at(knot, batches), self._model.places
             )
             for knot in range(len(self._times))
         ]
@@ -305,7 +301,7 @@ class BlockFit:
     def _drop_oldest(self) -> None:
         if not self.drifts:
             old, self._log = self._log.split(self._memory // 2)
-            self._dropped = self._dropped.plus([b for b in old if not b.parts], self._model.places)
+            self._dropped = self._dropped.plus(old, self._model.places)
             if terms := self._model.terms(old):
                 with np.errstate(all="ignore"):
                     self._past = self._with_past(terms)

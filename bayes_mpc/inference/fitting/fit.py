@@ -1,6 +1,5 @@
 """The posterior of all parameters given a log. It believes whatever it is given."""
 
-import copy
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.inference.fitting.block_fit import BlockFit
-from bayes_mpc.inference.log import Batch, Log
+from bayes_mpc.inference.log import Batch, Log, forked
 from bayes_mpc.inference.methods.distribution import Distribution, normal_points
 from bayes_mpc.inference.structure.analysis import Layout
 from bayes_mpc.inference.structure.block import Block
@@ -167,6 +166,6 @@ class Fit:
         return np.exp(levels), counts
 
     def _with(self, blocks: list[BlockFit]) -> "Fit":
-        new = copy.copy(self)
+        new = forked(self)
         new.blocks = blocks
         return new

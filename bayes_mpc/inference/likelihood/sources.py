@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.errors import DataError
-from bayes_mpc.inference.likelihood.batched import OnData, ResidualModel
+from bayes_mpc.inference.likelihood.batched import OnData, ResidualModel, Weights
 from bayes_mpc.inference.likelihood.terms import Records
 from bayes_mpc.inference.linear_algebra import consecutive_slices
 from bayes_mpc.inference.log import Batch, weighted
@@ -17,6 +17,7 @@ from bayes_mpc.model.trajectory import Trajectory
 
 # In standard deviations of the noise. A feature is what a typical change of its weight does.
 ABSURD, ABSURD_FEATURE = 1e12, 1e30
+_LARGEST_MAP = 20_000  # entries
 _NO_THETA = np.zeros((1, 0))
 
 
@@ -42,9 +43,25 @@ class Exact:
         self._owner = np.repeat(np.arange(len(channels)), widths)
         self._limits = np.concatenate([[ABSURD_FEATURE] * (n - 1) + [ABSURD] for n in widths])
         self._rows = OnData(channels[0].point, ca.SX(0, 1), ca.cse(ca.vertcat(*parts)))
+        weights = [ca.vertcat(c.regression.weights, 1) for c in channels if c.regression]
+        is_small = 0 < len(self._owner) * len(channels) * self.unknowns < _LARGEST_MAP
+        is_linear = is_small and len(weights) == len(channels)
+        self._weights = Weights(theta, ca.vcat(weights)) if is_linear else None
+        self._map = b"", _NO_THETA
         self.model = ResidualModel(
             channels[0].point, theta, ca.vcat([c.residual for c in channels])
         )
+
+    def _linear_map(self, theta: Array) -> Array:
+        """What turns `rows` into residuals and their gradients, where all channels are separable."""
+        assert self._weights is not None
+        key, matrix = self._map
+        if key != theta.tobytes():
+            values = self._weights.with_gradients(theta[None]).reshape(len(self._owner), 1, -1)
+            is_own = self._owner[:, None] == np.arange(len(self.names))
+            matrix = (values * is_own[..., None]).reshape(len(values), -1)
+            self._map = theta.tobytes(), matrix
+        return matrix
 
     def rows(self, batch: Batch) -> Array:
         """For each measurement, every channel's [features, base]. Refuses absurd data."""
@@ -62,6 +79,10 @@ class Exact:
         return batch.rows
 
     def residuals(self, batches: Sequence[Batch], theta: Array, slopes: bool = True) -> Array:
+        if slopes and self._weights:
+            rows = np.concatenate([self.rows(batch) for batch in batches])
+            values = rows.dot(self._linear_map(theta[: self.unknowns]))
+            return np.asarray(values.reshape(len(rows), len(self.names), -1))
         records = Records(batches, range(len(self.names)), self.model)
         return records.residuals(theta[None, : self.unknowns], slopes)[0]
 

@@ -23,7 +23,7 @@ class Statistics(NamedTuple):
     def plus(self, batches: Iterable[Batch], places: Places) -> "Statistics":
         counts, factors = list(self.counts), self.factors.copy()
         for batch in batches:
-            if isinstance(source := batch.source, Exact):
+            if isinstance(source := batch.source, Exact) and not batch.parts:
                 present = batch.weights() > 0 if batch.is_weighted else None
                 for column, place in places[source]:
                     counts[place] += batch.size if present is None else present[:, column].sum()
