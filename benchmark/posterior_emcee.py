@@ -62,7 +62,7 @@ def log_likelihood(case: Case, z: Array, before: tuple[float, float]) -> Array:
 
 
 def draws(case: Case, seed: int) -> Array:
-    """Of the next episode's parameters. The chain holds one sign of push, and the prior the odds."""
+    """Of the next episode's parameters. The chain holds only one sign of push."""
     rng, priors = np.random.default_rng(seed), list(case.priors.values())
     sensors = load_scenario(problem_of(case)).sensors
     before = sensors.start_mean[-1], sensors.start_covariance[-1, -1]

@@ -53,7 +53,7 @@ class Exact:
         )
 
     def _linear_map(self, theta: Array) -> Array:
-        """What turns `rows` into residuals and their gradients, where all channels are separable."""
+        """From `rows` to residuals and their gradients, where all channels are separable."""
         assert self._weights is not None
         key, matrix = self._map
         if key != theta.tobytes():
