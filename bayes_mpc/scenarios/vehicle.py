@@ -132,6 +132,8 @@ def _with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
         "prior.position_wander.mean": 0.01,
         "prior.position_wander.std": 0.02,
     }
+    if "car.delay" not in given:
+        defaults["prior.delay.mean"] = 0.15
     for level in ("steering_lag", "motor_lag", "position_noise", "position_wander"):
         if f"prior.{level}.mean" in given:
             defaults[f"prior.{level}.std"] = size(f"prior.{level}.mean", 0.1)

@@ -39,7 +39,7 @@ def calibrate(ride: Ride) -> Steps[str]:
         set_off, hitch = ride.now, float(np.diff(ride.filter.state[2:])[0])
         sent = yield from perform(ride, lookout, move)
         yield from ride.stop()
-        yield from ride.learn()
+        yield from ride.learn(always=True)
         if len(sent) > 1:
             set_course(ride, _way_back(ride, np.array(sent), hitch))
             for motion in drive(ride, lookout):
@@ -90,9 +90,11 @@ def _moves(ride: Ride, direction: int, weave: Array) -> Iterator[Array]:
     car, dt = ride.handling, ride.dt
     amplitude = 0.65 if car.trailer_length else 0.8
     swing = 2 * amplitude * car.max_wheel_angle / car.steering_rate
+    fastest = min(float(ride.caution.speeds(np.array(np.inf), car)), 0.7 * car.max_speed)
+    fastest = max(fastest, 1.2 * car.min_speed)
     for length in _LENGTHS:
         time = min(max(len(weave) * (swing + 0.6), 4.0), 10.0)
-        speed = min(max(length * car.span / time, 1.3 * car.min_speed), 0.7 * car.max_speed)
+        speed = min(max(length * car.span / time, 1.2 * car.min_speed), fastest)
         steps = max(round(min(length * car.span / speed, 10.0) / dt), 3)
         share = np.arange(steps) / steps
         speeds = speed * np.where((share > 0.35) & (share < 0.7), 1.25, 0.85)

@@ -12,7 +12,6 @@ from bayes_mpc.vehicle.pilot.ride import Ride, Steps
 
 _ASTRAY = 0.7  # wheelbases to the side, or rad of heading
 _LEAD = 1.0  # s of driving that a search may take, before the vehicle has to brake for it
-_OTHER_TRAILER = 0.12  # a change of the believed length that outdates a route
 
 
 class End(enum.Enum):
@@ -35,6 +34,7 @@ class Lookout:
         self._ride, self._start = ride, ride.filter.state[:2]
         (gap,), (sure,) = ride.gaps(ride.filter.state[None])
         self._allowed = (0.7 * gap, sure - 0.3 * gap) if sure < ride.clearance else None
+        self._hitch = math.inf  # the least since it last stopped for that
         self.gap = float(gap)  # the least that was last seen ahead
 
     def objection(self, states: Array, speed: float) -> End | None:
@@ -52,7 +52,10 @@ class Lookout:
         hitch = np.abs(np.angle(np.exp(1j * (states[[0, -1], 3] - states[[0, -1], 2]))))
         most = 1.1 * car.max_hitch_angle
         most = min(most, car.critical_hitch_angle) if speed < 0 else most
-        return End.FOLDING if car.trailer_length and hitch[1] > max(most, hitch[0]) else None
+        # The first has grown whatever the model expects, as under a wrong sign.
+        is_growing = hitch[0] > max(most, self._hitch + 0.05) or hitch[1] > max(most, hitch[0])
+        self._hitch = hitch[0] if is_growing else min(self._hitch, hitch[0])
+        return End.FOLDING if car.trailer_length and is_growing else None
 
 
 def set_course(ride: Ride, states: Array, begin: float = 0.0) -> Follower:
@@ -93,8 +96,12 @@ def first_shut(ride: Ride, follower: Follower) -> float | None:
     return None
 
 
-def drive(ride: Ride, lookout: Lookout, curvature: float | None = None) -> Steps[End]:
-    """Along the course that is set. If it was planned, then for this `curvature`."""
+def drive(
+    ride: Ride, lookout: Lookout, curvature: float = 0.0, other_trailer: float = math.inf
+) -> Steps[End]:
+    """Along the course that is set. It is outdated if the vehicle cannot steer this `curvature`,
+    or once the trailer's believed length has changed by the share `other_trailer`.
+    """
     assert (follower := ride.follower)
     world, length, leg = ride.world, ride.handling.trailer_length, follower.leg
     while True:
@@ -103,9 +110,8 @@ def drive(ride: Ride, lookout: Lookout, curvature: float | None = None) -> Steps
             if first_shut(ride, follower) is not None:
                 return End.SHUT
         car = ride.handling
-        is_weaker = curvature is not None and car.max_curvature < curvature
-        is_other = curvature and abs(car.trailer_length - length) > _OTHER_TRAILER * length
-        if (is_weaker or is_other) and follower.remaining > car.wheelbase:
+        is_other = abs(car.trailer_length - length) > other_trailer * length
+        if (car.max_curvature < curvature or is_other) and follower.remaining > car.wheelbase:
             return End.OUTDATED
         speed, wheel = ride.steered()
         if follower.done:

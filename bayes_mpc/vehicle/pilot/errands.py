@@ -44,7 +44,7 @@ def go_to(ride: Ride, goal: Goal) -> Steps[str]:
         if ride.world is not world and first_shut(ride, follower) is not None:
             yield ride.braking()
             continue
-        end = yield from drive(ride, lookout, found.curvature)
+        end = yield from drive(ride, lookout, found.curvature, other_trailer=0.12)
         if end is End.SHUT:
             shortest = math.inf
         if end in (End.SHUT, End.OUTDATED):
@@ -64,7 +64,7 @@ def follow(ride: Ride, rows: Array, has_headings: bool) -> Steps[str]:
         return (
             yield from go_to(ride, Goal(np.r_[rows[0, :2], heading, heading], False, has_headings))
         )
-    states = states_along(rows, has_headings, ride.handling)
+    states = states_along(rows, has_headings, car := ride.handling)
     if (joined := _joining(ride, states)) is None:
         yield from go_to(ride, Goal(states[0, [0, 1, 2, 2]]))
     states, lookout = states[joined or 0 :], Lookout(ride)
@@ -82,7 +82,7 @@ def follow(ride: Ride, rows: Array, has_headings: bool) -> Steps[str]:
                 continue
             set_course(ride, whole.course.between(0.0, short), s)
         assert (follower := ride.follower)
-        steps = drive(ride, lookout)
+        steps = drive(ride, lookout, other_trailer=0.05)
         try:
             while not (is_shut.any() and ride.world is not world):
                 yield next(steps)
@@ -90,7 +90,11 @@ def follow(ride: Ride, rows: Array, has_headings: bool) -> Steps[str]:
         except StopIteration as ended:
             end = ended.value
         s = max(follower.place.s, 0.0)
-        if end is End.SHUT or (end is End.DONE and is_shut.any()):
+        if end is End.OUTDATED:  # the same poses, with another hitch angle
+            states = states_along(
+                rows, has_headings, car := car._replace(trailer_length=ride.handling.trailer_length)
+            )[joined or 0 :]
+        if end in (End.SHUT, End.OUTDATED) or (end is End.DONE and is_shut.any()):
             continue
         if (miss := (yield from _settled_miss(ride, goal))).share <= 1 and (
             follower.remaining < ride.handling.wheelbase
@@ -171,8 +175,8 @@ def _remark(ride: Ride, goal: Goal) -> str:
     if (miss := miss_of(ride, goal, ride.filter.covariance)).share <= 1:
         return ""
     return (
-        f"it is {miss} from the goal if its sensors are mounted as believed (car.pose_offset). "
-        "It has not yet turned enough to check that, which calibrate() would"
+        f"it is {miss} from the goal if its sensors are mounted as believed (car.pose_offset), "
+        "which it has not yet turned enough to be sure of"
     )
 
 

@@ -11,8 +11,6 @@ from bayes_mpc.vehicle.pilot.tracker import Tracker
 
 # Shares of a limit that the speed is planned with. The rest is for corrections.
 BRAKING, _STEERING = 0.6, 0.7
-_CRAWL = 0.03  # wheelbases a second
-_AMPLE = 0.5  # wheelbases of room, beyond which more allows no more speed
 _SETTLING = 0.35  # wheelbases in which an error dies away, at a crawl
 _SETTLING_TIME = 0.5  # s; the same at speed
 _END_WEIGHT = 10.0  # wheelbases of route that an error at the end counts as
@@ -76,7 +74,9 @@ class Follower:
         self.plan_distances = nodes.s[own] - nodes.s[0]
 
         left = course.end_of(self.leg) - self.place.s - direction * coasting
-        self.speed_limit = self._pace(self.plan_distances - direction * coasting, limits[own])
+        self.speed_limit = self._pace(
+            self.plan_distances - max(direction * coasting, 0), limits[own]
+        )
         pace = min(self.speed_limit, self._stopping_pace(left), most)
         self._is_ending |= left < max(car.min_speed * dt / 2, 5e-4 * car.wheelbase)
         if speed:
@@ -105,9 +105,8 @@ class Follower:
         return Nodes(*table), min(end - after + 1, STAGES)
 
     def _speed_limits(self, nodes: Nodes) -> Array:
-        car, (margin, per_speed) = self.handling, self.caution
-        room = np.minimum(nodes.room - margin, _AMPLE * car.wheelbase)
-        limits = np.clip(room / per_speed, _CRAWL * car.wheelbase, car.max_speed)
+        car = self.handling
+        limits = self.caution.speeds(nodes.room, car)
         steerable = _STEERING * car.steering_rate / np.maximum(nodes.swing, 1e-9)
         return np.asarray(np.maximum(np.minimum(limits, steerable), car.min_speed))
 

@@ -7,6 +7,9 @@ import numpy as np
 
 from bayes_mpc.arrays import Array
 
+_CRAWL = 0.03  # wheelbases a second
+_AMPLE = 0.5  # wheelbases of room, beyond which more allows no more speed
+
 
 class Handling(NamedTuple):
     """Angles and speeds are the true ones, and not the commands that bring them about."""
@@ -72,3 +75,8 @@ class Caution(NamedTuple):
 
     margin: float = 0.0  # m, at rest
     margin_per_speed: float = 0.1  # s
+
+    def speeds(self, room: Array, car: Handling) -> Array:
+        """Those at which the margin fills the room, but at least a crawl."""
+        spare = np.minimum(room - self.margin, _AMPLE * car.wheelbase)
+        return np.clip(spare / self.margin_per_speed, _CRAWL * car.wheelbase, car.max_speed)

@@ -17,6 +17,8 @@ from bayes_mpc.vehicle.pilot.signs import SignTest
 from bayes_mpc.vehicle.sensing.model import STEP
 
 _OPEN = 0.6  # s for which a row may still get a late sample, or depend on a command to come
+_POSE = ("x", "y", "phi", "kappa")
+_LEVELS = ("position_noise", "heading_noise", "hitch_noise", "position_wander", "heading_wander")
 _WALK = 0.002  # of each prior's spread, in a second of driving; so that learning never ends
 
 
@@ -50,6 +52,9 @@ class JointFilter:
         covariance = np.diag([self.priors[name].std ** 2 for name in self.followed])
         for part in filter(None, (belief, belief and belief.calibration)):
             self._fitted |= dict(zip(part.names, part.mean.tolist(), strict=True))
+            for name, upper in zip(part.names, part.upper.tolist(), strict=True):
+                if name in _LEVELS:  # a filter that expects too little noise learns from it
+                    self._fitted[name] = upper
             shared = [name for name in self.followed if name in part.names]
             own, its = ([names.index(n) for n in shared] for names in (self.followed, part.names))
             covariance[np.ix_(own, own)] = part.covariance[np.ix_(its, its)]
@@ -159,9 +164,6 @@ class JointFilter:
     def _covariances(self, memory: Array) -> Array:
         """A view."""
         return memory[:, self._size : self._size * (self._size + 1)].reshape(-1, *[self._size] * 2)
-
-
-_POSE = ("x", "y", "phi", "kappa")
 
 
 def _between(rows: Array, at: float) -> Array:

@@ -14,7 +14,8 @@ from bayes_mpc.model.sensor_model import SensorModel
 
 SIGNS = ("speed", "steering", "heading", "hitch")
 MOUNTING = ("pose_ahead", "pose_left", "pose_turn", "hitch_zero")
-POSITIVE = ("steering_gain", "trailer_length", "speed_gain", "steering_lag", "motor_lag")
+POSITIVE = ("steering_gain", "trailer_length", "speed_gain")
+# The lags are left to the fit. In the filter they run away, and the delays stand in for them.
 FOLLOWED = (*POSITIVE, "steering_offset", "steering_play", "delay", "motor_delay", *MOUNTING)
 
 

@@ -50,8 +50,8 @@ class Knowledge:
 
     @property
     def is_fit_due(self) -> bool:
-        """Each time that the data has grown by half, so that fits take a bounded share of time."""
-        return self._driven >= min(max(2.0, self._driven_before / 2), _LONGEST_STRETCH)
+        """Each time that the data has grown fourfold, so that few steps have a fit in them."""
+        return self._driven >= min(max(3.0, 3 * self._driven_before), 3 * _LONGEST_STRETCH)
 
     def begin(self, since: float) -> None:
         self._since = since
@@ -149,7 +149,7 @@ class Knowledge:
         aside = wheels * max(body.nose, body.hitch_offset + body.tail) / self.vehicle.wheelbase
         if body.tail:
             aside = math.hypot(aside, std["trailer_length"] / p["trailer_length"])
-        late = math.hypot(std["delay"], std["motor_delay"], std["motor_lag"])
+        late = math.hypot(std["delay"], std["motor_delay"])
         doubt = math.hypot(late, blind * std["speed_gain"], blind * aside)
         return Caution(
             self.margin(self.filter.covariance), self.sigmas * doubt + _UNMODELLED * blind

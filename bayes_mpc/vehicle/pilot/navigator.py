@@ -1,6 +1,5 @@
 """Runs one task at a time on the samples as they come, and says how it goes."""
 
-import itertools
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -9,9 +8,8 @@ import numpy as np
 
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.vehicle.pilot.failure import Failure
-from bayes_mpc.vehicle.pilot.joint_model import SIGNS
 from bayes_mpc.vehicle.pilot.ride import LISTENING, Motion, Ride, Steps
-from bayes_mpc.vehicle.pilot.watch import StallWatch, has_jumped
+from bayes_mpc.vehicle.pilot.watch import StallWatch, check_signs, has_jumped
 from bayes_mpc.vehicle.sensing.samples import AngleSample, Command, Correction, PoseSample
 
 Task = Callable[[Ride], Steps[str]]
@@ -31,6 +29,7 @@ class Navigator:
         self._status, self._cause, self._reason = "idle", "", ""
         self._task: Task | None = None
         self._steps: Steps[str] | None = None
+        self._inquiry: Steps[None] | None = None  # into a wrong sign; the task waits for it
         self._jumps, self._busy_until = 0, -math.inf
 
     @property
@@ -46,7 +45,7 @@ class Navigator:
 
     def end(self, status: str, cause: str = "", reason: str = "") -> None:
         self._status, self._cause, self._reason = status, cause, reason
-        self._task = self._steps = self.ride.waits_for = None
+        self._task = self._steps = self._inquiry = self.ride.waits_for = None
 
     def hear(self, sample: PoseSample | AngleSample | Correction) -> None:
         before = self._recording.pose
@@ -74,7 +73,7 @@ class Navigator:
         ride = self.ride
         self._knowledge.end(ride.now, keep)
         self._recording.clear(ride.command.steering)
-        self._steps = ride.follower = None
+        self._steps = self._inquiry = ride.follower = None
 
     def step(self, now: float, applied: Command | None) -> Command:
         ride, elapsed = self.ride, now - self.ride.now
@@ -101,6 +100,7 @@ class Navigator:
                 )
                 self.lose_track(keep=failure.cause == "bad_pose")
                 ride.filter.believe(self._knowledge.belief)
+                ride.filter.sign_test.reset()
                 ride.override(Command(0.0, ride.command.steering))
             motion = ride.braking()
         ride.act(*motion)
@@ -131,15 +131,14 @@ class Navigator:
 
     def _advance(self) -> Motion:
         ride = self.ride
-        if self._knowledge.is_tracking:
-            if (
-                self._task
-                and self._task is not _name_wrong_sign
-                and ride.filter.sign_test.doubt >= 1
-            ):
-                self.begin(_name_wrong_sign)
-            elif self._stall_watch.has_stalled():
-                self.lose_track(keep=False)
+        if self._knowledge.is_tracking and self._stall_watch.has_stalled():
+            self.lose_track(keep=False)
+        if self._knowledge.is_tracking and self._task and ride.filter.sign_test.doubt >= 1:
+            self._steps, self._inquiry = None, self._inquiry or check_signs(ride)
+        if self._inquiry:
+            if motion := next(self._inquiry, None):
+                return motion
+            self._inquiry = None
         if not self._task:
             if not ride.command.speed:
                 ride.follower = None
@@ -153,26 +152,3 @@ class Navigator:
         if motion[0] and ride.follower and abs(motion[0]) > abs(ride.motion[0]):
             ride.waits_for = None
         return motion
-
-
-def _name_wrong_sign(ride: Ride) -> Steps[str]:
-    """Stops. If more than one sign could be to blame, it turns to and fro a little to find out."""
-    test, car, ride.follower = ride.filter.sign_test, ride.handling, None
-    ride.filter.believe(ride.knowledge.belief)
-    yield from ride.stop(0.5)
-    pose = ride.knowledge.recording.pose
-    room = float(ride.world.distances(pose[1:3])[0]) - ride.body.length if pose else 0.0
-    speed = max(car.min_speed, min(car.max_speed / 3, car.wheelbase / 3))
-    steps = int(min(room, 3 * car.wheelbase) / speed / ride.dt) if room > 0 else 0
-    for direction in (1, -1):
-        for _ in itertools.takewhile(lambda _: not test.is_clear, range(steps)):
-            yield direction * speed, 0.7 * car.max_wheel_angle
-        yield from ride.stop(0.5)
-    is_refuted, verdict = (
-        test.doubt >= 0.5,
-        test.verdict({n: ride.settings[f"car.invert_{n}"] for n in SIGNS}),
-    )
-    test.reset()
-    if not is_refuted:
-        raise Failure("no_control", "the vehicle did not move as it was told to")
-    raise Failure("wrong_sign", verdict)

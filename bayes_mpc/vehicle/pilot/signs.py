@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from bayes_mpc.arrays import Array
+from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.inference.filtering.kalman import Filtered
 from bayes_mpc.vehicle.pilot.joint_model import SIGNS
 from bayes_mpc.vehicle.sensing.model import STEP
 
-_PROOF = 14.0  # nats, so odds of a million to one
+_PROOF = 12.0  # nats
+_RARITY = 5.0  # nats against each wrong sign, before any sample
 _FREEDOM = 4.0  # of the Student's t that a residual is taken to follow, so no one sample decides
 _SYMPTOMS = {
     "speed": "the car moves backwards when it is told to go forwards",
@@ -25,7 +26,7 @@ class SignTest:
         self.reset()
 
     def reset(self) -> None:
-        self._closed = self._energies = np.zeros(len(self._is_flipped))
+        self._closed = self._energies = _RARITY * self._is_flipped.sum(axis=1)
         self._counted_until, self.is_passed = -np.inf, False
 
     def close(self, first: float, seen: Filtered) -> None:
@@ -48,21 +49,18 @@ class SignTest:
     @property
     def suspects(self) -> list[str]:
         """The signs that are wrong in the simplest of the explanations that are left."""
-        left = self._is_flipped[self._energies < self._energies.min() + _PROOF]
-        simplest = left[left.sum(axis=1) == left.sum(axis=1).min()]
-        return [name for name, flips in zip(SIGNS, simplest.T, strict=True) if flips.any()]
+        return [name for name, flips in zip(SIGNS, self._simplest().T, strict=True) if flips.any()]
 
     @property
     def is_clear(self) -> bool:
         """Whether every explanation that is left has all the suspects wrong."""
-        left = self._is_flipped[self._energies < self._energies.min() + _PROOF]
-        return bool(left[:, np.isin(SIGNS, self.suspects)].all())
+        return bool(self._left()[:, np.isin(SIGNS, self.suspects)].all())
 
     def verdict(self, is_set: dict[str, bool]) -> str:
         """`is_set` has the value of each sign's key."""
         suspects = self.suspects
         mends = [f"car.invert_{name}: {str(not is_set[name]).lower()}" for name in suspects]
-        if not self.is_clear:
+        if len(self._simplest()) > 1:
             return (
                 f"the sign of the {' or the '.join(suspects)} is wrong, and there is too little "
                 f"room to find out which. Try {', or '.join(mends)}"
@@ -74,6 +72,13 @@ class SignTest:
                 ", unless the pose faces backwards: then add 3.14 to car.pose_offset's heading"
             )
         return verdict
+
+    def _left(self) -> Mask:
+        return self._is_flipped[self._energies < self._energies.min() + _PROOF]
+
+    def _simplest(self) -> Mask:
+        left = self._left()[self._left().any(axis=1)]
+        return left[left.sum(axis=1) == left.sum(axis=1).min(initial=len(SIGNS))]
 
     def _energy(self, first: float, seen: Filtered) -> Array:
         is_new = first + STEP * np.arange(seen.misses.shape[1]) > self._counted_until

@@ -1,9 +1,10 @@
-"""Notices a pose that jumps, and a vehicle that does not move when it is told to."""
+"""Notices a pose that jumps, and a vehicle that moves the wrong way, or not at all."""
 
 import math
 
 from bayes_mpc.vehicle.pilot.failure import Failure
-from bayes_mpc.vehicle.pilot.ride import Ride
+from bayes_mpc.vehicle.pilot.joint_model import SIGNS
+from bayes_mpc.vehicle.pilot.ride import Ride, Steps
 from bayes_mpc.vehicle.sensing.samples import PoseSample, wrapped
 
 _PATIENCE = 1.5  # s of commands, before a vehicle must have moved
@@ -19,6 +20,40 @@ def has_jumped(ride: Ride, before: PoseSample, pose: PoseSample) -> bool:
         or abs(wrapped(pose.heading - before.heading))
         > reach * car.max_curvature + keys["car.max_heading_jump"]
     )
+
+
+def check_signs(ride: Ride) -> Steps[None]:
+    """Stops. Raises Failure, unless the signs turn out to be right after all.
+
+    If more than one could be to blame, it drives an arc each way. It then trusts no heading, so it
+    keeps within a circle that is free.
+    """
+    test, recording, ride.follower = ride.filter.sign_test, ride.knowledge.recording, None
+    ride.filter.believe(ride.knowledge.belief)
+    car = ride.knowledge.handling()
+
+    def bend() -> float:
+        hitch, pose = recording.hitch, recording.pose
+        if not (hitch and pose):
+            return 0.0
+        return abs(wrapped(hitch.angle - pose.heading * (hitch.kind == "trailer")))
+
+    yield from ride.stop(0.5)
+    assert (centre := recording.pose)
+    reach = max(ride.body.nose, ride.body.length - ride.body.nose) + ride.body.width
+    room = min(float(ride.world.distances(centre[1:3])[0]) - reach, 3 * car.wheelbase)
+    speed = max(car.min_speed, min(car.max_speed / 3, car.wheelbase / 3))
+    for direction, side in ((1, 1), (-1, 1), (1, -1), (-1, -1)):
+        most = max(0.4 * car.max_hitch_angle, bend() + 0.05)
+        for step in range(int(room / speed / ride.dt)):
+            is_out = recording.pose and math.dist(recording.pose[1:3], centre[1:3]) > room
+            if test.is_clear or not test.doubt or bend() > most or (is_out and step * ride.dt > 1):
+                break
+            yield direction * speed, side * 0.6 * car.max_wheel_angle
+        yield from ride.stop(0.5)
+    if test.doubt >= 0.5:
+        keys = {name: ride.settings[f"car.invert_{name}"] for name in SIGNS}
+        raise Failure("wrong_sign", test.verdict(keys))
 
 
 class StallWatch:
