@@ -20,7 +20,7 @@ from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.reading import read_observations
 from bayes_mpc.vehicle.geometry.occupancy import Occupancy, read_map
 from bayes_mpc.vehicle.geometry.outline import Pose
-from bayes_mpc.vehicle.pilot import calibration, errands, folder, routing
+from bayes_mpc.vehicle.pilot import calibration, errands, folder, following, routing
 from bayes_mpc.vehicle.pilot.arrival import Goal
 from bayes_mpc.vehicle.pilot.failure import Failure
 from bayes_mpc.vehicle.pilot.navigator import Navigator, Task
@@ -74,7 +74,7 @@ class Pilot(View):
 
         def task() -> Task:
             rows, has_headings = checked_poses(poses, self._ride.handling.wheelbase)
-            return functools.partial(errands.follow, rows=rows, has_headings=has_headings)
+            return functools.partial(following.follow, rows=rows, has_headings=has_headings)
 
         self._begin(task)
 
@@ -133,8 +133,8 @@ class Pilot(View):
         self._ride.end_fit()
 
     def belief(self) -> Belief:
-        """As of the last fit. Its `calibration` has the delay, lags and sensors' errors."""
-        belief = self._ride.knowledge.belief
+        """The posterior now. Its `calibration` has the delay, lags and sensors' errors."""
+        belief = self._ride.knowledge.current_belief()
         return PrintableBelief(**vars(belief), rows=parameter_rows(self._header, belief))
 
     def save(self, path: str | Path) -> None:
@@ -149,7 +149,7 @@ class Pilot(View):
         pilot = cls.__new__(cls)
         pilot._prepare(scenario or scenario_from(Journal(Path(path)).config()), background)
         pilot._learn_from(Path(path))
-        pilot._ride.world = folder.read_world(Path(path))
+        pilot._ride.world = folder.read_world(Path(path)).with_area(pilot._keys["car.area"])
         return pilot
 
     def _prepare(self, scenario: Scenario, background: Executor | None) -> None:

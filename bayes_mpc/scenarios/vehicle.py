@@ -103,8 +103,11 @@ def _with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
     """Adds the keys that follow from others. One that is no size is left for its own check."""
 
     def size(key: str, default: float) -> float:
-        value = given.get(key)
-        return float(value) if isinstance(value, int | float) and 0 < value < math.inf else default
+        try:
+            value = float(given[key])  # from a file or a flag, it is text
+        except (KeyError, TypeError, ValueError):
+            return default
+        return value if 0 < value < math.inf else default
 
     wheelbase, fastest = size("model.wheelbase", _WHEELBASE), size("model.max_speed", 2.5)
     defaults = {f"model.{name}": share * wheelbase for name, share in _PROPORTIONS.items()}
@@ -134,6 +137,9 @@ def _with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
     }
     if "car.delay" not in given:
         defaults["prior.delay.mean"] = 0.15
+    if "model.tail" not in given or size("model.tail", 0.0):
+        # No model of a hitch is finer, so a simulator's exact angles would only give findings.
+        defaults |= {"prior.hitch_noise.lower": 0.001, "prior.trailer_slip.lower": 0.004}
     for level in ("steering_lag", "motor_lag", "position_noise", "position_wander"):
         if f"prior.{level}.mean" in given:
             defaults[f"prior.{level}.std"] = size(f"prior.{level}.mean", 0.1)

@@ -39,7 +39,7 @@ def calibrate(ride: Ride) -> Steps[str]:
         set_off, hitch = ride.now, float(np.diff(ride.filter.state[2:])[0])
         sent = yield from perform(ride, lookout, move)
         yield from ride.stop()
-        yield from ride.learn(always=True)
+        yield from ride.learn(growth=0.0)
         if len(sent) > 1:
             set_course(ride, _way_back(ride, np.array(sent), hitch))
             for motion in drive(ride, lookout):
@@ -48,7 +48,7 @@ def calibrate(ride: Ride) -> Steps[str]:
                 yield motion
             yield from ride.stop()
         longest = max(longest, ride.now - set_off, _BUDGET / 10)
-    yield from ride.learn(always=True)
+    yield from ride.learn(growth=0.0)
     return ""
 
 

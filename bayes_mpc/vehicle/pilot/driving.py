@@ -122,7 +122,8 @@ def drive(
         yield speed, wheel
         if follower.leg != leg and not ride.command.speed:
             leg = follower.leg
-            yield from ride.learn()
+            is_roomy = ride.caution.margin < ride.settings["car.goal_tolerance"] / 4
+            yield from ride.learn(growth=6.0 if is_roomy else 1.0)
 
 
 def _objection(ride: Ride, follower: Follower, lookout: Lookout, speed: float) -> End | None:

@@ -130,7 +130,9 @@ class Follower:
         turns = np.append(np.diff(nodes.phi), 0.0)
         most_swing = np.where(is_pause, math.pi, car.steering_rate * metres / limits)
         most_swing[0] = math.pi if stands else car.steering_rate * self._dt / 2
-        most_hitch = min(car.max_hitch_angle, 0.9 * car.critical_hitch_angle)
+        reserve = min(0.15 + 2 * self.caution.steering_doubt, 0.5)
+        most_hitch = np.maximum((1 - reserve) * car.critical_hitch_angle, 1.05 * abs(nodes.hitch))
+        most_hitch = np.minimum(most_hitch, car.max_hitch_angle)
         most_hitch = np.where(nodes.direction < 0, most_hitch, car.max_hitch_angle)
         tightness = np.clip(0.1 * car.wheelbase / np.maximum(nodes.room, 1e-6), 1, 3) ** 2
         weights = tightness * (lengths + np.roll(lengths, 1)) / 2

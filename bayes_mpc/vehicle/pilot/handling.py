@@ -75,6 +75,7 @@ class Caution(NamedTuple):
 
     margin: float = 0.0  # m, at rest
     margin_per_speed: float = 0.1  # s
+    steering_doubt: float = 0.0  # the spread of the steering's gain, as a share of it
 
     def speeds(self, room: Array, car: Handling) -> Array:
         """Those at which the margin fills the room, but at least a crawl."""

@@ -1,17 +1,19 @@
 """Where the vehicle is and what it is like, from step to step, by the filter of the joint model."""
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Mapping
+from statistics import NormalDist
 
 import numpy as np
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.inference.belief import Belief
+from bayes_mpc.inference.belief import INTERVAL_PROBABILITY, Belief
 from bayes_mpc.inference.filtering.kalman import Filtered, kalman_of
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Samples
-from bayes_mpc.vehicle.pilot.joint_model import FOLLOWED, MOUNTING, POSITIVE, SIGNS, joint_model
+from bayes_mpc.vehicle.pilot.joint_model import FOLLOWED, POSITIVE, SIGNS, joint_model
 from bayes_mpc.vehicle.pilot.recording import Recording
 from bayes_mpc.vehicle.pilot.signs import SignTest
 from bayes_mpc.vehicle.sensing.model import STEP
@@ -19,6 +21,18 @@ from bayes_mpc.vehicle.sensing.model import STEP
 _OPEN = 0.6  # s for which a row may still get a late sample, or depend on a command to come
 _POSE = ("x", "y", "phi", "kappa")
 _LEVELS = ("position_noise", "heading_noise", "hitch_noise", "position_wander", "heading_wander")
+# The least noise that is assumed while the delays are unknown. It stands for the filter's own error
+# of linearisation, which exact sensors would have it take for information.
+_UNDERWEIGHTING = {
+    "position_noise": 0.008,
+    "heading_noise": 0.004,
+    "hitch_noise": 0.004,
+    "speed_noise": 0.12,
+    "steering_wander": 0.01,
+    "slip": 0.01,
+    "trailer_slip": 0.01,
+}
+_INTERVAL = NormalDist().inv_cdf((1 + INTERVAL_PROBABILITY) / 2)
 _WALK = 0.002  # of each prior's spread, in a second of driving; so that learning never ends
 
 
@@ -59,6 +73,10 @@ class JointFilter:
             own, its = ([names.index(n) for n in shared] for names in (self.followed, part.names))
             covariance[np.ix_(own, own)] = part.covariance[np.ix_(its, its)]
         self._fitted = {name: self._fitted[name] for name in self.priors}
+        timing = [self.followed.index(name) for name in ("delay", "motor_delay")]
+        roughness = min(max(math.sqrt(covariance.diagonal()[timing].max()) / STEP, 0.15), 1.0)
+        for name in _UNDERWEIGHTING.keys() & self._fitted.keys():
+            self._fitted[name] = max(self._fitted[name], roughness * _UNDERWEIGHTING[name])
         mean = np.array([self._fitted[name] for name in self.followed])
         scale = np.where(self._is_log, np.maximum(mean, 1e-3), 1.0)
         self._seed = (
@@ -120,7 +138,27 @@ class JointFilter:
         under_way = self._recording.distance_commanded(acts - dead_time, now)
         self.coasting = float(believed["motor_lag"] * speed + believed["speed_gain"] * under_way)
 
-    def covariance_given(self, names: tuple[str, ...] = MOUNTING) -> Array:
+    def revised(self, belief: Belief) -> Belief:
+        """A fit's summary, with what has been learned since, as a Gaussian."""
+        shared = [name for name in self.followed if name in belief.names]
+        its, own = ([names.index(n) for n in shared] for names in (belief.names, self.followed))
+        mean, lower, upper = np.array([belief.mean, belief.lower, belief.upper])
+        covariance, spreads = belief.covariance.copy(), np.array([self.spreads[n] for n in shared])
+        covariance[its] = covariance[:, its] = 0.0
+        covariance[np.ix_(its, its)] = self._parameter_covariance[np.ix_(own, own)]
+        mean[its], reach = [self.believed[name] for name in shared], _INTERVAL * spreads
+        lower[its], upper[its] = mean[its] - reach, mean[its] + reach
+        calibration = belief.calibration and self.revised(belief.calibration)
+        return dataclasses.replace(
+            belief,
+            mean=mean,
+            covariance=covariance,
+            lower=lower,
+            upper=upper,
+            calibration=calibration,
+        )
+
+    def covariance_given(self, names: tuple[str, ...]) -> Array:
         """Of the state, were these parameters known."""
         P, known = self._joint_covariance, [self._index(n) for n in names if n in self.followed]
         cross = P[np.ix_(self._pose, known)]
@@ -151,7 +189,9 @@ class JointFilter:
 
     def _take(self, mean: Array, covariance: Array) -> None:
         values = np.where(self._is_log, np.exp(mean.clip(-6, 6)), mean)
-        spreads = np.sqrt(np.abs(covariance.diagonal())) * np.where(self._is_log, values, 1.0)
+        slopes = np.where(self._is_log, values, 1.0)
+        self._parameter_covariance = covariance * np.outer(slopes, slopes)
+        spreads = np.sqrt(np.abs(self._parameter_covariance.diagonal()))
         self.believed: Mapping[str, float] = self._fitted | self._named(values)
         self.spreads: Mapping[str, float] = self._named(spreads)
 

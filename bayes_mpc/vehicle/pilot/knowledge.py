@@ -35,7 +35,7 @@ class Knowledge:
         self.footprint = Footprint.of(self.vehicle)
         self.recording = Recording(scenario)
         self.filter = JointFilter(scenario, self.recording)
-        self._posterior = Posterior(scenario)
+        self._posterior = Posterior(scenario, memory=8192)
         self.belief, self.findings = self._posterior.belief(), list[str]()
         self.fitted: list[Trajectory] = []
         self.unfitted: list[Trajectory] = []
@@ -48,10 +48,13 @@ class Knowledge:
     def is_tracking(self) -> bool:
         return self._since is not None
 
-    @property
-    def is_fit_due(self) -> bool:
-        """Each time that the data has grown fourfold, so that few steps have a fit in them."""
-        return self._driven >= min(max(3.0, 3 * self._driven_before), 3 * _LONGEST_STRETCH)
+    def has_grown(self, growth: float) -> bool:
+        """Whether the driving since the last fit is this many times all that came before."""
+        due = min(max(3.0, growth * self._driven_before), growth * _LONGEST_STRETCH)
+        return not growth or self._driven >= due
+
+    def current_belief(self) -> Belief:
+        return self.filter.revised(self.belief) if self._driven else self.belief
 
     def begin(self, since: float) -> None:
         self._since = since
@@ -152,7 +155,9 @@ class Knowledge:
         late = math.hypot(std["delay"], std["motor_delay"])
         doubt = math.hypot(late, blind * std["speed_gain"], blind * aside)
         return Caution(
-            self.margin(self.filter.covariance), self.sigmas * doubt + _UNMODELLED * blind
+            margin=self.margin(self.filter.covariance),
+            margin_per_speed=self.sigmas * doubt + _UNMODELLED * blind,
+            steering_doubt=std["steering_gain"] / p["steering_gain"],
         )
 
     def margin(self, covariance: Array) -> float:

@@ -35,7 +35,8 @@ class Ride:
         self.knowledge, self.tracker = Knowledge(scenario), Tracker(self.settings["solver"])
         self.filter, self.body = self.knowledge.filter, self.knowledge.footprint
         self.clearance: float = self.settings["model.clearance"]
-        self.world, self.now, self.tracked_since = World(), -math.inf, math.inf
+        self.world = World().with_area(self.settings["car.area"])
+        self.now, self.tracked_since = -math.inf, math.inf
         self.handling, self.caution = self.knowledge.handling(), Caution()
         self.follower: Follower | None = None
         self.waits_for: tuple[str, str] | None = None  # a cause and a reason
@@ -57,8 +58,8 @@ class Ride:
             self.knowledge.adopt(*fit.result(), self.tracked_since)
         if self.knowledge.is_tracking:
             self.knowledge.update(self.now, elapsed * bool(self.command.speed))
-            if np.isfinite(self.filter.state).all():
-                self.handling, self.caution = self.knowledge.handling(), self.knowledge.caution()
+        if np.isfinite(self.filter.state).all():
+            self.handling, self.caution = self.knowledge.handling(), self.knowledge.caution()
 
     def act(self, speed: float, wheel: float) -> None:
         """Makes the command, by the inverse of what has been learned of the motor and the servo."""
@@ -118,11 +119,11 @@ class Ride:
         while not knowledge.is_tracking or self.now < self.tracked_since + needed - 1e-6:
             yield self.braking()
         if not knowledge.fitted:
-            yield from self.learn(always=True)
+            yield from self.learn(growth=0.0)
 
-    def learn(self, always: bool = False) -> Steps[None]:
-        """Fits what has been recorded, if that is due. The vehicle should stand."""
-        if self.knowledge.is_fit_due or always:
+    def learn(self, growth: float) -> Steps[None]:
+        """Fits, if the data has grown so much: rarely, as that takes time. It should stand."""
+        if self.knowledge.has_grown(growth):
             while self._fitting:
                 yield self.braking()
             self.begin_fit()
@@ -142,10 +143,8 @@ class Ride:
             self.sense(0.0)
 
     def needs(self) -> Needs:
-        believed, spreads = self.filter.believed, self.filter.spreads
         least = self.knowledge.margin(self.filter.covariance_given(FOLLOWED))
-        doubt = spreads["steering_gain"] / believed["steering_gain"]
-        return Needs(self.handling, self.clearance, self.caution.margin, least, doubt)
+        return Needs(self.handling, self.caution, self.clearance, least)
 
     def stopping_distances(self, speed: float) -> Array:
         """From the state `ahead` to where it would stand, after one more step at `speed`."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.vehicle.pilot.failure import Failure
-from bayes_mpc.vehicle.pilot.handling import Handling
+from bayes_mpc.vehicle.pilot.handling import Caution, Handling
 from bayes_mpc.vehicle.planning.search import Limits, NoRoute, plan
 from bayes_mpc.vehicle.planning.world import Footprint, World
 
@@ -17,10 +17,9 @@ class Needs(NamedTuple):
     """What a route must allow for, as it is known now."""
 
     handling: Handling
+    caution: Caution
     clearance: float
-    margin: float  # for the pose's uncertainty
-    least_margin: float  # what would be left of that, were every parameter known
-    steering_doubt: float  # the gain's relative spread
+    least_margin: float  # what would be left of the margin, were every parameter known
 
 
 class Found(NamedTuple):
@@ -33,8 +32,8 @@ def find(world: World, body: Footprint, needs: Needs, start: Array, goal: Array)
     car, tracking = needs.handling, _TRACKING * needs.handling.wheelbase
     tries = (
         (
-            0.88 - min(needs.steering_doubt, 0.2),
-            needs.margin + 2 * tracking,
+            0.88 - min(needs.caution.steering_doubt, 0.2),
+            needs.caution.margin + 2 * tracking,
             0.3 if body.tail else 0.03,
         ),
         (0.93, needs.least_margin + tracking, 0.4 if body.tail else 0.15),
@@ -44,7 +43,7 @@ def find(world: World, body: Footprint, needs: Needs, start: Array, goal: Array)
         limits = Limits(
             curvature=share * car.max_curvature,
             least_gap=needs.clearance + extra,
-            wanted_gap=needs.clearance + needs.margin + _COMFORT * car.wheelbase,
+            wanted_gap=needs.clearance + needs.caution.margin + _COMFORT * car.wheelbase,
             trailer_length=car.trailer_length,
             hitch_angle=_HITCH_SHARE * car.max_hitch_angle,
         )

@@ -1,4 +1,4 @@
-"""Two vehicles for all the pilot's tests, since each size is a C build. The rig is the benchmark's."""
+"""Two vehicles for all the pilot's tests, as each size is a C build. The rig is the benchmark's."""
 
 import functools
 import sys

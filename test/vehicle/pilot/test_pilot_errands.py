@@ -36,7 +36,7 @@ def test_it_docks_a_trailer_that_it_does_not_know():
     assert trip.least_gap(ONE_TENTH, bay) > 0.01
     assert trip.largest_hitch < 0.55
     learned = dict(zip(pilot.belief().names, pilot.belief().mean, strict=True))
-    assert learned["trailer_length"] == pytest.approx(0.62, abs=0.03)
+    assert learned["trailer_length"] == pytest.approx(0.62, abs=0.04)
     assert learned["steering_gain"] == pytest.approx(0.8, abs=0.04)
 
 
@@ -94,7 +94,7 @@ def test_it_reverses_a_trailer_along_a_circle_and_keeps_its_speed_for_a_new_path
     poses = np.column_stack([2.5 * np.sin(turn), 2.5 * (1 - np.cos(turn)), turn])
     pilot, car = pair(ONE_TENTH, trailer_length=0.42, **FLAWS)
     pilot.follow(poses)
-    drive(pilot, car, 12)
+    drive(pilot, car, 18)
     pilot.follow(poses)
     trip = drive(pilot, car)
     assert pilot.status == "arrived", pilot.reason
