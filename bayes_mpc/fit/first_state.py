@@ -35,7 +35,7 @@ def first_state(
 ) -> tuple[Array, Array]:
     """By weighted least squares on the first rows, with a square root of its covariance.
 
-    The prior is `samples.start`, and `q` has draws of the parameters.
+    The prior is `samples.start`, and `q` has the parameters' mean, then draws of them.
     """
     usual = model.start_mean, np.sqrt(model.start_covariance.diagonal())
     start = usual if samples.start is None else samples.start
@@ -50,7 +50,7 @@ def first_state(
     )
 
     def residuals(s: Array) -> Array:
-        off = run(centre + spread * s, known, q.mean(axis=0), 0)[1].full() - measured
+        off = run(centre + spread * s, known, q[0], 0)[1].full() - measured
         off = np.where(model.wrapping_outputs[:, None], wrapped(off), off)
         return np.append(np.nan_to_num(weights * off).clip(-1e12, 1e12), s)
 
@@ -84,6 +84,7 @@ def rough_start(scenario: Scenario, outputs: Array, known: Array) -> Array:
     if size > np.linalg.matrix_rank(slope):  # some are hidden
         rng, shares = np.random.default_rng(0), (np.arange(_DRAWS) + 0.5) / _DRAWS
         q = np.array([p.quantile(rng.permutation(shares)) for p in scenario.priors.values()]).T
+        q[0] = theta
         start = np.array([mean, spread + np.abs(mean - model.start_mean)])
         mean = first_state(model, step, Samples(outputs, known, start), q, 3 * size)[0]
     return np.array([mean, spread + np.abs(mean - model.start_mean)])

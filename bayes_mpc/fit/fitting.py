@@ -11,20 +11,22 @@ import numpy as np
 from bayes_mpc.arrays import Mask
 from bayes_mpc.data.account import Account, counted
 from bayes_mpc.errors import DataError
-from bayes_mpc.fit.car.understeer import speed_findings
 from bayes_mpc.fit.halves import halves_findings
-from bayes_mpc.fit.output_error import for_simulation
 from bayes_mpc.fit.recording import Data, Keys, read_recordings
+from bayes_mpc.fit.remedies import for_simulation, with_delay
 from bayes_mpc.fit.simulation import simulate
+from bayes_mpc.fit.understeer import speed_findings
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.learning.episode import Observation
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
+from bayes_mpc.model.walks import physical_parameters
 from bayes_mpc.report.tables import aligned
 from bayes_mpc.storage.files import OUTPUTS, write_atomically
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.records import StartingBelief, encode
 from bayes_mpc.storage.run import Run
+from bayes_mpc.vehicle.geometry.vehicle import vehicle_of
 
 _UNMOVED = 0.05  # of the prior's spread, in both mean and spread
 
@@ -43,16 +45,27 @@ def fit(
         _count(data.observations, data.scenario, account)
         tested = _test_data(tests, data, namespace, account) if tests else []
         run = _learned(data)
-        if "learn_noise" not in given and (other := for_simulation(data, run, account)):
-            _discard(run.folder)
-            run = _learned(data := other)
+        is_a_plants_log = not (vehicle_of(data.scenario) or data.scenario.settings["start_from"])
+        if is_a_plants_log and not run.check.ok and data.observations[0].trajectory.origin:
+            other = with_delay(
+                data, run, lambda keys: read_recordings(paths, keys, namespace, Account()), account
+            )
+            if other and tests:
+                tested = _test_data(tests, other, namespace, account)
+            if not (other or "learn_noise" in given):
+                other = for_simulation(data, run, account)
+            if other:
+                _discard(run.folder)
+                run = _learned(data := other)
     except DataError as error:
         raise DataError("\n".join([str(error), *account.lines(finished=False)])) from None
     scenario, observations, posterior = data.scenario, data.observations, run.agent.posterior
     more = *account.findings, *_at_bounds(scenario, belief := posterior.belief())
+    more += _unexcited(scenario, Journal(run.folder).header().prior, belief)
     more += speed_findings(observations, scenario, belief)
-    if more := more + halves_findings(observations, scenario, account, run.check.ok):
-        Journal(run.folder).append(encode(StartingBelief(belief, more)))
+    if more := more + halves_findings(data, account, run.check.ok):
+        new = tuple(finding for finding in more if finding not in run.check.findings)
+        Journal(run.folder).append(encode(StartingBelief(belief, new)))
     if tested:
         simulation = simulate(tested, scenario, posterior)
         write_atomically(run.folder / "test.csv", simulation.csv_lines())
@@ -88,7 +101,7 @@ def _test_data(
         raise DataError(f"--test: {error}") from None
     pieces = [o.trajectory for o in tested.observations if not o.inherited]
     own.used += [f"{len(pieces)} stretches, each simulated from its own start"] * (len(pieces) > 1)
-    account.test += [*own.lines(), *own.findings, ""]
+    account.test = [*own.lines(), *own.findings, ""]
     return [piece for piece in pieces if bool(piece.samples) == bool(pieces[0].samples)]
 
 
@@ -124,13 +137,13 @@ def _count(observations: Sequence[Observation], scenario: Scenario, account: Acc
         names = scenario.sensors.output_names if t.samples else scenario.state_names
         seen = np.isfinite(t.samples.outputs) if t.samples else t.measured
         measured.update(dict(zip(names, seen.sum(axis=0).tolist(), strict=True)))
-    scored = sum(observation.feedback is not None for observation in observations)
+    scored = sum(o.feedback is not None or bool(o.word) for o in observations)
     if not (measured.total() or scored):
         raise DataError("there is nothing to learn from: no step is measured, and none is scored")
     steps = counted(sum(observation.trajectory.steps for observation in observations), "step")
     each = ", ".join(f"{name} {count}" for name, count in measured.items())
     account.used.append(f"{steps} of {scenario.dt:g} s; measured in them: {each}")
-    account.used.append(f"cost feedback for {counted(scored, 'episode')}")
+    account.used.append(f"feedback for {counted(scored, 'episode')}")
 
 
 def _at_bounds(scenario: Scenario, belief: Belief) -> tuple[str, ...]:
@@ -144,6 +157,17 @@ def _at_bounds(scenario: Scenario, belief: Belief) -> tuple[str, ...]:
         for side, bound in (("lower", prior.lower), ("upper", prior.upper))
         if bound and abs(mean - bound) < 1.5 * std < 0.2 * prior.std
     )
+
+
+def _unexcited(scenario: Scenario, prior: Belief, belief: Belief) -> tuple[str, ...]:
+    """Those of the plant's own parameters that the log leaves uncertain by a tenth or more."""
+    lacking = belief.std > np.maximum(0.8 * prior.std, 0.1 * np.abs(belief.mean))
+    names = np.array(prior.names)[[i for i in physical_parameters(scenario) if lacking[i]]]
+    own = [name for name in names if f"prior.{name}.mean" in scenario.settings]
+    return (
+        f"There is too little excitation for {', '.join(own)}: the log hardly narrows the prior. "
+        "Record inputs that vary more, and an output that shows it.",
+    ) * bool(own)
 
 
 def _discard(folder: Path) -> None:

@@ -1,31 +1,28 @@
 """Fits a log's two halves apart, and sees whether they agree on the parameters."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.special import ndtri
 
 from bayes_mpc.data.account import Account
 from bayes_mpc.fit.pieces import part_of
+from bayes_mpc.fit.recording import Data
 from bayes_mpc.inference.belief import Belief
-from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.episode import Observation
 from bayes_mpc.model.scenario import Scenario
 
 _FALSE_ALARMS = 0.01  # of the logs that a model fits, shared among its parameters
 
 
-def halves_findings(
-    observations: Sequence[Observation], scenario: Scenario, account: Account, fits: bool = True
-) -> tuple[str, ...]:
+def halves_findings(data: Data, account: Account, fits: bool = True) -> tuple[str, ...]:
     """A Wald test of each parameter's difference. The account gets both intervals in any case.
 
     Unless the model `fits`, a false alarm costs nothing, and intervals that do not overlap suffice.
     """
+    scenario, observations, _ = data
     halves = _halves([o for o in observations if o.episode is None and not o.inherited], scenario)
     if not all(halves):
         return ()
-    first, second = (_belief(half, scenario) for half in halves)
+    first, second = (data._replace(observations=half).learned()[0].belief() for half in halves)
     prior = np.array([scenario.priors[name].std for name in first.names])
     learned = np.flatnonzero(np.minimum(first.std, second.std) < 0.9 * prior).tolist()
     values = {
@@ -56,12 +53,6 @@ def _halves(pieces: list[Observation], scenario: Scenario) -> tuple[list[Observa
             return [*pieces[:i], Observation(a)], [Observation(b), *pieces[i + 1 :]]
     middle = int(np.argmin(np.abs(ends - ends[-1] / 2)))
     return pieces[:middle], pieces[middle:]
-
-
-def _belief(pieces: Sequence[Observation], scenario: Scenario) -> Belief:
-    posterior = Agent(scenario).posterior
-    posterior.learn_together([(piece.trajectory, piece.feedback) for piece in pieces])
-    return posterior.belief()
 
 
 def _interval(belief: Belief, i: int) -> str:

@@ -9,15 +9,17 @@ import numpy as np
 
 from bayes_mpc.arrays import Array, is_usable
 from bayes_mpc.data.account import Account
+from bayes_mpc.data.car.checks import check_states
 from bayes_mpc.data.log import Log, Origin, merged
 from bayes_mpc.data.readers.headings import Headings
-from bayes_mpc.data.readers.table import Table, what_to_map
+from bayes_mpc.data.readers.table import WORD, Table, what_to_map
 from bayes_mpc.data.signal import JITTER, SLACK, Signal, held_means
 from bayes_mpc.errors import DataError
-from bayes_mpc.fit.car.checks import check_states
 from bayes_mpc.fit.pieces import Pieces, signals_of_the_cost
 from bayes_mpc.learning.episode import Observation
+from bayes_mpc.learning.person.words import COMPARISONS, WORDS
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.vehicle.geometry.vehicle import vehicle_of
 
 _SPARSE = 0.3  # of a column's cells; if more are empty, an input holds through them
@@ -26,7 +28,8 @@ _SPARSE = 0.3  # of a column's cells; if more are empty, an input holds through 
 def plant_observations(
     tables: Sequence[Table], headings: Headings, scenario: Scenario, account: Account
 ) -> list[Observation]:
-    found = []
+    found: list[Observation] = []
+    follows = False  # whether the last of them is the whole episode before
     for log in list(_whole_logs(tables, headings, scenario, account)):
         if len(log.rows) < 2:
             raise DataError("the log has one row, and a step needs two")
@@ -37,14 +40,19 @@ def plant_observations(
             check_states(log, vehicle.wheelbase)
         pieces = Pieces(scenario, _names_in(log, scenario)[0], account)
         begins = np.flatnonzero(np.diff(log.pauses(restart=scenario.dt / 2))) + 1
-        episodes = map(log.at, np.split(np.arange(len(log.rows)), begins))
-        if not (own := [o for e in episodes for o in _episode(e, pieces, scenario, account)]):
+        before = len(found)
+        for episode in map(log.at, np.split(np.arange(len(log.rows)), begins)):
+            parts, rows = _episode(episode, pieces, scenario, account)
+            scores = _scores(episode, rows, scenario, account)
+            word = _word(episode, bool(rows), follows, account)
+            found += [Observation(part, scores, word=word) for part in parts]
+            follows = bool(rows)
+        if len(found) == before:
             raise DataError(
                 f"no step is whole. The rows are {Signal(log.times, log.times).period:g} s apart, "
                 f"and dt is {scenario.dt:g} s. Set dt or fit.max_gap; if the times are not in "
                 "seconds, name their unit, as in 'time (ms)'."
             )
-        found += own
     return found
 
 
@@ -107,12 +115,12 @@ def _side_by_side(parts: Sequence[Log]) -> Log:
 
 def _episode(
     log: Log, pieces: Pieces, scenario: Scenario, account: Account
-) -> Iterator[Observation]:
-    """A row's inputs act from its time on."""
+) -> tuple[list[Trajectory], int]:
+    """Its trajectories, and their rows if they can be scored. Inputs act from their row's time."""
     t, dt, set_gap = log.times, scenario.dt, scenario.settings["fit.max_gap"]
     if not (clock := Signal(t, np.zeros(len(t)))):
         account.drop(len(t), "row", "alone in their episode")
-        return
+        return [], 0
     gap, times, steps = set_gap or clock.max_gap(dt), clock.times, np.diff(clock.times) / dt
     account.drop(int(np.sum(steps * dt > gap)), "gap", f"no row for more than {gap:.2g} s")
     on_steps = np.abs(steps - np.maximum(np.round(steps), 1)) < JITTER
@@ -136,8 +144,9 @@ def _episode(
     usable[np.cumsum([len(g) for g in grids[:-1]], dtype=int) - 1] = False
     found = list(pieces.of(y, w, usable, Origin(log, t, grid)))
     whole = len(found) == 1 and found[0].steps + 1 == len(grid) <= scenario.episode_length
-    scores = _scores(log.get("feedback"), len(grid) * whole, absent, scenario, account)
-    yield from (Observation(trajectory, scores) for trajectory in found)
+    if absent and np.isfinite([log.get("feedback"), log.get(WORD)]).any():
+        account.notes.append(f"feedback needs the columns {', '.join(absent)}")
+    return found, len(grid) * (whole and not absent)
 
 
 def _held(t: Array, column: Array, grid: Array, dt: float) -> Array:
@@ -151,14 +160,24 @@ def _held(t: Array, column: Array, grid: Array, dt: float) -> Array:
     return np.where(unknown > 1e-3, np.nan, means)
 
 
-def _scores(
-    column: Array, rows: int, absent: list[str], scenario: Scenario, account: Account
-) -> Array | None:
-    """`rows` is 0 unless they are one whole episode."""
-    scores = column[np.isfinite(column)]
-    if absent or not (rows and len(scores) in (1, rows) and is_usable(scores)):
+def _word(log: Log, is_whole: bool, follows: bool, account: Account) -> str | None:
+    rows = np.flatnonzero(np.isfinite(log.get(WORD)))
+    words = [*dict.fromkeys(WORDS[int(place)] for place in log.get(WORD)[rows])]
+    if len(words) > 1:
+        raise DataError(
+            f"one episode has both {' and '.join(words)}, at {log.where(*rows[[0, -1]])}"
+        )
+    if words and not (is_whole and (follows or words[0] not in COMPARISONS)):
+        why = f"{'the episode before' if is_whole else 'its episode'} is missing or not whole"
+        account.drop(1, "word", why, log.where(rows[0], rows[0]))
+        return None
+    return words[0] if words else None
+
+
+def _scores(log: Log, rows: int, scenario: Scenario, account: Account) -> Array | None:
+    scores = log.get("feedback")[np.isfinite(log.get("feedback"))]
+    if not (rows and len(scores) in (1, rows) and is_usable(scores)):
         why = "not one for a whole episode at steps of dt, nor one for each of its rows"
-        why = f"it needs {', '.join(absent)}" if absent else why
         account.drop(len(scores), "feedback value", why)
         return None
     if scenario.settings["feedback"] == "step":

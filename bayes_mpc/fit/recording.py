@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_mpc.data.account import Account
+from bayes_mpc.data.car.drives import Lacking, drives_in
+from bayes_mpc.data.car.parts import is_of_the_model, lacking_in, parts_of
 from bayes_mpc.data.readers.bag import NUMBERS, BagContents
 from bayes_mpc.data.readers.car_topics import CarTopics
 from bayes_mpc.data.readers.choice import Choice
@@ -15,10 +17,10 @@ from bayes_mpc.data.readers.headings import Headings
 from bayes_mpc.data.readers.own_run import OwnBag, run_namespace
 from bayes_mpc.data.readers.table import Table, read_table, require_chosen_columns, what_to_map
 from bayes_mpc.errors import ConfigError, DataError, nearest
-from bayes_mpc.fit.car.drives import Lacking, drives_in
-from bayes_mpc.fit.car.observations import keys_for, observations
-from bayes_mpc.fit.car.parts import is_of_the_model, lacking_in, parts_of
+from bayes_mpc.fit.car import keys_for, observations
 from bayes_mpc.fit.plant import plant_observations
+from bayes_mpc.inference.checking.check import Check
+from bayes_mpc.inference.posterior import Posterior, make_posterior
 from bayes_mpc.learning.episode import Observation
 from bayes_mpc.loading.lookup import SHIPPED
 from bayes_mpc.loading.scenarios import scenario_from
@@ -34,6 +36,11 @@ class Data(NamedTuple):
     scenario: Scenario
     observations: list[Observation]
     keys: Keys  # the user's, and what the recording showed
+
+    def learned(self) -> tuple[Posterior, Check]:
+        posterior = make_posterior(self.scenario)
+        pieces = [(one.trajectory, one.feedback) for one in self.observations]
+        return posterior, posterior.learn_together(pieces)
 
 
 @np.errstate(all="ignore")  # a log's numbers may be anything

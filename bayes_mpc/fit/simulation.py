@@ -62,19 +62,16 @@ class Simulation(NamedTuple):
 def simulate(
     pieces: Sequence[Trajectory], scenario: Scenario, posterior: Posterior, draws: int = 100
 ) -> Simulation:
-    """By Monte Carlo over the parameters, the first state and the process noise."""
+    """At the posterior's mean. The band is by Monte Carlo over parameters, start and noise."""
     rng, belief = np.random.default_rng(0), posterior.belief()
     model = scenario.sensors if pieces[0].samples else scenario.stated_sensors
-    q = posterior.samples(rng, draws)
-    learned = dict(zip(c.names, c.mean, strict=True)) if (c := belief.calibration) else {}
-    q = np.hstack(
-        [
-            q,
-            np.tile(
-                [learned.get(name, p.mean) for name, p in model.calibration.items()], (draws, 1)
-            ),
-        ]
-    )
+    more = belief.calibration.names if belief.calibration else ()
+    mean = np.append(posterior.mean(), belief.calibration.mean if belief.calibration else ())
+    drawn = np.vstack([mean, posterior.samples(rng, draws, calibration=True)])
+    columns = dict(zip((*scenario.priors, *more), drawn.T, strict=True))
+    priors = {**scenario.priors, **model.calibration}
+    q = np.array([columns.get(n, np.full(len(drawn), p.mean)) for n, p in priors.items()]).T
+    learned = {name: column[0] for name, column in columns.items()}
     stated = zip(scenario.state_names, belief.process_noise, strict=True)
     learned |= {} if model.calibration else {f"process_noise.{n}": level for n, level in stated}
     step = noisy_step(model, learned)
@@ -85,22 +82,18 @@ def simulate(
 def _stretch(
     model: SensorModel, step: ca.Function, piece: Trajectory, q: Array, rng: np.random.Generator
 ) -> Array:
-    """The measured outputs, their simulated mean, and the band."""
+    """The measured outputs, their simulation at the first q, and the band of the rest."""
     samples = piece.samples or as_samples(piece.states, piece.inputs, piece.signals, model)
     outputs, known, run = samples.outputs, ca.DM(samples.known.T), step.mapaccum(len(samples.known))
     start, root = piece.states[0], np.zeros((piece.states.shape[1],) * 2)
     if piece.samples:
         rows = min(len(outputs) // 5 + 2, _SETTLING) + model.past_inputs
         start, root = first_state(model, step, samples, q, rows)
-    mean, variance = np.zeros((2, *outputs.shape))
-    for i, theta in enumerate(q):
-        if not i % 2:  # antithetic pairs, so that the noise all but cancels in the mean
-            drawn = rng.standard_normal((len(start), len(outputs) + 1))
-        e = (-1) ** i * drawn
+    mean, variance = run(start, known, q[0], 0)[1].full().T, np.zeros(outputs.shape)
+    for theta in q[1:]:
+        e = rng.standard_normal((len(start), len(outputs) + 1))
         y, noise = (a.full().T for a in run(start + root @ e[:, 0], known, theta, e[:, 1:])[1:])
-        off = y - mean  # Welford's update
-        mean += off / (i + 1)
-        variance += (off * (y - mean) + noise**2) / len(q)
+        variance += ((y - mean) ** 2 + noise**2) / (len(q) - 1)
     turns = np.nan_to_num(outputs - mean - wrapped(outputs - mean)) * model.wrapping_outputs
     return np.array(
         [outputs, np.where(np.isnan(mean), np.inf, mean + turns), _BAND * variance**0.5]

@@ -11,12 +11,14 @@ from bayes_mpc.loading.lookup import SHIPPED, find_problem
 from bayes_mpc.loading.signal_log import with_signal_log
 from bayes_mpc.model.compiling.checks import check_statement
 from bayes_mpc.model.compiling.compiler import compile_problem
+from bayes_mpc.model.compiling.dead_times import with_learned_delays
 from bayes_mpc.model.compiling.problem_keys import argument_keys, problem_keys
 from bayes_mpc.model.compiling.tracing import call
 from bayes_mpc.model.problem import Problem
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.walks import with_offsets
 from bayes_mpc.settings.keys import GENERAL_KEYS, SCENARIO
+from bayes_mpc.settings.learning_keys import LEARN_DELAYS
 from bayes_mpc.settings.parameter_file import find_config, read_parameter_file
 from bayes_mpc.settings.resolved import Settings
 from bayes_mpc.share import config_folder
@@ -63,6 +65,8 @@ def _configure(make_problem: Callable[..., Problem], given: Mapping[str, object]
     if not isinstance(problem, Problem):
         raise ModelError(f"{given['scenario']} must return a Problem, not {type(problem).__name__}")
     check_statement(problem)
+    if given.get("learn_delays"):
+        problem = with_learned_delays(problem, LEARN_DELAYS.check(given["learn_delays"]))
     own_keys = [*keys.values(), *problem_keys(problem), *calibration_keys(problem)]
     settings = Settings([*GENERAL_KEYS, *own_keys, *DEVICE_KEYS], given)
     if problem.dynamics and settings["dt"] != problem.dt:

@@ -127,4 +127,12 @@ LEARNING_KEYS = (
         "Learn the noise levels, taking `process_noise` and `feedback_noise` as first guesses.",
         defines_run=True,
     ),
+    LEARN_DELAYS := Key(
+        "learn_delays",
+        "strs",
+        None,
+        "Dead times that the problem lacks, each as `input=first guess`. Each is learned as the "
+        "parameter `<input>_delay`.",
+        defines_run=True,
+    ),
 )

@@ -40,7 +40,7 @@ def fitted(path, out, namespace="", **keys):
 def read(*paths, namespace="", **keys):
     """All that a fit would learn from, as `numbers`, which is much quicker than learning it."""
     account, given = Account(), {name.replace("__", "."): value for name, value in keys.items()}
-    scenario, found, _ = read_recordings(paths, given, namespace, account)
+    scenario, found, _ = data = read_recordings(paths, given, namespace, account)
     pieces = [observation.trajectory for observation in found]
     rows = [
         np.hstack([t.samples.outputs, t.samples.known])
@@ -55,6 +55,7 @@ def read(*paths, namespace="", **keys):
         text=text,
         scenario=scenario,
         findings=account.findings,
+        data=data,
     )
 
 

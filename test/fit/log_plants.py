@@ -7,15 +7,12 @@ from scipy.signal import lfilter
 from bayes_mpc import Prior, Problem
 
 
-def lag(delayed: bool = False):
-    parameters = {"gain": Prior(1.5, 1.0, lower=0.0), "tau": Prior(15.0, 10.0, lower=1.0)}
+def lag():
     return Problem(
         states=["y"],
         inputs=["u"],
-        parameters=parameters
-        | ({"late": Prior(2.0, 2.0, lower=0.0, upper=6.0)} if delayed else {}),
+        parameters={"gain": Prior(1.5, 1.0, lower=0.0), "tau": Prior(15.0, 10.0, lower=1.0)},
         ode=lambda x, u, p: [(p.gain * u.u - x.y) / p.tau],
-        delays={"u": "late"} if delayed else {},
         input_limits={"u": (0, 1)},
         dt=1.0,
         start=[0.0],

@@ -27,7 +27,6 @@ from fit_cases import (
 from bayes_mpc.data.account import Account
 from bayes_mpc.errors import BayesMpcError
 from bayes_mpc.fit.halves import halves_findings
-from bayes_mpc.learning.episode import Observation
 from bayes_mpc.report.run.findings import findings_of
 from bayes_mpc.settings.sources import gather
 from bayes_mpc.storage.journal import Journal
@@ -292,8 +291,8 @@ def test_halves_that_disagree_are_named(tmp_path):
         for seed, gain in enumerate((GAIN, GAIN, 0.9))
     ]
     same, other = (read(files[0], file, **CAR) for file in files[1:])
-    assert not halves_findings([*map(Observation, same.pieces)], same.scenario, Account())
-    (finding,) = halves_findings([*map(Observation, other.pieces)], other.scenario, Account())
+    assert not halves_findings(same.data, Account())
+    (finding,) = halves_findings(other.data, Account())
     assert re.search(r"steering_gain is 1.[12]\d* to .* and 0.[89]", finding)
 
 

@@ -14,6 +14,7 @@ from scipy.signal import lfilter
 from bayes_mpc import load_scenario
 from bayes_mpc.data.table.csv_file import read_columns
 from bayes_mpc.errors import BayesMpcError
+from bayes_mpc.storage.run import Run
 
 PLANTS = Path(__file__).with_name("log_plants.py")
 LAG = f"{PLANTS}:lag"
@@ -56,10 +57,27 @@ def test_a_filler_in_an_input_that_is_written_only_when_it_changes_is_not_bridge
     assert [piece.steps for piece in result.pieces] == [120, 439]
 
 
-def test_a_stated_dead_time_is_learned(fit):
-    result = fit(lag_log(dead_time=3), model__delayed=True)
+def test_a_dead_time_that_the_model_lacks_is_named_and_learned(fit, tmp_path):
+    result = fit(lag_log(dead_time=3))
     assert_near(result, gain=2, tau=20)
-    assert (result.mean["late"], result.findings) == (pytest.approx(3, abs=0.2), [])
+    assert result.mean["u_delay"] == pytest.approx(3, abs=0.2)
+    (finding,) = result.findings
+    assert re.search(r"u acts with a delay of about (2\.9|3)", finding)
+    for source in (tmp_path / "out/config.yaml", LAG):  # its data serves with or without the delay
+        keys = {"start_from": tmp_path / "out", "out": tmp_path / f"next{source == LAG}"}
+        with Run(load_scenario(source, keys)) as run:
+            assert run.check.ok == (source != LAG)
+
+
+def test_a_delay_to_learn_must_be_an_inputs():
+    with pytest.raises(BayesMpcError, match="learn_delays: 'y=3' must be an input"):
+        load_scenario(LAG, {"learn_delays": ["y=3"]})
+
+
+def test_an_input_that_never_varies_is_named(fit):
+    y = np.random.default_rng(0).normal(1.0, 0.02, 300)
+    (finding,) = fit({"u": np.full(300, 0.5), "y": y}).findings
+    assert "too little excitation for tau:" in finding
 
 
 def test_halves_that_disagree_are_named_with_their_place(fit):

@@ -14,7 +14,9 @@ from bayes_mpc.data.log import Log
 from bayes_mpc.data.readers.headings import Headings
 from bayes_mpc.data.table.csv_file import LINE, CsvFile
 from bayes_mpc.errors import ConfigError, DataError, nearest
+from bayes_mpc.learning.person.words import WORDS, word_from
 
+WORD = "feedback word"  # the column of what a person said
 _SINCE_1970 = (3e8, 5e9)  # s: from 1979 to 2128
 _MARKS = {"point": ".", "comma": ","}
 
@@ -46,8 +48,9 @@ def read_table(path: Path, headings: Headings, mark: str, account: Account) -> T
     if not named:
         account.notes.append(f"no column of {path.name} is read")
         return Table(path, header, unread, [])
-    times, labels = ([i for n, i in named if n in ns] for ns in (("time", "stamp"), ("episode",)))
-    values = file.read(read, _MARKS.get(mark, ""), times, labels)
+    kinds = ("time", "stamp"), ("episode",), ("feedback",)
+    times, labels, worded = ([i for name, i in named if name in kind] for kind in kinds)
+    values = file.read(read, _MARKS.get(mark, ""), times, labels, worded)
     account.drop(len(file.faults), "row", "not numbers", "".join(file.faults[:1]))
     origins = [name if header[i] == name else f"{name} from '{header[i]}'" for name, i in named]
     rows = counted(len(values[LINE]), "row")
@@ -58,6 +61,8 @@ def read_table(path: Path, headings: Headings, mark: str, account: Account) -> T
         scale = headings.scale(name, header[i], file.units[i])
         values[i] *= scale or (_unit_of_time(values[i], header[i]) if i in times else 1.0)
     topics = {topic: {n: values[i] for n, i in names.items()} for topic, names in places.items()}
+    if file.words:
+        topics[""][WORD] = _words(file.words, values)
     shared = {name: c for name, c in topics.get("", {}).items() if name in ("time", "episode")}
     logs = [Log(topic or path.name, path, shared | c, values[LINE]) for topic, c in topics.items()]
     return Table(path, header, unread, [_in_time_order(log, account) for log in logs])
@@ -88,6 +93,18 @@ def what_to_map(tables: Sequence[Table], lacking: Sequence[str], headings: Headi
             f"  --set {shlex.quote(headings.key + '=[' + ', '.join(pairs) + ']')}",
         ]
     )
+
+
+def _words(texts: dict[int, str], values: dict[int, Array]) -> Array:
+    """Each row's place in WORDS. A row with no number at all is a note, or the header again."""
+    column = np.full(len(values[LINE]), np.nan)
+    is_data = np.isfinite([*values.values()]).sum(axis=0) > 1
+    for row in np.flatnonzero(is_data & np.isin(values[LINE], [*texts])):
+        try:
+            column[row] = WORDS.index(word_from(texts[line := int(values[LINE][row])]))
+        except DataError as error:
+            raise DataError(f"the feedback in row {line}: {error}") from None
+    return column
 
 
 def _unit_of_time(times: Array, heading: str) -> float:

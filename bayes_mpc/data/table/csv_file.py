@@ -53,6 +53,7 @@ class CsvFile:
     def __init__(self, path: Path, recognised: Callable[[Sequence[str]], int]) -> None:
         self.path = path
         self.faults: list[str] = []  # one for each row that `read` left empty
+        self.words: dict[int, str] = {}  # by line
         top = list(itertools.islice(read_lines(path), _TITLE_ROWS + _LOOK_AHEAD))
         if not "".join(top).strip():
             raise DataError(f"{path} is empty")
@@ -80,9 +81,13 @@ class CsvFile:
         mark: str = "",
         times: Collection[int] = (),
         labels: Collection[int] = (),
+        worded: Collection[int] = (),
     ) -> dict[int, Array]:
-        """By position. `times` may be dates, and each text in `labels` is given a number."""
-        wanted, codes = sorted({*positions}), {"": math.nan}
+        """By position. `times` may be dates, and each text in `labels` is given a number.
+
+        A text in a `worded` column is no fault, and is kept in `words`.
+        """
+        wanted, codes, self._worded = sorted({*positions}), {"": math.nan}, worded
         cells = ((line, row[i]) for line, row in self._body() for i in wanted if i < len(row))
         mark = mark or decimal_mark(cells, self._delimiter)
         parsers: Parsers = {
@@ -155,7 +160,10 @@ class CsvFile:
                 try:
                     column[row] = parse(text, mark)
                 except ValueError:
-                    faults[row] = f"{self.header[i]} is '{text[:40]}' in line {block[row][0]}"
+                    if i in self._worded:
+                        column[row], self.words[block[row][0]] = np.nan, text
+                    else:
+                        faults[row] = f"{self.header[i]} is '{text[:40]}' in line {block[row][0]}"
         self.faults += [faults[row] for row in sorted(faults)]
         values[:, list(faults)] = values[np.isinf(values)] = np.nan
         return values

@@ -3,12 +3,13 @@
 import dataclasses
 import math
 import numbers
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 
 import casadi as ca
 
 from bayes_mpc.arrays import Array
-from bayes_mpc.errors import ModelError, nearest
+from bayes_mpc.errors import ConfigError, ModelError, nearest
 from bayes_mpc.model.compiling.symbols import Symbols, whole
 from bayes_mpc.model.delays import Delays
 from bayes_mpc.model.prior import Prior
@@ -33,6 +34,21 @@ def check_delays(problem: Problem) -> None:
             raise ModelError(
                 f"delays['{name}'] must be a time from 0 up, or a parameter's name, not {delay!r}"
             )
+
+
+def with_learned_delays(problem: Problem, entries: Iterable[str]) -> Problem:
+    """The problem with a parameter for each entry of the key `learn_delays`."""
+    parameters, delays = dict(problem.parameters), dict(problem.delays)
+    for entry in entries:
+        match = re.fullmatch(r"\s*(\w+)\s*=\s*(\d*\.?\d+(?:e[-+]?\d\d?)?)\s*", entry)
+        if not (match and (guess := float(match[2])) and match[1] in {*problem.inputs} - {*delays}):
+            raise ConfigError(
+                f"learn_delays: '{entry}' must be an input that has no delay yet, '=' and a time "
+                f"above 0. The inputs are {', '.join(problem.inputs)}."
+            )
+        delays[match[1]] = name = f"{match[1]}_delay"
+        parameters.setdefault(name, Prior(guess, guess / 2, lower=0.0, upper=2.5 * guess))
+    return dataclasses.replace(problem, parameters=parameters, delays=delays)
 
 
 def as_delay(name: str, prior: Prior, dt: float) -> Prior:

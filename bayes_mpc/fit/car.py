@@ -6,11 +6,7 @@ import numpy as np
 
 from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.data.account import Account
-from bayes_mpc.data.faults import output_faults, places, runs_of
-from bayes_mpc.data.log import Origin
-from bayes_mpc.data.signal import Signal
-from bayes_mpc.errors import DataError
-from bayes_mpc.fit.car.checks import (
+from bayes_mpc.data.car.checks import (
     Chords,
     Drive,
     check_angles,
@@ -20,6 +16,10 @@ from bayes_mpc.fit.car.checks import (
     plain_gain,
     response,
 )
+from bayes_mpc.data.faults import output_faults, places, runs_of
+from bayes_mpc.data.log import Origin
+from bayes_mpc.data.signal import Signal
+from bayes_mpc.errors import DataError
 from bayes_mpc.learning.episode import Observation
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory

@@ -6,12 +6,12 @@ import numpy as np
 
 from bayes_mpc.arrays import MAX_MAGNITUDE, Array
 from bayes_mpc.data.account import Account, counted
+from bayes_mpc.data.car.checks import Drive, is_dead_reckoned
+from bayes_mpc.data.car.parts import POSE
 from bayes_mpc.data.log import Log
 from bayes_mpc.data.readers.choice import Choice, could_be_a_cars, overlap, partner, undecided
 from bayes_mpc.data.signal import Signal
 from bayes_mpc.errors import DataError
-from bayes_mpc.fit.car.checks import Drive, is_dead_reckoned
-from bayes_mpc.fit.car.parts import POSE
 from bayes_mpc.settings.resolved import Settings
 
 _SAME_CLOCK = 0.5  # s. Stamps that are further from the poses' are taken for another clock's.

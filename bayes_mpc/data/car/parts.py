@@ -9,6 +9,7 @@ from bayes_mpc.arrays import Array
 from bayes_mpc.data.account import Account
 from bayes_mpc.data.log import Log
 from bayes_mpc.data.readers.car_topics import QUATERNION
+from bayes_mpc.data.readers.table import WORD
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.vehicle.geometry.vehicle import Vehicle
 
@@ -48,7 +49,7 @@ def parts_of(log: Log, vehicle: Vehicle, account: Account) -> Iterator[Log]:
     columns, is_table = log.columns, log.name == log.source.name
     if not (log.has("time") and len(log.rows)) or re.fullmatch("/tf/.*odom", log.name):
         return
-    scores = int(np.isfinite(log.get("feedback")).sum())
+    scores = int(np.isfinite([log.get("feedback"), log.get(WORD)]).sum())
     account.drop(scores, "feedback value", "it needs a log of every state and input")
     if not log.has("phi") and log.has("qz", "qw"):
         quaternions = np.array([columns.get(q, 0 * log.rows) for q in QUATERNION])

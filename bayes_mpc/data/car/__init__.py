@@ -1,0 +1,1 @@
+"""From logs to a car's drives: which column plays which part, and whether a car could move so."""
