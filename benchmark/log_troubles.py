@@ -26,9 +26,9 @@ CAUSES = {
     "filler in the input": "u holds the filler",
     "frozen sensor": "y is frozen",
     "slow sensor": "y is frozen",
-    "dead time": "(?i)delays=|dead time of|act.* late",
+    "dead time": "delays=",
     "undeclared sensor noise": "measurement_noise",
-    "too little excitation": "excit|says nothing|nothing was learned",
+    "too little excitation": "too little excitation",
     "gain changes by 5 %": "halves.* disagree|changed",
 }
 

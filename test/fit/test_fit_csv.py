@@ -211,6 +211,27 @@ def test_a_users_problem_with_episodes_and_feedback_equals_telling_the_learner(f
     np.testing.assert_allclose(result.belief.std, learner.belief().std, rtol=1e-9)
 
 
+def test_words_in_the_feedback_column_equal_telling_them(fit_text, tmp_path):
+    (tmp_path / "oven.py").write_text(PROBLEM)
+    scenario, rng = load_scenario(tmp_path / "oven.py"), np.random.default_rng(1)
+    learner, lines = Learner(scenario), ["episode,t,T,power,feedback"]
+    for episode, said in enumerate(["better", "2/5", "0.5", " Better ", "PASS", "★★★★"]):
+        u = rng.uniform(0, 1, (6, 1)).round(7)
+        x = simulate(scenario, [1.4, 2.5], [0, 0], u[:-1], rng).round(7)
+        learner.tell(x, u[:-1], said if episode else None)
+        lines += [f"{episode},{k},{x[k, 0]},{u[k, 0]},{said * (k == episode)}" for k in range(6)]
+    keys, text = {"scenario": str(tmp_path / "oven.py"), "learn_noise": False}, "\n".join(lines)
+    result = fit_text(text, **keys)
+    assert "1 word: the episode before is missing" in result.text
+    np.testing.assert_allclose(result.belief.mean, learner.belief().mean, rtol=0.03)
+    words = [o.word for o in fit_text(text, only_read=True, **keys).data.observations]
+    assert words == [None, "2 stars", None, "better", "pass", "4 stars"]
+    with pytest.raises(BayesMpcError, match="row 9: '05-Feb' is not understood.*spreadsheet"):
+        fit_text(text.replace("2/5", "05-Feb"), **keys)
+    with pytest.raises(BayesMpcError, match="both fail and pass, at .*rows 29 to 30"):
+        fit_text(text.replace(",\n4,4,", ",fail\n4,4,"), **keys)
+
+
 TANK = """
 from bayes_mpc import Prior, Problem
 
