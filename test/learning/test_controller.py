@@ -89,11 +89,11 @@ def test_it_learns_a_dead_time_and_leaves_no_offset_after_the_room_cools(heater)
     controller, plant = Controller(heater), Heater()
     run(controller, plant, 300)
     belief = controller.belief()
-    assert holds(belief, gain=0.6, quick=20, slow=140, dead_time=30) and belief.std[3] < 2
+    assert holds(belief, gain=0.6, quick=20, slow=140, late=30) and belief.std[3] < 2
     plant.room -= 8
     error = run(controller, plant, 400) - 50
     assert abs(error[200:].mean()) < 0.05 and np.sqrt(np.mean(error**2)) < 0.5
-    assert holds(controller.belief(), gain=0.6, dead_time=30)
+    assert holds(controller.belief(), gain=0.6, late=30)
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.02])
@@ -199,7 +199,7 @@ def test_wild_outputs_brake_and_teach_nothing(heater, wrong):
         assert plant.apply(u := controller.step(wrong)) and u == 0
     assert any(f"temperature read {wrong:g}" in finding for finding in controller.findings)
     assert run(controller, plant, 300)[-50:].mean() == pytest.approx(50, abs=0.1)
-    assert holds(controller.belief(), dead_time=30)
+    assert holds(controller.belief(), late=30)
 
 
 def test_a_plant_that_has_really_jumped_is_believed_in_the_end(tank):
@@ -260,7 +260,7 @@ def test_a_plant_that_cooled_while_it_was_saved_is_met_anew(heater, tmp_path):
     controller.save(tmp_path)
     loaded = Controller.load(tmp_path)
     assert run(loaded, Heater(), 300).max() < 50.6 and not loaded.findings
-    assert holds(loaded.belief(), dead_time=30)
+    assert holds(loaded.belief(), late=30)
 
 
 def test_episodes_of_a_continuing_run_join_up_and_resume_exactly(tmp_path):
