@@ -17,7 +17,7 @@ from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.sensor_model import SensorModel
 
 _SETTLING = 200  # steps of the Riccati recursion
-_RESPONSE = 5  # steps in which a disturbance is to be followed, or an eighth of the horizon
+_RESPONSE = 3  # steps in which a disturbance is to be followed, or an eighth of the horizon
 _DISTINCT = (0.1, 1e-9)  # the sine of the angle between two disturbances' effects: wanted, least
 
 
