@@ -18,6 +18,7 @@ nav:
   - How-to:
       - install.md
       - own-problem.md
+      - continuing.md
       - gallery.md
       - own-hardware.md
       - bags.md

@@ -24,7 +24,7 @@ from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.report.tables import parameter_rows
 from bayes_mpc.storage.journal import Journal
-from bayes_mpc.storage.reading import read_observations, require_same_plant
+from bayes_mpc.storage.reading import conformed, read_observations, require_same_plant
 from bayes_mpc.storage.records import Handover, Header, Record, StartingBelief, encode
 from bayes_mpc.storage.replay import replay
 from bayes_mpc.storage.spool import Spool
@@ -196,7 +196,8 @@ class Controller:
 
     def _resume(self, journal: Journal) -> None:
         agent, tracker, recent, unfinished = self._agent, self._tracker, deque[Trajectory](), None
-        for inherited, group in itertools.groupby(journal.records_of(Observation), _is_inherited):
+        stored = conformed(journal.records_of(Observation), journal, self._scenario)
+        for inherited, group in itertools.groupby(stored, _is_inherited):
             observations = iter(group)
             if inherited:
                 self._inherit(observations)

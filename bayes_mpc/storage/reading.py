@@ -1,15 +1,17 @@
 """Reads episodes and data back from a run folder, one at a time."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bayes_mpc.errors import ConfigError
 from bayes_mpc.learning.episode import Episode, Observation
 from bayes_mpc.model.scenario import Scenario
-from bayes_mpc.storage.journal import Journal
+from bayes_mpc.storage.journal import Journal, RecordT
 from bayes_mpc.storage.records import Forgotten, LateFeedback
 from bayes_mpc.storage.replay import lessons, own_number
 
@@ -49,6 +51,10 @@ def forgotten_episodes(journal: Journal) -> set[int]:
 def read_observations(journal: Journal, scenario: Scenario) -> Iterator[Observation]:
     """All that the run learned from, provided that it is data of `scenario`'s plant."""
     require_same_plant(journal, scenario)
+    yield from conformed(_observations(journal, scenario), journal, scenario)
+
+
+def _observations(journal: Journal, scenario: Scenario) -> Iterator[Observation]:
     late: defaultdict[int | None, dict[str, Any]] = defaultdict(dict)
     scores = journal.records_of(LateFeedback, Forgotten)
     for score in lessons(scores, journal.records_of(Forgotten)):
@@ -68,6 +74,23 @@ def _inherited(observation: Observation, journal: Journal, scenario: Scenario) -
         }
         _require_equal(journal, pairs)
     return replace(observation, inherited=True)
+
+
+def conformed(
+    records: Iterable[RecordT], journal: Journal, scenario: Scenario
+) -> Iterator[RecordT]:
+    """With each start put in the scenario's terms, whose delays and disturbances may differ."""
+    stored, model = journal.header().filtered_names, scenario.sensors
+    usual = np.array([model.start_mean, np.sqrt(model.start_covariance.diagonal())])
+    for record in records:
+        if stored and stored != model.state_names and isinstance(record, (Observation, Episode)):
+            samples = record.trajectory.samples
+            if samples and samples.start is not None:
+                given = dict(zip(stored, samples.start.T, strict=False))
+                columns = map(given.get, model.state_names, usual.T)
+                samples = replace(samples, start=np.column_stack(list(columns)))
+                record = replace(record, trajectory=replace(record.trajectory, samples=samples))
+        yield record
 
 
 def count_inherited(scenario: Scenario) -> int:

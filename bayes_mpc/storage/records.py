@@ -36,6 +36,7 @@ class Header:
     output_names: tuple[str, ...] = ()  # the columns of the samples
     known_names: tuple[str, ...] = ()
     calibration_priors: dict[str, Any] = dataclasses.field(default_factory=dict)  # mean, std, unit
+    filtered_names: tuple[str, ...] = ()  # the columns of the samples' `start`
 
     @staticmethod
     def of(scenario: Scenario, run_id: str, prior: Belief) -> "Header":
@@ -51,6 +52,7 @@ class Header:
             scenario.sensors.output_names,
             scenario.sensors.known_names,
             {name: (p.mean, p.std, p.unit) for name, p in scenario.sensors.calibration.items()},
+            scenario.sensors.state_names,
         )
 
 

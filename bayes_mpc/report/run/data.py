@@ -56,8 +56,8 @@ class RunData:
 def read_run(folder: Path) -> RunData:
     journal = Journal(folder)
     header, episodes = journal.header(), list(read_episodes(journal))
-    first = next(journal.records_of(StartingBelief), StartingBelief(header.prior))
-    beliefs = [first.belief, *(episode.belief for episode in episodes)]
+    starting = list(journal.records_of(StartingBelief)) or [StartingBelief(header.prior)]
+    beliefs = [starting[-1].belief, *(episode.belief for episode in episodes)]
     observations = list(journal.records_of(Observation))
     return RunData(
         header,
@@ -68,7 +68,7 @@ def read_run(folder: Path) -> RunData:
         _vehicle(header),
         findings_of(journal, episodes),
         forgotten_of(journal),
-        first.prediction,
+        starting[0].prediction,
     )
 
 
