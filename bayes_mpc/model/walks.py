@@ -41,8 +41,35 @@ def with_offsets(scenario: Scenario) -> Scenario:
     )
 
 
-def following(model: SensorModel, chosen: list[int], walk: Array, bounds: Array) -> SensorModel:
+def with_wander(scenario: Scenario) -> Scenario:
+    """For the posterior of an unbroken run, in which parameters drift within a stretch too."""
+    if not (chosen := drifting_parameters(scenario)):
+        return scenario
+    return dataclasses.replace(
+        scenario, sensors=following(scenario, chosen), has_exact_states=False
+    )
+
+
+def drifting_parameters(scenario: Scenario) -> list[int]:
+    """Those of the plant, unless hardware has a finer model, which takes other samples."""
+    priors = list(scenario.priors.values())
+    is_stated = scenario.sensors is scenario.stated_sensors
+    return [i for i in physical_parameters(scenario) if priors[i].drift and is_stated]
+
+
+def inner_bounds(scenario: Scenario, chosen: list[int]) -> Array:
+    """A row of lower and one of upper bounds, a little inside the priors', which may be singular."""
+    priors = list(scenario.priors.values())
+    bounds = [0.99 * np.array(priors[i].support()) + 0.01 * priors[i].mean for i in chosen]
+    return np.reshape(bounds, (-1, 2)).T
+
+
+def following(scenario: Scenario, chosen: list[int]) -> SensorModel:
     """With a state for how far each of the `chosen` parameters is from its value in q."""
+    model, bounds = scenario.stated_sensors, inner_bounds(scenario, chosen)
+    walk = (
+        np.array([prior.drift for prior in scenario.priors.values()])[chosen] / scenario.steps**0.5
+    )
     z, w, q = model.step.sx_in()
     shifts, moved = ca.SX.sym("shift", len(chosen)), ca.SX(q)
     moved[chosen] = ca.fmin(ca.fmax(q[chosen] + shifts, bounds[0]), bounds[1])

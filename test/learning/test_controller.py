@@ -153,11 +153,12 @@ def test_a_signal_that_is_only_drawn_must_be_given():
 def test_a_parameter_that_drifts_is_followed_within_a_stretch():
     scenario = load(TANK, {"prior.gain.drift": 0.1, "episode_length": 201})
     controller, plant, errors = Controller(scenario), Tank(), []
-    for k in range(700):
-        plant.gain = 0.4 + 0.1 * np.sin(k / 40)
+    for _ in range(700):
+        plant.gain += 0.1 / 200**0.5 * plant.rng.normal() + 0.002 * (0.5 - plant.gain)
         run(controller, plant, 1, target=2.5)
         errors.append(controller.belief().mean[0] - plant.gain)
-    assert np.abs(errors[50:]).max() < 0.04
+        assert not controller.findings
+    assert np.std(errors[50:]) < 0.02
 
 
 def test_it_follows_an_override_and_takes_over_from_there(tank):
@@ -199,7 +200,7 @@ def test_wild_outputs_brake_and_teach_nothing(heater, wrong):
         assert plant.apply(u := controller.step(wrong)) and u == 0
     assert any(f"temperature read {wrong:g}" in finding for finding in controller.findings)
     assert run(controller, plant, 300)[-50:].mean() == pytest.approx(50, abs=0.1)
-    assert holds(controller.belief(), late=30)
+    assert holds(controller.belief(), gain=0.6, quick=20, slow=140, late=30)
 
 
 def test_a_plant_that_has_really_jumped_is_believed_in_the_end(tank):
@@ -260,7 +261,7 @@ def test_a_plant_that_cooled_while_it_was_saved_is_met_anew(heater, tmp_path):
     controller.save(tmp_path)
     loaded = Controller.load(tmp_path)
     assert run(loaded, Heater(), 300).max() < 50.6 and not loaded.findings
-    assert holds(loaded.belief(), late=30)
+    assert holds(loaded.belief(), gain=0.6, quick=20, slow=140, late=30)
 
 
 def test_episodes_of_a_continuing_run_join_up_and_resume_exactly(tmp_path):

@@ -19,9 +19,7 @@ class Schedule:
     """
 
     def __init__(self, scenario: Scenario, prior: Belief) -> None:
-        # Drift and risk are both stated for one episode.
-        is_bound = scenario.settings["risk"] or any(p.drift for p in scenario.priors.values())
-        self._longest = scenario.steps if is_bound else LONGEST
+        self._longest = scenario.steps if scenario.settings["risk"] else LONGEST
         self._shortest = min(max(scenario.horizon - 1, SHORTEST), self._longest)
         self._information, self._had_findings = _log_information(prior), False
         self.length = self._shortest  # of the present stretch

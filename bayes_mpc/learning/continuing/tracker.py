@@ -23,7 +23,7 @@ from bayes_mpc.model.numerics.scales import scales_of
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.sensor_model import SensorModel
 from bayes_mpc.model.trajectory import Samples, Trajectory
-from bayes_mpc.model.walks import following, physical_parameters
+from bayes_mpc.model.walks import drifting_parameters, following, inner_bounds, physical_parameters
 
 RECALLED = 200  # steps at least, which are filtered again under each new draw
 SURPRISE = 5.0  # standard deviations
@@ -70,6 +70,7 @@ class Tracker:
         self._inputs = [running.now[:m], *sampled_under]  # all that repeat `now.previous`
         self._misses: Any = running.misses.data
         self._variances: Any = running.variances.data
+        self._has_true_states = scenario.has_exact_states and not drifting_parameters(scenario)
         self._backup = running.memory.copy()
         self._earlier: deque[_Stretch] = deque()
         self._start = np.array([model.start_mean, np.sqrt(model.start_covariance.diagonal())])
@@ -131,7 +132,7 @@ class Tracker:
         first, whole = self.now.step - self.steps, ~np.isnan(outputs)
         states = z[:, : len(scenario.state_names)]
         takes_samples = scenario.sensors is scenario.stated_sensors
-        if scenario.has_exact_states and (whole.all() or not takes_samples):
+        if self._has_true_states and (whole.all() or not takes_samples):
             turns = np.where(scenario.angles, np.rint((states - outputs) / math.tau), 0)
             states = np.where(whole, outputs + math.tau * turns, states)
             measured = whole[1:] & whole[:-1].all(axis=1, keepdims=True)
@@ -316,14 +317,9 @@ def _scatter(values: Array) -> Array:
 @functools.lru_cache(maxsize=32)
 def _filtered_model(scenario: Scenario, follows: bool) -> tuple[list[int], Any, Array, SensorModel]:
     """The unknown physical parameters, the followed ones, their bounds, and the filter's model."""
-    priors, model = list(scenario.priors.values()), scenario.stated_sensors
+    priors = list(scenario.priors.values())
     used, adapts = physical_parameters(scenario), scenario.settings["adapt"]
     unknown = [i for i in used if not priors[i].known]
     followed = [i for i in used if follows and (priors[i].drift or adapts and i in unknown)]
-    # A prior's bound may be singular.
-    bounds = [0.99 * np.array(priors[i].support()) + 0.01 * priors[i].mean for i in followed]
-    limits = np.reshape(bounds, (-1, 2)).T
-    if followed:
-        walk = np.array([priors[i].drift for i in followed]) / math.sqrt(scenario.steps)
-        model = following(model, followed, walk, limits)
-    return unknown, np.array(followed, dtype=np.intp), limits, model
+    model = following(scenario, followed) if followed else scenario.stated_sensors
+    return unknown, np.array(followed, dtype=np.intp), inner_bounds(scenario, followed), model
