@@ -15,6 +15,7 @@ from bayes_mpc.control.receding import RecedingMpc
 from bayes_mpc.errors import ConfigError, DataError
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.learner import PrintableBelief
+from bayes_mpc.learning.continuing.checkpoints import Checkpoints
 from bayes_mpc.learning.continuing.forecast import Forecast
 from bayes_mpc.learning.continuing.online_agent import OnlineAgent
 from bayes_mpc.learning.continuing.tracker import RECALLED, SURPRISE, Tracker
@@ -105,7 +106,8 @@ class Controller:
             if tracker.steps > 0:
                 last.append(Observation(tracker.stretch()))
             last.append(StartingBelief(self._agent.belief, self.findings))
-            last.append(Handover(self._inputs, tracker.forecast.held(tracker.now.step + 1)))
+            signals = tracker.forecast.held(tracker.now.step + 1)
+            last.append(Handover(self._inputs, signals, self._checkpoints.plain()))
             self._spool.save(folder, self._header, last)
 
     @classmethod
@@ -134,6 +136,7 @@ class Controller:
         self._scenario, self._mpc = scenario, RecedingMpc(scenario)
         self._tracker = Tracker(scenario, Forecast(scenario, scenario.settings["system"]))
         self._agent, self._spool = OnlineAgent(scenario), Spool()
+        self._checkpoints = Checkpoints(scenario)
         self._header = Header.of(scenario, _SAVED, self._agent.belief)
         self._lock, self._shape = threading.RLock(), (len(scenario.output_names),)
         self._inputs = scenario.stated_sensors.resting_inputs.copy()
@@ -178,11 +181,16 @@ class Controller:
         self._events[kind] = f"At step {self._tracker.now.step}, {why}. The brake input was given."
 
     def _learn(self, stretch: Trajectory, surprise: float) -> None:
-        agent, self._earlier_events, self._events = self._agent, self._events, {}
-        if agent.absorb(stretch, self._tracker.now.theta, surprise):
-            learned = StartingBelief(agent.belief, agent.findings)
-            self._keep(Observation(stretch, None, agent.stretches - 1), learned)
+        self._earlier_events, self._events = self._events, {}
+        self._absorb(stretch, surprise)
         self._draw()
+
+    def _absorb(self, stretch: Trajectory, surprise: float) -> None:
+        agent = self._agent
+        self._checkpoints.note(agent.posterior, agent.stretches, self._spool.count)
+        if agent.absorb(stretch, surprise):
+            found = [StartingBelief(agent.belief, agent.findings)] if agent.findings else []
+            self._keep(Observation(stretch, None, agent.stretches - 1), *found)
 
     def _draw(self) -> None:
         if trouble := self._agent.brief(self._tracker, self._mpc):
@@ -196,7 +204,11 @@ class Controller:
 
     def _resume(self, journal: Journal) -> None:
         agent, tracker, recent, unfinished = self._agent, self._tracker, deque[Trajectory](), None
-        stored = conformed(journal.records_of(Observation), journal, self._scenario)
+        handover = next(journal.records_of(Handover), Handover(self._inputs, {}))
+        agent.stretches, covered = self._checkpoints.restore(agent.posterior, handover.checkpoint)
+        self._spool.add(journal.lines(covered))
+        rest = journal.records_of(Observation, after=1 + covered)
+        stored = conformed(rest, journal, self._scenario)
         for inherited, group in itertools.groupby(stored, _is_inherited):
             observations = iter(group)
             if inherited:
@@ -204,8 +216,8 @@ class Controller:
             for one in observations:
                 if one.episode is None:
                     unfinished = one.trajectory
-                elif agent.absorb(one.trajectory, agent.posterior.mean(), 0.0):
-                    self._keep(one, StartingBelief(agent.belief, agent.findings))
+                else:
+                    self._absorb(one.trajectory, 0.0)
                     recent.append(one.trajectory)
                     while sum(t.steps for t in recent) - recent[0].steps >= RECALLED:
                         recent.popleft()
@@ -215,10 +227,9 @@ class Controller:
             tracker.cut()
         if unfinished:
             tracker.recall(unfinished)
-        for handover in journal.records_of(Handover):
-            self._inputs = handover.inputs
-            if handover.signals:
-                self._give(handover.signals)
+        self._inputs = handover.inputs
+        if handover.signals:
+            self._give(handover.signals)
         self._resumed, tracker.surprise = [unfinished] * (tracker.now.step >= 0), 0.0
 
     def _rejoined(self, outputs: Array, applied: Array) -> Tracker:

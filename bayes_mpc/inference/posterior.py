@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from bayes_mpc.errors import DataError
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.inference.checking.check import Check
 from bayes_mpc.inference.checking.monitor import Monitor
+from bayes_mpc.inference.fitting.condensed import condensed, restore
 from bayes_mpc.inference.fitting.fit import Fit
 from bayes_mpc.inference.functions.bands import Band, Bands
 from bayes_mpc.inference.functions.learning import FunctionLearning
@@ -54,6 +56,25 @@ class Posterior:
         new = forked(self)
         new._monitor = forked(self._monitor)
         return new
+
+    def condensed(self) -> dict[str, Any]:
+        """As plain numbers, from which `restore` carries on as if the data were added again."""
+        is_sampled, episodes = self.fit.layout.is_sampled, self._episodes
+        return {"is_sampled": is_sampled, "episodes": episodes, "fit": condensed(self.fit)}
+
+    def restore(self, plain: dict[str, Any]) -> bool:
+        """For an empty posterior of the same scenario. False, and no change, if it does not fit."""
+        new, layout = self.fork(), self._structure.exact
+        try:
+            if plain["is_sampled"]:
+                new._monitor.include(layout := self._structure.layout(True, layout.nuisance))
+            new._monitor.fit = Fit(layout, self.fit._memory)
+            restore(new.fit, plain["fit"])
+            new._episodes = new._monitor.since = int(plain["episodes"])
+        except (ValueError, LookupError, TypeError):
+            return False
+        vars(self).update(vars(new))
+        return True
 
     def learn(
         self,

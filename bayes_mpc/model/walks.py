@@ -57,24 +57,27 @@ def drifting_parameters(scenario: Scenario) -> list[int]:
     return [i for i in physical_parameters(scenario) if priors[i].drift and is_stated]
 
 
-def inner_bounds(scenario: Scenario, chosen: list[int]) -> Array:
+def inner_bounds(scenario: Scenario, chosen: list[int], share: float = 0.99) -> Array:
     """A row of lower and one of upper bounds, a little inside the priors', which may be singular."""
     priors = list(scenario.priors.values())
-    bounds = [0.99 * np.array(priors[i].support()) + 0.01 * priors[i].mean for i in chosen]
+    bounds = [share * np.array(priors[i].support()) + (1 - share) * priors[i].mean for i in chosen]
     return np.reshape(bounds, (-1, 2)).T
 
 
 def following(scenario: Scenario, chosen: list[int]) -> SensorModel:
     """With a state for how far each of the `chosen` parameters is from its value in q."""
     model, bounds = scenario.stated_sensors, inner_bounds(scenario, chosen)
+    wider = inner_bounds(scenario, chosen, 0.999)
     walk = (
         np.array([prior.drift for prior in scenario.priors.values()])[chosen] / scenario.steps**0.5
     )
     z, w, q = model.step.sx_in()
     shifts, moved = ca.SX.sym("shift", len(chosen)), ca.SX(q)
-    moved[chosen] = ca.fmin(ca.fmax(q[chosen] + shifts, bounds[0]), bounds[1])
-    # A shift that stayed past a bound would have no slope to come back by.
-    step = ca.vertcat(model.step(z, w, moved), moved[chosen] - q[chosen])
+    # One that has left its bounds is put well inside, where it has a slope to move on by.
+    value = q[chosen] + shifts
+    kept = ca.if_else(value < wider[0], bounds[0], ca.if_else(value > wider[1], bounds[1], value))
+    moved[chosen] = kept
+    step = ca.vertcat(model.step(z, w, moved), kept - q[chosen])
     names = [f"shift_{i}" for i in chosen]
     return _with_walks(model, (z, w, q), shifts, names, walk, walk, moved, step)
 

@@ -55,15 +55,19 @@ class Journal:
     def records(self) -> Iterator[Record]:
         return self.records_of(*KINDS)
 
-    def records_of(self, *types: type[RecordT]) -> Iterator[RecordT]:
+    def records_of(self, *types: type[RecordT], after: int = 0) -> Iterator[RecordT]:
         """Lines that plainly begin as another kind's are passed over, which is much quicker."""
         others = tuple(line_start(kind) for kind in KINDS if kind not in types)
         header = self.header()
-        for number, line in self._lines():
+        for number, line in itertools.islice(self._lines(), after, None):
             if not line.startswith(others) and isinstance(
                 r := self._decode(number, line, header), types
             ):
                 yield r
+
+    def lines(self, count: int) -> Iterator[bytes]:
+        """Of the first records after the header, unread."""
+        return (line for _, line in itertools.islice(self._lines(), 1, 1 + count))
 
     def append(self, text: str) -> None:
         with self.path.open("r+b") as file:

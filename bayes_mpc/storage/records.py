@@ -97,6 +97,8 @@ class Handover:
 
     inputs: Array
     signals: dict[str, Any]
+    # After a long run, a short cut through its first `records`, for the model with this digest.
+    checkpoint: dict[str, Any] | None = None
 
 
 Record: TypeAlias = (

@@ -17,16 +17,15 @@ class Spool:
 
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(2**20, "w+b")  # noqa: SIM115
-        self._size = 0
+        self._size = self.count = 0  # bytes, and records
         weakref.finalize(self, self._file.close)
 
     def add(self, lines: Iterable[bytes]) -> None:
         """All of them, or with an OSError none."""
         self._file.seek(self._size)
-        for line in lines:
-            self._file.write(line)
+        sizes = [self._file.write(line) for line in lines]
         self._file.flush()
-        self._size = self._file.tell()
+        self._size, self.count = self._file.tell(), self.count + len(sizes)
 
     def lines(self) -> Iterator[str]:
         self._file.seek(0)

@@ -12,6 +12,8 @@ import pytest
 from bayes_mpc import BayesMpcError, Controller, Estimator, Learner, Mpc, Prior, Problem
 from bayes_mpc import load_scenario as load
 from bayes_mpc.cli.main import main
+from bayes_mpc.learning.continuing import schedule
+from bayes_mpc.learning.episode import Observation
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.reading import read_episodes
 
@@ -152,7 +154,7 @@ def test_a_signal_that_is_only_drawn_must_be_given():
 
 def test_a_parameter_that_drifts_is_followed_within_a_stretch():
     scenario = load(TANK, {"prior.gain.drift": 0.1, "episode_length": 201})
-    controller, plant, errors = Controller(scenario), Tank(), []
+    controller, plant, errors = Controller(scenario), Tank(gain=0.6), []
     for _ in range(700):
         plant.gain += 0.1 / 200**0.5 * plant.rng.normal() + 0.002 * (0.5 - plant.gain)
         run(controller, plant, 1, target=2.5)
@@ -284,3 +286,37 @@ def test_episodes_of_a_continuing_run_join_up_and_resume_exactly(tmp_path):
     rows = csv.DictReader((tmp_path / "s" / "regret.csv").read_text().splitlines())
     regrets = [float(row["regret"]) for row in rows if row["strategy"] == "sample"]
     assert regrets == pytest.approx([episode.outcome.regret for episode in episodes])
+
+
+@pytest.mark.parametrize(
+    "keys", [{}, {"measurement_noise": [0.02]}, {"prior.gain.drift": 0.1, "episode_length": 201}]
+)
+def test_a_long_run_is_loaded_from_a_summary_unless_the_model_has_changed(
+    tmp_path, monkeypatch, keys
+):
+    monkeypatch.setattr(schedule, "LONGEST", 20)
+    controller, plant = Controller(load(TANK, keys)), Tank(*keys.get("measurement_noise", []))
+    for target in range(10):
+        run(controller, plant, 60, target=target % 3)
+    controller.save(tmp_path / "first")
+    Controller.load(tmp_path / "first", load(TANK, keys)).save(tmp_path / "second")
+    journal, saved = tmp_path / "second" / "journal.jsonl", controller.belief()
+    stretches = [
+        len(list(Journal(tmp_path / n).records_of(Observation))) for n in ("first", "second")
+    ]
+    assert stretches[0] == stretches[1] > 24
+    journal.write_text(journal.read_text().replace('"states":[[', '"states":[[[', 1))
+    loaded = Controller.load(tmp_path / "second", load(TANK, keys)).belief()
+    assert abs(loaded.mean - saved.mean) < 0.5 * saved.std
+    assert loaded.std == pytest.approx(saved.std, rel=0.15)
+    with pytest.raises(BayesMpcError, match="damaged"):  # so this one reads every stretch
+        Controller.load(tmp_path / "second", load(TANK, {**keys, "prior.gain.std": 0.3}))
+
+
+def test_its_data_serves_a_problem_with_other_delays_and_no_disturbances(heater, tmp_path):
+    controller = Controller(heater)
+    run(controller, Heater(), 130)
+    controller.save(tmp_path)
+    later = Controller(load(HEATER, {"start_from": tmp_path, "prior.late.upper": 40.0}))
+    assert holds(later.belief(), gain=0.6, quick=20, slow=140, late=30)
+    assert later.belief().std[0] < 0.01

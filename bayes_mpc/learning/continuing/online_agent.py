@@ -2,7 +2,6 @@
 
 import math
 
-from bayes_mpc.arrays import Array
 from bayes_mpc.control.receding import RecedingMpc
 from bayes_mpc.errors import BayesMpcError, DataError
 from bayes_mpc.inference.posterior import make_posterior
@@ -31,10 +30,12 @@ class OnlineAgent(Agent):
         is_plain = settings["strategy"] == "sample" and not settings["risk"]
         self._undrawn = [i for i in range(len(scenario.priors) * is_plain) if i not in physical]
 
-    def absorb(self, trajectory: Trajectory, theta: Array, surprise: float) -> bool:
+    def absorb(self, trajectory: Trajectory, surprise: float) -> bool:
         """Learns from a stretch. False if it was refused."""
         try:
-            self.findings = self.review(self.stretches, theta, trajectory, None).findings
+            self.findings = self.review(
+                self.stretches, self.posterior.mean(), trajectory, None
+            ).findings
         except DataError as error:
             self.findings = (f"The last stretch could not be learned from: {error}",)
             return False
