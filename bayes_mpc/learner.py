@@ -29,7 +29,7 @@ from bayes_mpc.report.tables import aligned, as_html, parameter_rows
 from bayes_mpc.settings.parameter_file import parameter_file_text
 from bayes_mpc.storage.files import Claim, write_atomically
 from bayes_mpc.storage.journal import Journal
-from bayes_mpc.storage.reading import read_observations, require_same_plant
+from bayes_mpc.storage.reading import conformed, read_observations, require_same_plant
 from bayes_mpc.storage.records import (
     Forgotten,
     Header,
@@ -186,7 +186,8 @@ class Learner:
                 raise ConfigError(f"{error} Or give it: Learner.load(folder, scenario).") from None
         require_same_plant(journal, scenario)
         learner = cls.__new__(cls)
-        learner._begin(scenario, journal.records_of(Observation, Episode, LateFeedback, Forgotten))
+        records = journal.records_of(Observation, Episode, LateFeedback, Forgotten)
+        learner._begin(scenario, conformed(records, journal, scenario))
         return learner
 
     def __getstate__(self) -> tuple[dict[str, Any] | bytes, list[str]]:

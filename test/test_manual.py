@@ -57,8 +57,9 @@ def test_the_tutorial_runs(graph):
     assert "30 episodes" in trailer and (graph.folder / "runs/trailer/report.html").exists()
     assert "broken in 0 episodes" in with_risk
     assert "model check: no findings" in kettle
-    assert faulty.count("fits") < 2 and "water" in faulty
+    assert "does not explain water" in faulty
 
     script = graph.folder / "loop.py"
     script.write_text(script.read_text().replace("water > 50", "False"))
-    assert graph.start(sys.executable, script).finish().count("fits") == 4
+    sound = graph.start(sys.executable, script).finish()
+    assert "heating" in sound and "water" not in sound

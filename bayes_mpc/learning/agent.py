@@ -16,19 +16,27 @@ from bayes_mpc.learning.strategies.strategy import Decision, Strategy
 from bayes_mpc.model.numerics.step_check import step_warning
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
+from bayes_mpc.model.walks import with_wander
 
 _STEP_CHECK_PERIOD = 10  # episodes; a check costs more than an episode's solves
+_UNBROKEN_MEMORY = 8192  # rows that the posterior keeps whole, which bounds its slowest update
 
 
 class Agent:
     """A posterior and a strategy, learning about one system from data that is already checked."""
+
+    IS_UNBROKEN = False  # whatever `continuing` says
 
     def __init__(self, scenario: Scenario, system: int | None = None) -> None:
         self._system = scenario.settings["system"] if system is None else system
         self._scenario, self._chooser = scenario, Strategy(scenario, self._system)
         self.outset: Outset | None = None  # of the next stretch, in an unbroken run
         self.strategy: str = scenario.settings["strategy"]
-        self.posterior: Posterior = make_posterior(scenario)
+        self.posterior: Posterior = (
+            make_posterior(with_wander(scenario), _UNBROKEN_MEMORY)
+            if self.IS_UNBROKEN or scenario.settings["continuing"]
+            else make_posterior(scenario)
+        )
         self.listener, self.person = Listener(scenario), SimulatedPerson(scenario, self._system)
         self.last: dict[int | None, Trajectory] = {}  # the episode that was learned last, by number
 

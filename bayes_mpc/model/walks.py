@@ -6,6 +6,7 @@ so control has no offset (Pannocchia and Rawlings, 2003).
 """
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 
 import casadi as ca
@@ -41,6 +42,7 @@ def with_offsets(scenario: Scenario) -> Scenario:
     )
 
 
+@functools.lru_cache(maxsize=32)
 def with_wander(scenario: Scenario) -> Scenario:
     """For the posterior of an unbroken run, in which parameters drift within a stretch too."""
     if not (chosen := drifting_parameters(scenario)):
@@ -58,7 +60,7 @@ def drifting_parameters(scenario: Scenario) -> list[int]:
 
 
 def inner_bounds(scenario: Scenario, chosen: list[int], share: float = 0.99) -> Array:
-    """A row of lower and one of upper bounds, a little inside the priors', which may be singular."""
+    """Rows of lower and upper bounds, a little inside the priors', which may be singular."""
     priors = list(scenario.priors.values())
     bounds = [share * np.array(priors[i].support()) + (1 - share) * priors[i].mean for i in chosen]
     return np.reshape(bounds, (-1, 2)).T

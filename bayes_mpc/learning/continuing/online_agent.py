@@ -4,22 +4,20 @@ import math
 
 from bayes_mpc.control.receding import RecedingMpc
 from bayes_mpc.errors import BayesMpcError, DataError
-from bayes_mpc.inference.posterior import make_posterior
 from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.continuing.schedule import Schedule
 from bayes_mpc.learning.continuing.tracker import Tracker
 from bayes_mpc.learning.strategies.preview import Outset
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
-from bayes_mpc.model.walks import physical_parameters, with_wander
-
-MEMORY = 8192  # rows that the posterior keeps as they are, which bounds its slowest update
+from bayes_mpc.model.walks import physical_parameters
 
 
 class OnlineAgent(Agent):
+    IS_UNBROKEN = True
+
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self.posterior = make_posterior(with_wander(scenario), MEMORY)
         self.belief = self.posterior.belief()
         self.schedule = Schedule(scenario, self.belief)
         self.stretches = 0  # that have ended
