@@ -19,7 +19,7 @@ from bayes_mpc.inference.joint_prior import unknown_names
 from bayes_mpc.inference.likelihood.batched import Batched
 from bayes_mpc.inference.likelihood.noise import LOG_SPREAD, robust_energy, robust_weight
 from bayes_mpc.inference.likelihood.terms import OWN_NOISE
-from bayes_mpc.inference.log import Batch
+from bayes_mpc.inference.log import Batch, forked
 from bayes_mpc.model.prior import Prior
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.sensor_model import SensorModel
@@ -159,7 +159,14 @@ class Recordings:
     def __init__(self, sensors: Sensors, places: Sequence[int], batches: Sequence[Batch]) -> None:
         self._sensors, self._places, self._batches = sensors, places, batches
         self.channels: Sequence[int] = (OWN_NOISE,)
+        self._is_relaxed = False
         self.work = sum(batch.size for batch in batches) * sensors.kalman.operations
+
+    def relaxed(self) -> "Recordings":
+        """With each output's variances scaled up to fit, so that far from a mode it is smooth."""
+        new = forked(self)
+        new._is_relaxed = True
+        return new
 
     def energy(self, theta: Array) -> list[Array]:
         energy, own = np.zeros(len(theta)), theta[:, self._places]
@@ -177,6 +184,10 @@ class Recordings:
         energy, products = np.zeros(count), np.zeros((count, size, size))
         for batch in self._batches:
             for r, logs, present in self._sensors.linearized(batch, theta[:, self._places]):
+                if self._is_relaxed:
+                    sizes = (r[:, :1] ** 2).sum(axis=2, keepdims=True) / present.sum(axis=0).clip(1)
+                    r /= np.sqrt(sizes := np.maximum(sizes, 1))
+                    logs[:, :1] += np.log(sizes) * present
                 r, logs = r.reshape(count, size, -1), logs.reshape(count, size, -1)
                 squares = r[:, 0] ** 2
                 energy += (robust_energy(squares) + logs[:, 0] / 2).sum(axis=1)

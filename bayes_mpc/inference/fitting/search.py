@@ -41,6 +41,8 @@ def find_modes(
         fresh = [_along_axes(first)]
         if count > 1:
             fresh += [*likely_starts(first, Mixture.standard(size), 128, count - 1, known)]
+        if count > 1 and (relaxed := first.relaxed()):
+            fresh = [*minimize(relaxed.linearize, np.array(fresh), 0.3, 30, reach=2.0).z]
         starts = np.unique(np.vstack([*fresh, *known[known.any(axis=1)]]), axis=0)
         for part in parts[:-1]:
             starts = found.centres if (found := descend(part, starts)) else starts

@@ -112,6 +112,13 @@ class Likelihood:
             if isinstance(term, Summary):
                 self._summarised[:-1, 0] += term.squares / 2
 
+    def relaxed(self) -> "Likelihood | None":
+        """One that is easier to search from afar, if there is such."""
+        if not any(isinstance(term, Recordings) for _, term in self.terms):
+            return None
+        terms = [(k, t.relaxed() if isinstance(t, Recordings) else t) for k, t in self.terms]
+        return Likelihood(self.prior, terms, self.noise, len(self._summarised) - 1)
+
     def energy(self, z: Array) -> Array:
         """Minus the log-likelihood of each row; infinite where the model is not finite."""
         table = self._table(self.prior.path(z))
