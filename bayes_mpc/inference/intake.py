@@ -58,6 +58,8 @@ def without_faults(scenario: Scenario, trajectory: Trajectory) -> tuple[Trajecto
         samples or repeats[:, scenario.process_noise > 0].any()
     ):
         return trajectory, []
+    if np.isinf(y).any():  # to be refused
+        return trajectory, []
     names = scenario.output_names if samples else scenario.state_names
     if not samples and not trajectory.measured.all():
         y = np.where(np.vstack([trajectory.measured[0], trajectory.measured]), y, np.nan)

@@ -5,6 +5,7 @@ rho(v^2 / S) + log(S) / 2, with the heavy-tailed rho of `noise.py`.
 """
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -27,6 +28,7 @@ from bayes_mpc.model.trajectory import Samples, Trajectory
 
 _NUDGE = 1e-4  # of a parameter's scale, for differences
 _CHAOTIC = 0.1  # what a nudge then does to the logarithm of a variance
+_CHAOS_COST = 4.0  # added to the log variance of each such sample, so that no search ends there
 _LOST = 1e9  # the residual that a row counts as, once the filter has diverged
 _LOST_ENERGY = float(robust_energy(np.array(_LOST**2)))
 _AT_ONCE = 500_000  # innovations
@@ -114,31 +116,45 @@ class Sensors:
             acts = acts & ~self._residual.idle(self._q(theta[:1])[0])[self._places]
         (count, width), size, wanted = theta.shape, acts.sum(), np.append(True, acts)
         nudges = _NUDGE * np.where(self._is_log, theta, np.minimum(self._spread, 1 + np.abs(theta)))
-        nudged = theta[:, None] + np.eye(width + 1, width, -1)[wanted] * nudges[:, None]
-        q, m, nudges = (
-            self._q(nudged.reshape(count * (size + 1), width)),
-            len(self.names),
-            nudges[:, acts],
-        )
-        memory, was = self.kalman.memory(len(q), batch.start), np.zeros((2, count, 1), np.bool_)
-        for first in range(0, batch.size, rows := max(1, _AT_ONCE // (len(q) * m))):
-            points, present = (
-                batch.points[first : first + rows],
-                batch.weights()[first : first + rows],
+        nudges, m = nudges[:, acts], len(self.names)
+        rows = max(1, _AT_ONCE // (count * (size + 1) * m))
+
+        def passes(nudges: Array) -> Iterator[tuple[Array, Array]]:
+            nudged = theta[:, None].repeat(size + 1, axis=1)
+            nudged[:, np.arange(1, size + 1), np.flatnonzero(acts)] += nudges
+            q = self._q(nudged.reshape(count * (size + 1), width))
+            memory, y, w = (
+                self.kalman.memory(len(q), batch.start),
+                batch.points[:, -m:],
+                batch.points[:, :-m],
             )
-            before = batch.points[first - 1, :-m] if first else None
-            seen = self.kalman.run(memory, q, points[:, -m:], points[:, :-m], before, False)
-            v, S = (values.reshape(count, size + 1, -1, m) for values in seen[:2])
+            for k in range(0, batch.size, rows):
+                before = w[k - 1] if k else None
+                v, S = self.kalman.run(memory, q, y[k : k + rows], w[k : k + rows], before, False)[
+                    :2
+                ]
+                yield v.reshape(count, size + 1, -1, m), S.reshape(count, size + 1, -1, m)
+
+        v, S = next(parts := passes(nudges))
+        parts = itertools.chain([(v, S)], parts)
+        # A search tends to stop just short of a kink in the model, where variances jump.
+        if (crosses := (np.abs(S[:, 1:] - S[:, :1]) > _CHAOTIC * S[:, :1]).any(axis=(2, 3))).any():
+            parts = passes(nudges := np.where(crosses, -1e-3, 1) * nudges)
+        limits = _CHAOTIC * np.where(crosses, 1e-3, 1)[..., None, None]
+        was = np.zeros((2, count, 1), np.bool_)
+        for first, (v, S) in zip(itertools.count(0, rows), parts):
+            present = batch.weights()[first : first + rows]
             with np.errstate(all="ignore"):
                 r, logs = v / -np.sqrt(S[:, :1]), np.log(S)
                 r[:, 1:] -= r[:, :1]
                 logs[:, 1:] -= logs[:, :1]
                 # A filter that has lost track is chaotic, and its slopes would pass for knowledge.
                 lost = _from_first(~np.isfinite(r + logs), was[0])
-                chaotic = _from_first(np.abs(logs[:, 1:]) > _CHAOTIC, was[1])
+                chaotic = _from_first(np.abs(logs[:, 1:]) > limits, was[1])
                 for values in (r, logs):
                     values[:, 1:] /= nudges[..., None, None]
                     values.swapaxes(1, 2)[chaotic, 1:] = values.swapaxes(1, 2)[lost] = 0.0
+            logs[:, 0] += _CHAOS_COST * chaotic[..., None] * present
             r[:, 0] += _LOST * lost[..., None] * present
             was = np.array([lost[:, -1:], chaotic[:, -1:]])
             if size < width:
