@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from bayes_mpc import BayesMpcError, Controller, Estimator, Learner, Mpc, Prior, Problem
+from bayes_mpc import BayesMpcError, Controller, Estimator, Learner, Mpc, Prior, Problem, Unknown
 from bayes_mpc import load_scenario as load
 from bayes_mpc.cli.main import main
 from bayes_mpc.learning.continuing import schedule
@@ -95,7 +95,8 @@ def test_it_learns_a_dead_time_and_leaves_no_offset_after_the_room_cools(heater)
     plant.room -= 8
     error = run(controller, plant, 400) - 50
     assert abs(error[200:].mean()) < 0.05 and np.sqrt(np.mean(error**2)) < 0.5
-    assert holds(controller.belief(), gain=0.6, late=30)
+    assert holds(controller.belief(), gain=0.6, late=30) and controller.belief().std[0] < 0.05
+    assert not any("changed" in finding for finding in controller.findings)
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.02])
@@ -320,3 +321,20 @@ def test_its_data_serves_a_problem_with_other_delays_and_no_disturbances(heater,
     later = Controller(load(HEATER, {"start_from": tmp_path, "prior.late.upper": 40.0}))
     assert holds(later.belief(), gain=0.6, quick=20, slow=140, late=30)
     assert later.belief().std[0] < 0.01
+
+
+def test_an_unknown_function_is_learned_on_the_way(tmp_path):
+    problem = dataclasses.replace(
+        TANK,
+        parameters={"gain": Prior(0.3, 0.0), "drain": Unknown(size=0.2, over=[(-0.5, 3.0)])},
+        dynamics=lambda x, u, p: [0.9 * x.level + p.gain * u.flow - p.drain(x.level)],
+    )
+    controller, plant, errors = Controller(load(problem)), Tank(), []
+    for k in range(400):
+        plant.load, target = -0.05 * plant.level**2, (1.0, 2.0, 0.5, 1.5)[k // 25 % 4]
+        errors.append(run(controller, plant, 1, target=target)[0] - target)
+    settled = np.reshape(errors[200:], (-1, 25))[:, 10:].mean(axis=1)
+    assert np.abs(settled).max() < 0.02 and not controller.findings
+    controller.save(tmp_path)
+    loaded = Controller.load(tmp_path, load(problem))
+    assert loaded.step(plant.read()) == pytest.approx(controller.step(plant.read()), abs=1e-3)

@@ -142,6 +142,8 @@ class Monitor:
         may_jump = ~np.array(
             [is_weight(n) or level for n, level in zip(names, is_level, strict=True)], np.bool_
         )
+        # The walk of a disturbance rises when a load comes, which is no change of the parameters.
+        may_hide = any(is_level) and not any(n.startswith("process_noise.offset_") for n in names)
         before, noise = self._local, self._expected.noise
         local, parts = self._residuals(begin)
         for _ in range(MOST_CHANGES):
@@ -151,7 +153,7 @@ class Monitor:
                 parts, local, candidates, self._scatter_before, may_jump, self._inherited_until
             )
             new = [b for b in self.fit.log.since(first) if not b.is_score and first - begin >= 2]
-            if not (change or findings) and any(is_level) and before and new:
+            if not (change or findings) and may_hide and before and new:
                 # Learned noise levels may have risen to hide a large jump.
                 seen, own_parts = foreseen(new, before, noise)
                 change = find_change(own_parts, seen, [first], self._scatter_before, may_jump, None)

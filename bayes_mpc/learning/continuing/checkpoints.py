@@ -23,6 +23,8 @@ class Checkpoints:
         self._recent.append((posterior.fork(), stretches, records))
 
     def plain(self) -> dict[str, Any] | None:
+        if self._recent and self._recent[0][0].functions:  # whose basis moves with the data
+            return None
         if not self._recent or self._recent[0][1] < _FEWEST - _RELEARNED:
             return None
         posterior, stretches, records = self._recent[0]

@@ -320,6 +320,7 @@ def _filtered_model(scenario: Scenario, follows: bool) -> tuple[list[int], Any, 
     priors = list(scenario.priors.values())
     used, adapts = physical_parameters(scenario), scenario.settings["adapt"]
     unknown = [i for i in used if not priors[i].known]
-    followed = [i for i in used if follows and (priors[i].drift or adapts and i in unknown)]
+    stated = [i for i in used if follows and i < scenario.stated_count]  # and no function's weights
+    followed = [i for i in stated if priors[i].drift or adapts and i in unknown]
     model = following(scenario, followed) if followed else scenario.stated_sensors
     return unknown, np.array(followed, dtype=np.intp), inner_bounds(scenario, followed), model
