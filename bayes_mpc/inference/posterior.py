@@ -64,6 +64,8 @@ class Posterior:
 
     def restore(self, plain: dict[str, Any]) -> bool:
         """For an empty posterior of the same scenario. False, and no change, if it does not fit."""
+        if self.functions:  # their priors and terms were found from the data itself
+            return False
         new, layout = self.fork(), self._structure.exact
         try:
             if plain["is_sampled"]:
@@ -310,6 +312,10 @@ class Posterior:
 
 def make_posterior(scenario: Scenario, memory: int = MEMORY) -> Posterior:
     """An empty posterior, of the kind that the scenario's `posterior` key names."""
+    if scenario.without_residual:
+        from bayes_mpc.inference.dormant import DormantResidual  # which builds on this module
+
+        return DormantResidual(scenario, memory)
     return Posterior(scenario, memory)
 
 

@@ -74,7 +74,14 @@ def _configure(make_problem: Callable[..., Problem], given: Mapping[str, object]
             f"dt cannot change, because the problem's dynamics are written for {problem.dt:g} s. "
             "Give its function an argument `dt`, or state the dynamics as an `ode`."
         )
-    scenario = with_signal_log(compile_problem(problem, settings))
+    scenario = _compiled(problem, settings, settings["residual"])
+    if scenario.residual and not scenario.functions:
+        return dataclasses.replace(scenario, without_residual=_compiled(problem, settings, False))
+    return scenario
+
+
+def _compiled(problem: Problem, settings: Settings, has_residual: bool) -> Scenario:
+    scenario = with_signal_log(compile_problem(problem, settings, has_residual))
     if (car := vehicle_of(scenario)) is None or not scenario.has_exact_states:
         return with_offsets(scenario)
     sensors = car_sensors(scenario, car, calibration_priors(problem, settings))

@@ -63,6 +63,7 @@ class Scenario:
     has_cost: bool = True
     functions: Mapping[str, Expansion] = field(default_factory=dict)
     residual: ResidualSlots | None = None
+    without_residual: "Scenario | None" = None  # the same, if that would leave it with no function
     vehicle: object = field(default=None)
     shortfall: Callable[[Array, Array], object] | None = None  # of (x, p), on numbers
     # As the problem states them, also once hardware has put a finer model in `sensors`.

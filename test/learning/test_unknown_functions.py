@@ -7,8 +7,18 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from bayes_mpc import BayesMpcError, Learner, Mpc, Prior, Problem, Unknown, load_scenario
+from bayes_mpc import (
+    BayesMpcError,
+    Controller,
+    Learner,
+    Mpc,
+    Prior,
+    Problem,
+    Unknown,
+    load_scenario,
+)
 from bayes_mpc.cli.main import main
+from bayes_mpc.learning.plants.simulated import draw_truth
 
 DT, NOISE = 0.1, [0.001, 0.01]
 
@@ -167,6 +177,30 @@ def test_the_residual_finds_the_missing_term_and_only_that(sensed):
     added = wrong.function("speed", np.c_[POINTS, 0 * POINTS, 0 * POINTS]).mean
     whole = added - wrong.belief().mean[1] * POINTS
     assert whole == pytest.approx(-3 * np.tanh(2 * POINTS), abs=0.15)
+
+
+def test_a_wrong_model_points_to_the_residual_which_changes_nothing_for_a_right_one():
+    assert "`residual: true`" in " ".join(
+        Learner(load_scenario(spring())).tell(*shaken(0)).findings
+    )
+    learners = [Learner(load_scenario(spring(), {"residual": on})) for on in (False, True)]
+    for learner in learners:
+        learner.tell(*shaken(0, force=lambda a: -6 * a))
+    plain, padded = (learner.ask() for learner in learners)
+    assert np.array_equal(padded[:2], plain) and not padded[2:].any()
+
+
+def test_a_controller_learns_a_function_as_it_runs(tmp_path):
+    scenario = load_scenario(ANCHORED)
+    controller, x, truth = Controller(scenario), np.zeros(2), draw_truth(scenario)
+    rng, truth[:2] = np.random.default_rng(0), (1.2, 6.0)
+    for _ in range(150):
+        x = scenario.dynamics(x, controller.step(x), truth).full()[:, 0] + rng.normal(0, NOISE)
+    assert abs(x[0] - 1) < 0.02 and controller.belief().names == ("gain", "stiffness")
+    controller.save(tmp_path)
+    assert Controller.load(tmp_path, scenario).step(x) == pytest.approx(
+        controller.step(x), abs=0.01
+    )
 
 
 def test_risk_keeps_a_plan_near_the_data():

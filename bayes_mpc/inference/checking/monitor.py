@@ -35,6 +35,7 @@ WINDOW = 8  # the fewest episodes that a check looks back over
 LONGEST_WAIT = 16  # episodes between checks, while nothing surprises
 COMPARED_FOR = 32  # episodes after inherited data, in which all of them are held against it
 MOST_CHANGES = 3  # in one check
+_RESIDUAL = " If it lacks a term, set `residual: true` to learn that."
 
 
 class Monitor:
@@ -170,6 +171,8 @@ class Monitor:
             delay = find_delay(part, local)
             if delay and delay.gain > 0.7 * explained:
                 faults, has_cause = [delay_named(delay, self._dt, local, stated)], True
+            elif faults and structure.offers_residual and not part.batches[0].stated:
+                faults[-1] += _RESIDUAL * any("go with" in f or "lean" in f for f in faults)
             is_wrong |= bool(faults)
             if part.batches[0].stated or not only_scores:
                 new = [outlier for outlier in part.outliers if outlier.batch.episode >= first]

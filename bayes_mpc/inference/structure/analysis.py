@@ -47,6 +47,7 @@ class Structure:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = weakref.proxy(scenario)
         self._names, self.size = _checked(scenario.priors), len(scenario.priors)
+        self.offers_residual = not (scenario.settings["residual"] or scenario.vehicle)
         self.has_functions = scenario.stated_count < self.size
         unknown = np.flatnonzero(np.isin(scenario.parameter_names, self._names))
         self._theta = theta = ca.SX.sym("theta", len(unknown))

@@ -34,8 +34,8 @@ from bayes_mpc.model.signals import Signals
 from bayes_mpc.settings.resolved import Settings
 
 
-def compile_problem(problem: Problem, settings: Settings) -> Scenario:
-    problem = with_hidden_entries(problem, settings)
+def compile_problem(problem: Problem, settings: Settings, has_residual: bool = False) -> Scenario:
+    problem = with_hidden_entries(problem, settings["dt"], has_residual)
     k, x, u, p = arguments = arguments_of(problem)
     lower, upper = input_bounds(problem, "input_limits")
     rate_lower, rate_upper = input_bounds(problem, "rate_limits")

@@ -13,7 +13,6 @@ from bayes_mpc.model.functions.expansion import Expansion, ResidualSlots
 from bayes_mpc.model.functions.residual import NAME, Residual
 from bayes_mpc.model.functions.unknown import MAX_WEIGHTS, REACH
 from bayes_mpc.model.problem import Problem
-from bayes_mpc.settings.resolved import Settings
 
 
 def check_unknowns(problem: Problem) -> None:
@@ -30,11 +29,11 @@ def check_unknowns(problem: Problem) -> None:
             column(what, call(what, unknown.truth, *arguments), ["its value"])
 
 
-def with_hidden_entries(problem: Problem, settings: Settings) -> Problem:
+def with_hidden_entries(problem: Problem, dt: float, has_residual: bool) -> Problem:
     """With those of the residual and of the trust region, where there are such, in theta."""
     hidden: dict[str, Any] = {}
-    if settings["residual"]:
-        hidden[NAME] = _residual(problem, settings["dt"])
+    if has_residual:
+        hidden[NAME] = _residual(problem, dt)
     if hidden or problem.unknowns():
         count = sum(len(unknown.over) for unknown in problem.unknowns().values())
         hidden[trust_region.NAME] = trust_region.TrustRegion(count)
