@@ -17,8 +17,9 @@ from bayes_mpc.inference.belief import Belief
 from bayes_mpc.learner import PrintableBelief
 from bayes_mpc.learning.continuing.checkpoints import Checkpoints
 from bayes_mpc.learning.continuing.forecast import Forecast
+from bayes_mpc.learning.continuing.history import RECALLED
 from bayes_mpc.learning.continuing.online_agent import OnlineAgent
-from bayes_mpc.learning.continuing.tracker import RECALLED, SURPRISE, Tracker
+from bayes_mpc.learning.continuing.tracker import SURPRISE, Tracker
 from bayes_mpc.learning.episode import Observation
 from bayes_mpc.loading.scenarios import scenario_from
 from bayes_mpc.model.scenario import Scenario
@@ -238,7 +239,7 @@ class Controller:
         if old.blind and not old.fault:
             return old
         unfinished = self._resumed.pop()
-        if old.fault or old.surprise > SURPRISE**2:
+        if old.fault or old.surprise > SURPRISE:
             self._tracker = Tracker(self._scenario, old.forecast, first_step=old.now.step)
             self._tracker.adopt(old.now.theta)
             self._tracker.see(outputs, applied)

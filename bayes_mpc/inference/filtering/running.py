@@ -23,7 +23,6 @@ class RunningFilter:
         self.outputs, self.before, self.now, self.memory = np.split(buffer, [m, m + w, m + 2 * w])
         self.row, self.state = buffer[: m + 2 * w + n], self.memory[:n]
         self.covariance = self.memory[n : n + n * n].reshape(n, n)
-        self.gates = self.memory[n + n * n :]  # 0 until an output's first sample
         self.q, (self.misses, self.variances) = np.zeros(model.step.numel_in(2)), np.zeros((2, m))
         self.begin, self.step = self._bound(False), self._bound(True)  # the first row, and others
 
