@@ -17,7 +17,7 @@ import numpy as np
 from bayes_mpc import Mpc, load_scenario
 from bayes_mpc.arrays import Array
 from bayes_mpc.learning.agent import Agent
-from bayes_mpc.learning.person.ordered_probit import TRAITS, probabilities
+from bayes_mpc.learning.person.ordered_probit import TRAITS, probability
 from bayes_mpc.learning.person.simulated import SimulatedPerson
 from bayes_mpc.learning.person.words import COMPARISONS, SCALES
 from bayes_mpc.learning.person.yardstick import yardstick_of
@@ -53,9 +53,8 @@ def as_modelled(scenario: Scenario, system: int) -> Judge:
         if scale is COMPARISONS and not episode:
             return None
         judged = np.array([costs[-1 - (scale is COMPARISONS) :]])
-        return str(
-            rng.choice(scale, p=probabilities(scale, judged, traits, yardstick_of(scenario))[0])
-        )
+        chances = [probability(word, judged, traits, yardstick_of(scenario))[0] for word in scale]
+        return str(rng.choice(scale, p=chances))
 
     return judge
 

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from bayes_mpc import Learner, Mpc, load_scenario
 from bayes_mpc.cli.main import main
 from bayes_mpc.errors import DataError
-from bayes_mpc.learning.person.ordered_probit import TRAITS, probabilities
+from bayes_mpc.learning.person.ordered_probit import TRAITS, probability
 from bayes_mpc.learning.person.words import SCALES, VERDICTS, word_from
 from bayes_mpc.learning.person.yardstick import yardstick_of
 from bayes_mpc.storage.journal import Journal
@@ -82,7 +82,7 @@ def test_chances_sum_to_one_and_a_lower_cost_earns_a_better_word(scale):
     traits = {name: np.full(50, p.quantile(rng.random())) for name, p in TRAITS[scale].items()}
     costs = np.geomspace(30, 1e-3, 50)[:, None]
     costs = np.hstack([np.ones_like(costs), costs]) if "same" in scale else costs
-    chances = probabilities(scale, costs, traits, yardstick_of(SCENARIO))
+    chances = np.transpose([probability(w, costs, traits, yardstick_of(SCENARIO)) for w in scale])
     assert chances.sum(axis=1) == pytest.approx(1) and chances.min() >= 0.01 - 1e-12
     assert (np.diff(chances @ np.arange(len(scale))) >= -1e-12).all()
 

@@ -63,6 +63,7 @@ class BlockFit:
         z = np.zeros((1, prior.size)) if start is None else prior.normal(start)[None]
         self._modes, self._step = self._walk.normal(z), prior.drift
         self.laplace = self._without_scores = Mixture.standard(prior.size)
+        self._particles: Particles | None = None  # carried from one verdict to the next
         self._is_faithful, self.shortfall = True, np.zeros(prior.size)
         self._distributions: dict[float, Distribution] = {}
         self._added = self._rows_fitted = self._rows_searched = 0
@@ -182,6 +183,8 @@ class BlockFit:
             return self.block.posterior(self._statistics[0], self.likelihood)
         if not (self._log.batches or self._past or elapsed):
             return self.block.prior
+        if self._particles:
+            return self._particles
         walk = self._walk_until(elapsed)
         laplace = self.laplace.padded(walk.size)
         if self.block.is_large:
@@ -282,13 +285,20 @@ class BlockFit:
         if self._has_few_scores and self._score_count() or self._scores:
             self._find_joint_modes(True, self._without_scores.centres)
         else:
-            self.laplace = self._without_scores
+            self.laplace, self._particles = self._without_scores, None
             self._modes = walk.normal(self.laplace.centres)
 
     def _find_joint_modes(self, after_scores: bool, more: Array | None = None) -> None:
         """On the summaries and the scores, which is cheap."""
         likelihood, z = self.likelihood(), self._walk.latent(self._modes)
-        count = self._score_count()
+        if self._carries_particles():
+            prior = Mixture.standard(self._walk.size)
+            last = self._particles
+            self._particles = last.updated(likelihood) if last else Particles(likelihood, None, prior)
+            self.laplace = self._particles.moments()
+            self._modes = self._walk.normal(self.laplace.centres)
+            return
+        self._particles, count = None, self._score_count()
         is_open = count <= SEARCHED_SCORES or not count & (count - 1)
         if more is not None or (after_scores and self._has_few_scores and is_open):
             z = z if more is None else np.vstack([z, more])
@@ -297,6 +307,11 @@ class BlockFit:
         else:
             self.laplace = mixture_of(minimize(likelihood.linearize, z, 1e-3))
         self._modes = self._walk.normal(self.laplace.centres)
+
+    def _carries_particles(self) -> bool:
+        """Verdicts leave plateaus, of which modes say little, and each changes little."""
+        is_plain = not (self.drifts or self._past or self._summarised() or self.block.is_large)
+        return is_plain and any(batch.parts for batch in self._scores)
 
     def _drop_oldest(self) -> None:
         if not self.drifts:

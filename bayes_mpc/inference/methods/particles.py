@@ -1,7 +1,11 @@
 """The exact posterior of any block, as particles that are made anew from all of the evidence.
 
-Nothing is carried from one episode to the next, so the particles cannot dwindle as data grows.
+So they cannot dwindle as data grows. Only where new data says little, as a person's verdict does,
+are the last particles weighted anew and moved (iterated batch importance sampling; Chopin, 2002).
 """
+
+import copy
+import functools
 
 import numpy as np
 
@@ -27,6 +31,8 @@ PILOT = 32
 NEARLY_GAUSSIAN = 0.1  # spread of the pilot's log weights
 GAUSSIAN_POINTS = 4096
 SWEEPS_PER_DRAW = 4
+LEAST_SHARE = 0.1  # of the particles that new data must leave effective, for them to be carried on
+SWEEPS_PER_MOVE = 2
 
 
 class Particles:
@@ -37,9 +43,42 @@ class Particles:
     ) -> None:
         """Tempering sets out from the `broad` mixture, if the modes alone might miss a ring."""
         self._prior, self._scale, self._broad = likelihood.prior, 1.0, broad
+        self._moves = 0
         with np.errstate(all="ignore"):  # a model may overflow far from the data
             self._z, probability = self._place(likelihood, laplace, np.random.default_rng(0))
         self._cloud = Cloud(self._prior.theta(self._z), probability)
+
+    def updated(self, likelihood: Likelihood) -> "Particles":
+        """Under a likelihood of the same coordinates. `self` stays as it is."""
+        new = copy.copy(self)
+        new._path = Path(likelihood, self.moments().widened(2.0, 0.3))
+        with np.errstate(all="ignore"):
+            swarm = new._path.swarm(self._z)
+            weights = swarm.energy - self._energy - np.log(self._cloud.probability)
+            probability = normalized(np.where(np.isnan(weights), np.inf, weights))
+            if not (share := effective_size(probability) / len(probability)) > LEAST_SHARE:
+                return Particles(likelihood, None, Mixture.standard(self._prior.size))
+            if share < KEPT_SHARE:
+                new._moves += 1
+                rng = np.random.default_rng(new._moves)
+                swarm = swarm.take(systematic_picks(probability, MOST, rng.random()))
+                for _ in range(SWEEPS_PER_MOVE):
+                    swarm, _ = new._path.sweep(swarm, swarm.z, 1.0, self._scale, rng)
+                probability = _equally(swarm.z)[1]
+        new._z, new._energy = swarm.z, swarm.energy
+        new._cloud = Cloud(self._prior.theta(swarm.z), probability)
+        return new
+
+    def moments(self) -> Mixture:
+        """The Gaussian with the particles' mean and covariance."""
+        centre = self._cloud.probability @ self._z
+        covariance = ((self._z - centre).T * self._cloud.probability) @ (self._z - centre)
+        root = np.linalg.cholesky(covariance + 1e-14 * np.eye(len(centre)))
+        return Mixture(centre[None], np.linalg.inv(root)[None], np.ones(1))
+
+    @functools.cached_property
+    def _energy(self) -> Array:
+        return self._path.swarm(self._z).energy
 
     def sample(self, rng: np.random.Generator) -> Array:
         """A particle, moved on by Metropolis steps that leave the true posterior as it is."""

@@ -31,30 +31,33 @@ TRAITS = {
 }
 
 
-def probabilities(
-    scale: tuple[str, ...], costs: Array, traits: Mapping[str, Array], yardstick: Yardstick
-) -> Array:
-    """A row for each row of `costs`, and a column for each word of the scale."""
+def probability(word: str, costs: Array, traits: Mapping[str, Array], yardstick: Yardstick) -> Array:
+    """For each row of `costs`, which holds the episode's, after the earlier one's if it compares."""
     from scipy.special import ndtr
 
-    z, noise = yardstick.badness(costs), traits["person.noise"][:, None]
+    scale, z, noise = scale_of(word), yardstick.badness(costs), traits["person.noise"]
     if scale is COMPARISONS:
-        z, noise = z[:, 1:] - z[:, :1], np.sqrt(2) * noise
-        thresholds = np.outer(traits["person.indifference"], [1, -1])
+        z, noise = z[:, 1] - z[:, 0], np.sqrt(2) * noise
+        centre, spacing = 0.0, 2 * traits["person.indifference"]
     elif scale is VERDICTS:
-        thresholds = _centre(traits["person.pass_leniency"], yardstick)
+        z, centre, spacing = z[:, 0], _centre(traits["person.pass_leniency"], yardstick), 0.0
     else:
-        steps = np.outer(traits["person.stars_spacing"], [1.5, 0.5, -0.5, -1.5])
-        thresholds = _centre(traits["person.stars_leniency"], yardstick) + steps
-    at_least = np.pad(ndtr((thresholds - z) / noise), [(0, 0), (1, 1)], constant_values=(1, 0))
-    chances: Array = LAPSE / len(scale) - (1 - LAPSE) * np.diff(at_least, axis=1)
-    return chances
+        z, centre = z[:, 0], _centre(traits["person.stars_leniency"], yardstick)
+        spacing = traits["person.stars_spacing"]
+
+    def at_least(rank: int) -> Array | float:
+        if not 0 < rank < len(scale):
+            return float(rank == 0)
+        return np.asarray(ndtr((centre + (len(scale) / 2 - rank) * spacing - z) / noise))
+
+    rank = scale.index(word)
+    return np.asarray(LAPSE / len(scale) + (1 - LAPSE) * (at_least(rank) - at_least(rank + 1)))
 
 
 def _centre(leniency: Array, yardstick: Yardstick) -> Array:
     """Most people ask for better than a first try. The long tail is for those who praise all."""
     width = np.hypot(0.5, yardstick.between_people)
-    return (width * np.sinh(1.3 * leniency) - 1.0)[:, None]
+    return np.asarray(width * np.sinh(1.3 * leniency) - 1.0)
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,4 @@ class Surprise:
     yardstick: Yardstick
 
     def __call__(self, costs: Array, traits: Mapping[str, Array]) -> Array:
-        scale = scale_of(self.word)
-        chances = probabilities(scale, costs, traits, self.yardstick)
-        return -np.log(chances[:, scale.index(self.word)])
+        return -np.log(probability(self.word, costs, traits, self.yardstick))
