@@ -94,7 +94,7 @@ def test_the_posterior_is_that_of_a_grid():
     priors = [SCENARIO.priors["goal_x"], SCENARIO.priors["goal_y"], *TRAITS[VERDICTS].values()]
     axes = [[prior.quantile(q) for q in qs] for prior, qs in zip(priors, shares, strict=True)]
     x, y, noise, leniency = np.meshgrid(*axes, indexing="ij", sparse=True)
-    threshold = np.hypot(0.5, yardstick.between_people) * np.sinh(1.3 * leniency) - 1
+    threshold = np.hypot(0.45, yardstick.between_people) * np.sinh(1.2 * leniency) - 1.4
     weight = 1.0
     for dx, dy, word in said:
         end_y, phi, _, kappa, end_x, v = parked(dx, dy)[0][-1]

@@ -294,7 +294,9 @@ class BlockFit:
         if self._carries_particles():
             prior = Mixture.standard(self._walk.size)
             last = self._particles
-            self._particles = last.updated(likelihood) if last else Particles(likelihood, None, prior)
+            self._particles = (
+                last.updated(likelihood) if last else Particles(likelihood, None, prior)
+            )
             self.laplace = self._particles.moments()
             self._modes = self._walk.normal(self.laplace.centres)
             return

@@ -19,7 +19,7 @@ from bayes_mpc.learning.person.yardstick import Yardstick
 from bayes_mpc.model.prior import Prior
 
 LAPSE = 0.05
-_NOISE = {"person.noise": Prior(0.45, 0.25, family="lognormal")}
+_NOISE = {"person.noise": Prior(0.37, 0.2, family="lognormal")}
 TRAITS = {
     STARS: {
         **_NOISE,
@@ -31,8 +31,10 @@ TRAITS = {
 }
 
 
-def probability(word: str, costs: Array, traits: Mapping[str, Array], yardstick: Yardstick) -> Array:
-    """For each row of `costs`, which holds the episode's, after the earlier one's if it compares."""
+def probability(
+    word: str, costs: Array, traits: Mapping[str, Array], yardstick: Yardstick
+) -> Array:
+    """For each row of `costs`, with two costs if the word compares."""
     from scipy.special import ndtr
 
     scale, z, noise = scale_of(word), yardstick.badness(costs), traits["person.noise"]
@@ -40,7 +42,7 @@ def probability(word: str, costs: Array, traits: Mapping[str, Array], yardstick:
         z, noise = z[:, 1] - z[:, 0], np.sqrt(2) * noise
         centre, spacing = 0.0, 2 * traits["person.indifference"]
     elif scale is VERDICTS:
-        z, centre, spacing = z[:, 0], _centre(traits["person.pass_leniency"], yardstick), 0.0
+        z, centre, spacing = z[:, 0], _centre(traits["person.pass_leniency"], yardstick) - 0.3, 0.0
     else:
         z, centre = z[:, 0], _centre(traits["person.stars_leniency"], yardstick)
         spacing = traits["person.stars_spacing"]
@@ -56,8 +58,8 @@ def probability(word: str, costs: Array, traits: Mapping[str, Array], yardstick:
 
 def _centre(leniency: Array, yardstick: Yardstick) -> Array:
     """Most people ask for better than a first try. The long tail is for those who praise all."""
-    width = np.hypot(0.5, yardstick.between_people)
-    return np.asarray(width * np.sinh(1.3 * leniency) - 1.0)
+    width = np.hypot(0.45, yardstick.between_people)
+    return np.asarray(width * np.sinh(1.2 * leniency) - 1.1)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.learning.person.words import COMPARISONS, SCALES, STARS
-from bayes_mpc.learning.person.yardstick import yardstick_of
+from bayes_mpc.learning.person.yardstick import signed_root, yardstick_of
 from bayes_mpc.learning.plants.simulated import draw_truth
 from bayes_mpc.learning.strategies.preview import preview_of
 from bayes_mpc.learning.streams import Purpose, stream
@@ -19,6 +19,7 @@ STAR_ENDS = (1.2, 0.72, 0.36, 0.18)
 PASS_END = 0.36
 SAME_WITHIN = 0.06
 STRICTNESS = 1.5  # the factor by which people differ
+STARTS = 12
 CARELESS = 0.07  # of the answers
 
 
@@ -37,7 +38,7 @@ class SimulatedPerson:
             return None
         rng, scale = self._stream(episode + 1), self._scale
         regrets = (np.array([cost, cost_before]) - self._best) / yardstick_of(self._scenario).regret
-        miss, before = np.sign(regrets) * np.sqrt(np.abs(regrets)) + rng.normal(0, EYE, 2)
+        miss, before = signed_root(regrets) + rng.normal(0, EYE, 2)
         if scale is COMPARISONS and math.isnan(before):
             return None
         if rng.random() < CARELESS:
@@ -54,10 +55,11 @@ class SimulatedPerson:
 
     @functools.cached_property
     def _best(self) -> float:
-        """The cost of an episode that is planned with the truth."""
+        """The least cost of some episodes that are planned with the truth."""
         truth = draw_truth(self._scenario, self._system) if self._truth is None else self._truth
+        rng = np.random.default_rng(0)
         with preview_of(self._scenario) as preview:
             preview.mpc.set_margins(None)
-            trial = preview.plant.draw_trial(np.random.default_rng(0), truth)
-            episode = preview.play(trial, truth)
-            return float(preview.costs(episode, trial.signals, truth[None]).sum())
+            trials = [preview.plant.draw_trial(rng, truth) for _ in range(STARTS)]
+            played = [(preview.play(trial, truth), trial.signals) for trial in trials]
+            return min(float(preview.costs(*each, truth[None]).sum()) for each in played)

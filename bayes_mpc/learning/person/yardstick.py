@@ -13,25 +13,25 @@ from bayes_mpc.learning.strategies.preview import preview_of
 from bayes_mpc.model.scenario import Scenario
 
 _EPISODES = 16
-_FINEST = 0.02  # of a typical cost: a tenth or so of a typical distance, where costs are squares
+_NEAR = 0.1  # of a typical cost
 
 
 @dataclass(frozen=True)
 class Yardstick:
-    """An episode of cost J looks as bad as z = (asinh((J - zero) / finest) - middle) / spread.
+    """An episode of cost J looks as bad as z = (asinh(sqrt((J - zero) / near)) - middle) / spread.
 
-    That is Fechner's law: people see ratios, down to the finest difference that they can see.
+    Where costs are squares, people thus see distances when near, and ratios when far (Fechner).
     """
 
     zero: float
-    finest: float
+    near: float
     middle: float  # of episodes that are planned from the prior
     spread: float  # between those episodes, for one person
     between_people: float  # how far the middle moves with the parameters, in spreads
     regret: float  # of such an episode, typically
 
     def badness(self, costs: Array) -> Array:
-        return (np.arcsinh((costs - self.zero) / self.finest) - self.middle) / self.spread
+        return (_seen((costs - self.zero) / self.near) - self.middle) / self.spread
 
 
 @functools.lru_cache(maxsize=32)
@@ -45,11 +45,19 @@ def yardstick_of(scenario: Scenario) -> Yardstick:
             "that the prior allows"
         )
     zero = 0.0 if costs.min() >= 0 else costs.min() - regret
-    finest = _FINEST * np.median(costs - zero)
-    seen = np.arcsinh((costs - zero) / finest)
+    near = _NEAR * np.median(costs - zero)
+    seen = _seen((costs - zero) / near)
     spread = np.sqrt(seen.var(axis=0, ddof=1).mean())
     between = seen.mean(axis=0).std() / spread
-    return Yardstick(*map(float, (zero, finest, np.median(seen), spread, between, regret)))
+    return Yardstick(*map(float, (zero, near, np.median(seen), spread, between, regret)))
+
+
+def signed_root(values: Array) -> Array:
+    return np.asarray(np.copysign(np.sqrt(np.abs(values)), values))
+
+
+def _seen(costs: Array) -> Array:
+    return np.asarray(np.arcsinh(signed_root(costs)))
 
 
 def _crossed_costs(scenario: Scenario) -> Array:
