@@ -19,6 +19,7 @@ nav:
       - install.md
       - own-problem.md
       - continuing.md
+      - person.md
       - gallery.md
       - own-hardware.md
       - bags.md

@@ -23,6 +23,7 @@ class Belief:
     feedback_noise: float
     calibration: "Belief | None" = None  # the sensor model's own parameters, once samples have come
     curves: tuple[Curve, ...] | None = None  # slices through the functions, whose weights stay out
+    person: "Belief | None" = None  # how strict and steady they are, once one has said a word
 
     @property
     def std(self) -> Array:

@@ -131,7 +131,8 @@ class Posterior:
         With `calibration`, those of `belief().calibration` follow in each row.
         """
         theta = drawn(self.fit, self._monitor.widths, (count,), lambda own: own.samples(rng, count))
-        return theta if calibration else theta[:, : len(self._scenario.priors)]
+        end = theta.shape[1] - len(self.fit.layout.nuisance or ())
+        return theta[:, : end if calibration else len(self._scenario.priors)]
 
     def mean(self) -> Array:
         return means(self.fit)[: len(self._scenario.priors)]

@@ -61,9 +61,12 @@ def belief_of(scenario: Scenario, fit: Fit, widths: Array | None) -> Belief:
             names[own], mean[own], covariance[own, own], *ends, noise[:-1], float(noise[-1])
         )
 
-    size = len(scenario.priors)
-    calibration = part(slice(size, None)) if len(names) > size else None
-    return dataclasses.replace(part(slice(scenario.stated_count)), calibration=calibration)
+    size, end = len(scenario.priors), len(names) - len(fit.layout.nuisance or ())
+    return dataclasses.replace(
+        part(slice(scenario.stated_count)),
+        calibration=part(slice(size, end)) if end > size else None,
+        person=part(slice(end, None)) if len(names) > end else None,
+    )
 
 
 def described(scenario: Scenario, layout: Layout) -> str:

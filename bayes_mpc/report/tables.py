@@ -38,7 +38,7 @@ def parameter_label(header: Header, i: int) -> str:
 def parameter_rows(header: Header, belief: Belief, truth: Array | None = None) -> list[list[str]]:
     """A heading, then each learned parameter with its interval, and the truth if that is known.
 
-    The sensors' own parameters follow, once samples have told of them.
+    The sensors' own parameters follow, once samples have told of them, and then a person's.
     """
     rows = [
         ["parameter", "prior", "learned", "90 % interval", *([] if truth is None else ["truth"])]
@@ -54,6 +54,9 @@ def parameter_rows(header: Header, belief: Belief, truth: Array | None = None) -
             stated = _spread(mean, std) if std > 0 else _first_guess(header, name)
             cells = [stated, *_cells(belief.calibration, i)]
             rows.append([name + f" [{unit}]" * bool(unit), *cells, *[""] * (truth is not None)])
+    for i, name in enumerate(belief.person.names if belief.person else ()):
+        assert belief.person
+        rows.append([name, "", *_cells(belief.person, i), *[""] * (truth is not None)])
     return rows
 
 

@@ -1,6 +1,7 @@
 """An open run folder, and the agent that is rebuilt from it."""
 
 import contextlib
+import copy
 import itertools
 import logging
 import uuid
@@ -12,8 +13,10 @@ from pathlib import Path
 from bayes_mpc.arrays import Array
 from bayes_mpc.errors import DataError, StorageError
 from bayes_mpc.inference.checking.check import Check
+from bayes_mpc.inference.posterior import Posterior
 from bayes_mpc.learning.agent import Agent
 from bayes_mpc.learning.episode import Episode, Observation
+from bayes_mpc.learning.person.listener import Listener
 from bayes_mpc.learning.person.words import COMPARISONS
 from bayes_mpc.learning.prediction import prediction_of
 from bayes_mpc.model.scenario import Scenario
@@ -55,6 +58,8 @@ class Run:
         self.unscored: set[int] = set()  # episodes that have had no cost
         self.words: dict[int, str] = {}  # what a person has said, by episode
         self._forgotten: set[int] = set()
+        # While a word is the last record, taking it back needs no learning again.
+        self._before_word: tuple[int, Posterior, Listener, Check] | None = None
         self.check = Check()  # on what was learned last
         if start_from := scenario.settings["start_from"]:
             earlier = read_observations(Journal(Path(start_from)), scenario)
@@ -110,7 +115,9 @@ class Run:
         if self.words.get(index, word) != word:
             self.forget(index, score_only=True, word_only=True)
         if index not in self.words:
+            before = index, self.agent.posterior.fork(), copy.copy(self.agent.listener), self.check
             self._learn_late(episode, None, word, earlier)
+            self._before_word = before
 
     def episode(self, index: int) -> Episode:
         """As it was first stored. On a car it is mostly a recent one, which needs no reading."""
@@ -128,7 +135,11 @@ class Run:
         if score_only and index not in self.words and (word_only or index in self.unscored):
             raise DataError(f"episode {index} has no {'word' if word_only else 'score'} to forget")
         forgotten = Forgotten(index, score_only, self.agent.posterior.belief(), word_only)
-        self._replay(forgotten)
+        if word_only and self._before_word and self._before_word[0] == index:
+            _, self.agent.posterior, self.agent.listener, self.check = self._before_word
+            self._amend(forgotten)
+        else:
+            self._replay(forgotten)
         self._append(replace(forgotten, belief=self.agent.posterior.belief()))
         self._rewrite_csv()
 
@@ -247,7 +258,7 @@ class Run:
         write_atomically(self.folder / "config.yaml", [parameter_file_text(self._config)])
 
     def _append(self, record: Record) -> None:
-        text = encode(record)
+        text, self._before_word = encode(record), None
         try:
             self._journal.append(text)
         except OSError as error:

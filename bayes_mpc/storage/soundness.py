@@ -103,5 +103,5 @@ def _is_belief(belief: Belief) -> bool:
         and belief.covariance.shape == ((n, n) if n else (0,))
         and belief.process_noise.ndim == 1
         and all(curve.is_sound() for curve in belief.curves or ())
-        and (belief.calibration is None or _is_belief(belief.calibration))
+        and all(_is_belief(part) for part in (belief.calibration, belief.person) if part)
     )

@@ -15,6 +15,7 @@ from bayes_mpc.learning.person.words import SCALES, VERDICTS, word_from
 from bayes_mpc.learning.person.yardstick import yardstick_of
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.reading import read_episodes
+from bayes_mpc.storage.run import Run
 
 SCENARIO = load_scenario("car_trailer")
 GOAL = [SCENARIO.parameter_names.index(name) for name in ("goal_x", "goal_y")]
@@ -129,6 +130,18 @@ def test_words_mix_come_late_and_are_corrected_forgotten_and_stored(tmp_path):
     assert plain.belief().mean == pytest.approx(told((0.5, 0.2, None), last).belief().mean)
 
 
+def test_a_run_corrects_a_word_as_if_it_had_not_been_said(tmp_path):
+    assert main(["learn", "--set=report=false", "--episodes=3", "--out", str(tmp_path)]) == 0
+    scenario = load_scenario("car_trailer", {"out": tmp_path, "resume": True})
+    with Run(scenario) as run:
+        for episode, word in (1, "pass"), (2, "worse"), (2, "better"), (1, "fail"), (1, "2 stars"):
+            run.add_word(episode, word)
+        live = run.agent.posterior.belief().mean
+    with Run(scenario) as run:
+        assert np.array_equal(run.agent.posterior.belief().mean, live)
+        assert run.words == {1: "2 stars", 2: "better"} and not run.unscored
+
+
 def test_a_refused_word_loses_nothing():
     learner = Learner(SCENARIO)
     for word, cause in (("better", "there is none"), ("splendid", "not understood")):
@@ -168,4 +181,5 @@ def test_a_simulated_person_teaches_a_run_that_resumes_exactly(tmp_path):
     assert [bool(row["word"]) for row in rows] == [False] + [True] * 13
     assert not any(row["feedback"] for row in rows)
     last = list(read_episodes(Journal(tmp_path / "whole")))[-1]
+    assert last.belief.calibration is None and "person.noise" in last.belief.person.names
     assert np.linalg.norm((last.belief.mean - last.outcome.truth)[GOAL]) < 0.35

@@ -1,7 +1,5 @@
 """Passes a person's words to the posterior, and notices answers that cannot mean what they say."""
 
-from collections import defaultdict
-
 from bayes_mpc.arrays import Array
 from bayes_mpc.errors import DataError
 from bayes_mpc.inference.checking.check import Check
@@ -20,7 +18,7 @@ _FEWEST_WHOLE_NUMBERS = 3
 class Listener:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._heard: defaultdict[tuple[str, ...], list[str]] = defaultdict(list)
+        self._heard: dict[tuple[str, ...], list[str]] = {}  # never changed in place
         self._whole_numbers = 0  # among the latest costs, in a row
 
     def require_sense(self, word: str, earlier: Trajectory | None) -> None:
@@ -39,7 +37,8 @@ class Listener:
         scale, surprise = scale_of(word), Surprise(word, yardstick_of(self._scenario))
         seen = [earlier, judged] if earlier and scale is COMPARISONS else [judged]
         findings = posterior.add_verdict(seen, surprise, TRAITS[scale]).findings
-        (heard := self._heard[scale]).append(word)
+        heard = [*self._heard.get(scale, ()), word]
+        self._heard = self._heard | {scale: heard}
         most = _MOST_ALIKE_AT_WORST if word == scale[0] != "worse" else _MOST_ALIKE
         if len(heard) > most and len(set(heard)) == 1:
             findings += (
