@@ -11,6 +11,7 @@ from bayes_mpc.storage.journal import Journal
 from bayes_mpc.vehicle.guards.obstacles import outline_of
 from bayes_mpc.vehicle.keys.drivable import check_drivable, required_vehicle
 
+_RANGE_NOISE = 0.03  # m, by which a laser may see a wall nearer than it is
 _OF_THE_CAR = ("car.", "model.", "prior.", "standin.", "truth.")
 _OF_THE_RUN = ("out", "resume", "seed", "start_from", "risk", "report")
 _OF_EPISODES = ("car.goal", "car.goal_topic", "car.drive_back", "model.start_")
@@ -22,9 +23,10 @@ def piloted_scenario(given: Mapping[str, object]) -> Scenario:
         given = _as_vehicle(given)
     scenario = scenario_to_run({**given, "scenario": "vehicle"})
     check_drivable(scenario, placed=False)
-    margin = scenario.settings["car.scan_margin"] * bool(scenario.settings["car.scan_topic"])
-    if scenario.settings["model.clearance"] < margin:  # or the guard would stop it on its own route
-        return scenario_to_run({**given, "scenario": "vehicle", "model.clearance": margin})
+    settings = scenario.settings
+    least = round(settings["car.scan_margin"] + _RANGE_NOISE, 4) * bool(settings["car.scan_topic"])
+    if settings["model.clearance"] < least:  # or the guard would stop it on its own route
+        return scenario_to_run({**given, "scenario": "vehicle", "model.clearance": least})
     return scenario
 
 

@@ -10,6 +10,7 @@ from bayes_mpc.arrays import Array
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.pilot import Pilot
 from bayes_mpc.ros.pilot.endings import Ending
+from bayes_mpc.ros.pilot.yielding import Yielding
 from bayes_mpc.runtime.parts import Task
 from bayes_mpc.vehicle.plant import Car
 from bayes_mpc.vehicle.sensing.samples import Command, PoseSample, Sample, ScanSample, wrapped
@@ -51,17 +52,16 @@ class Piloting(Task):
         self._dt, self._patience = scenario.dt, scenario.settings["car.patience"]
         self._size = scenario.settings["model.wheelbase"]
         self.errand: Errand | None = None
-        self.held_by = ""  # the obstacle that the car stands for
+        self._yielding = Yielding(car)
         self._active = self._fresh = self._closing_in = False
         self._due = self._moved_at = -math.inf
         self._was_at = math.inf, math.inf
-        car.guards.remove(car.obstacles)  # it holds the car, and does not disarm it
         car.listeners.append(self._hear)
 
     @property
     def waits_for(self) -> str:
         waiting = self._pilot.reason if self._pilot.status == "waiting" else ""
-        return (self.held_by or waiting) if self.errand else ""
+        return (self._yielding.held_by or waiting) if self.errand else ""
 
     def begin(self, errand: Errand) -> None:
         if self.errand is None:  # a path that is renewed each second is no progress
@@ -95,16 +95,14 @@ class Piloting(Task):
 
     def tick(self, now: float) -> None:
         self._active = True
-        if not self.held_by and (obstacle := self._car.obstacles.fault(now)):
-            self.held_by = obstacle
-            self._car.send(self._car.commands.last._replace(speed=0.0))
+        self._yielding.watch(now)
         self.on_pose(now)
         if now >= self._due + _LATE * self._dt:
             self._step(now, now)
         self._fresh = False
 
     def halt(self, now: float, reason: str) -> None:
-        self._active, self.held_by = False, ""
+        self._active, self._yielding.held_by = False, ""
         self.end(Ending("failed", "stopped", f"stopped and disarmed: {reason}"))
 
     def _hear(self, sample: Sample) -> None:
@@ -115,12 +113,9 @@ class Piloting(Task):
 
     def _step(self, now: float, nominal: float) -> None:
         self._due, self._fresh = nominal + self._dt, False
-        applied = self._car.commands.last if self.held_by else None
-        command = Command(*self._pilot.step(now, None, applied=applied))
-        if self.held_by:
-            obstacles = self._car.obstacles  # or it would creep on, a tick's way at a time
-            self.held_by = obstacles.fault(now) or obstacles.against(command)
-        self._car.send(command._replace(speed=0.0) if self.held_by else command)
+        command = Command(*self._pilot.step(now, None, applied=self._car.commands.last))
+        self._car.send(self._yielding.allowed(now, command))
+        self._yielding.look_ahead(command)
         if errand := self.errand:
             if self._pilot.state is not None:
                 errand.times.append(now)

@@ -58,11 +58,12 @@ class Obstacles(Guard):
         ways = {owed[owed < 0].sum(), owed[owed > 0].sum()}
         return self._in_the_way(ways, {min(angles), max(angles)})
 
-    def against(self, command: Command) -> str:
-        """What `fault` would come to say, were this command kept up."""
+    def against(self, command: Command, share: float) -> str:
+        """What is in this command's way, within that share of the way that `fault` looks along."""
         if self._scan is None:
             return ""
-        return self._in_the_way({command.speed * self._lag(self._scan[0])}, {command.steering})
+        way = share * command.speed * self._lag(self._scan[0])
+        return self._in_the_way({way}, {command.steering})
 
     def blind_spots(self) -> str:
         """Which direction of travel the last scan does not cover, if any."""
