@@ -88,7 +88,8 @@ def draw(seen: dict[str, Any], body: Footprint) -> Image.Image:
 def main() -> None:
     os.environ.update(loopback_only())
     with tempfile.TemporaryDirectory() as folder:
-        scenario = drive_scenario(gather("drive", ["report=false"], {"out": folder}, ""), False)
+        keys = ["report=false", "car.state_timeout=2", "car.scan_timeout=2"]  # for a busy machine
+        scenario = drive_scenario(gather("drive", keys, {"out": folder}, ""), False)
         Pilot(scenario).save(folder)
         pictures = watch(Path(folder), free_namespace("animation"))
     body = Footprint.of(required_vehicle(scenario))

@@ -8,7 +8,7 @@ from bayes_mpc.ros.car import messages as car_messages
 from bayes_mpc.ros.car.sensors import SensorTopics
 from bayes_mpc.ros.graph.run_node import RunNode
 from bayes_mpc.runtime.parts import Guard
-from bayes_mpc.vehicle.keys.drivable import required_vehicle
+from bayes_mpc.vehicle.keys.drivable import as_wired, required_vehicle
 from bayes_mpc.vehicle.plant import Car
 from bayes_mpc.vehicle.sensing.frames import Missing
 from bayes_mpc.vehicle.sensing.intake import Intake
@@ -65,6 +65,7 @@ class CarLink(Guard):
 
     def _drive(self, command: Command) -> None:
         stamp = self._node.get_clock().now().to_msg()
+        command = as_wired(self._node.scenario, command)
         self._commands.publish(
             car_messages.command_message(self._command_type, command, self._wheelbase, stamp)
         )

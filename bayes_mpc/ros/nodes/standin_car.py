@@ -20,7 +20,7 @@ from bayes_mpc.ros.car.messages import command_from, command_type, sensor_types
 from bayes_mpc.ros.car.sensors import STATIC_QOS
 from bayes_mpc.ros.graph.parameters import given_parameters
 from bayes_mpc.vehicle.geometry.outline import Pose
-from bayes_mpc.vehicle.keys.drivable import required_vehicle
+from bayes_mpc.vehicle.keys.drivable import as_wired, required_vehicle
 from bayes_mpc.vehicle.standin.car import StandinCar
 from bayes_mpc.vehicle.standin.instruments import Instruments
 
@@ -50,7 +50,7 @@ class StandinCarNode(Node):
     def __init__(self) -> None:
         super().__init__("standin_car", automatically_declare_parameters_from_overrides=True)
         scenario = scenario_to_run(given_parameters(self))
-        settings = scenario.settings
+        self._scenario, settings = scenario, scenario.settings
         self._vehicle, self._car = required_vehicle(scenario), StandinCar(scenario)
         self.pulse, self.finished = _Pulse(self._beat), False
         self._lock, self._began = threading.Lock(), time.monotonic()
@@ -86,8 +86,9 @@ class StandinCarNode(Node):
         return time.monotonic() - self._began
 
     def _on_command(self, message: Any) -> None:
+        command = as_wired(self._scenario, command_from(message, self._vehicle.wheelbase))
         with self._lock:
-            self._car.command(self._now(), command_from(message, self._vehicle.wheelbase))
+            self._car.command(self._now(), command)
 
     def _place(self, message: PoseWithCovarianceStamped) -> None:
         pose = messages.planar_pose(message.pose.pose)

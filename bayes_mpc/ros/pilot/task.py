@@ -12,6 +12,7 @@ from bayes_mpc.pilot import Pilot
 from bayes_mpc.ros.pilot.endings import Ending
 from bayes_mpc.ros.pilot.yielding import Yielding
 from bayes_mpc.runtime.parts import Task
+from bayes_mpc.vehicle.keys.drivable import as_wired
 from bayes_mpc.vehicle.plant import Car
 from bayes_mpc.vehicle.sensing.samples import Command, PoseSample, Sample, ScanSample, wrapped
 
@@ -113,7 +114,9 @@ class Piloting(Task):
 
     def _step(self, now: float, nominal: float) -> None:
         self._due, self._fresh = nominal + self._dt, False
-        command = Command(*self._pilot.step(now, None, applied=self._car.commands.last))
+        scenario = self._car.scenario  # the pilot speaks in the car's signs, and the guards do not
+        applied = as_wired(scenario, self._car.commands.last)
+        command = as_wired(scenario, Command(*self._pilot.step(now, None, applied=applied)))
         self._car.send(self._yielding.allowed(now, command))
         self._yielding.look_ahead(command)
         if errand := self.errand:

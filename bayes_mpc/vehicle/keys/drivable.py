@@ -7,6 +7,7 @@ from bayes_mpc.errors import ConfigError
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.settings.resolved import Settings
 from bayes_mpc.vehicle.geometry.vehicle import Vehicle, vehicle_of
+from bayes_mpc.vehicle.sensing.samples import Command
 
 _TOPIC_NAME = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _OPTIONAL_TOPICS = ("car.trailer_pose_topic", "car.goal_topic", "car.scan_topic")
@@ -24,6 +25,14 @@ def required_vehicle(scenario: Scenario) -> Vehicle:
 def has_episodes(scenario: Scenario) -> bool:
     """The pilot's scenario has none, and so no start region."""
     return bool(scenario.settings["scenario"] != "vehicle")
+
+
+def as_wired(scenario: Scenario, command: Command) -> Command:
+    """From the model's signs to the car's, or back. Only the pilot's commands can be inverted."""
+    if has_episodes(scenario):
+        return command
+    flipped = (scenario.settings[f"car.invert_{name}"] for name in Command._fields)
+    return Command(*(0.0 - v if flip else v for v, flip in zip(command, flipped, strict=True)))
 
 
 def sensor_keys(settings: Settings) -> dict[str, str]:

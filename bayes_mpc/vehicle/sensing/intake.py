@@ -170,7 +170,10 @@ class Intake:
         return samples
 
     def _axle(self, tracked: Transform) -> tuple[float, float, float]:
-        return self._from_origin.then(_upright(tracked)).then(self._offset.inverse()).flat
+        seen = _upright(tracked)
+        if self._settings["car.invert_heading"]:
+            seen = Transform(seen.position, seen.inverse().rotation)
+        return self._from_origin.then(seen).then(self._offset.inverse()).flat
 
     def _tf(self, arrival: float, links: list[Link]) -> list[Sample]:
         for link in links:  # all of them, whatever is raised below

@@ -137,7 +137,9 @@ class Instruments:
             poses["car.trailer_pose_topic"] = Transform.planar(*self.hitch_pose(motion))
         said: list[Said] = []
         for key, pose in poses.items():
-            (x, y, _), turn = self._origin.then(pose)
+            (x, y, _), turn = seen = self._origin.then(pose)
+            if key == "car.pose_topic" and self._settings["car.invert_heading"]:
+                turn = seen.inverse().rotation
             child = self._tracked or self._base
             said.append((key, PoseReading(time, self._frame, x, y, turn, speed, child)))
         return said

@@ -19,7 +19,8 @@ from bayes_mpc.share import config_folder
 
 def test_a_click_is_obeyed_once_armed_with_no_nav2_msgs_and_every_display_is_fed(graph):
     paths = [path for path in os.environ["PYTHONPATH"].split(":") if "nav2_msgs" not in path]
-    yard = Yard(graph, {"car.arm_on_goal": False, "car.origin": [10, 5, 1.0]}, pilot=False)
+    keys = {f"car.invert_{name}": True for name in ("speed", "steering", "heading", "hitch")}
+    yard = Yard(graph, {**keys, "car.arm_on_goal": False, "car.origin": [10, 5, 1.0]}, pilot=False)
     yard.start_pilot(env={"PYTHONPATH": ":".join(paths)})
     rviz = yaml.safe_load((config_folder() / "pilot.rviz").read_text())["Visualization Manager"]
     ours = {t.name: t for t in vars(displays).values() if isinstance(t, displays.Topic)}
