@@ -22,10 +22,11 @@ from bayes_mpc.ros.graph.run_node import RunNode
 from bayes_mpc.ros.graph.supervision import Supervision
 from bayes_mpc.ros.pilot.displays import Displays
 from bayes_mpc.ros.pilot.endings import Ending, Refusal
+from bayes_mpc.ros.pilot.live_map import LiveMap
 from bayes_mpc.ros.pilot.logbook import Logbook
 from bayes_mpc.ros.pilot.poses import Poses
+from bayes_mpc.ros.pilot.sightings import Sightings
 from bayes_mpc.ros.pilot.task import Errand, Piloting
-from bayes_mpc.ros.pilot.world import LiveWorld
 from bayes_mpc.vehicle.geometry.outline import Pose
 from bayes_mpc.vehicle.keys.drivable import sensor_keys
 
@@ -51,7 +52,8 @@ class PilotNode(RunNode):
         self.car, self.poses = self.link.car, Poses(self.scenario.settings, self.link.intake)
         self.task = Piloting(self.scenario, self.pilot, self.car, self._attend, self._on_end)
         self._displays = Displays(self)
-        self.world = LiveWorld(self, self._displays.show_map)
+        self.sightings = Sightings(self.car, self.pilot)
+        self.map = LiveMap(self, self._displays.show_map)
         self.supervision = Supervision(self, self.car, self.task, {}, self.link.take)
         self.last: Ending | None = None
         self._clicked: tuple[float, str] = -math.inf, ""
@@ -95,8 +97,8 @@ class PilotNode(RunNode):
         """`read` gives its arguments. A goal that is refused still ends the one before it."""
         try:
             errand.arguments = read()
-            if self.world.trouble:
-                raise Refusal("bad_map", self.world.trouble)
+            if self.map.trouble:
+                raise Refusal("bad_map", self.map.trouble)
             if refusal := self._why_disarmed():
                 raise Refusal("disarmed", f"the car is disarmed: {refusal}")
         except Refusal as refusal:
@@ -141,7 +143,7 @@ class PilotNode(RunNode):
 
     def diagnose(self) -> tuple[str, dict[str, object]]:
         values = {"armed": self.armed, "status": self.status(), "margin": self.pilot.margin}
-        return self.supervision.fault() or self.world.trouble, values
+        return self.supervision.fault() or self.map.trouble, values
 
     def wind_down(self) -> bool:
         self.supervision.close()
@@ -154,7 +156,7 @@ class PilotNode(RunNode):
             self.supervision.close()
         finally:
             self.link.last_stops()
-        self.world.close()
+        self.map.close()
         self.logbook.close()
         self._background.shutdown(cancel_futures=True)
 
@@ -186,7 +188,8 @@ class PilotNode(RunNode):
 
     def _attend(self) -> None:
         """All that can wait until a command is out."""
-        self.world.update()
+        self.map.update()
+        self.sightings.update()
         if self._nav2:
             self._nav2.answer_searches()
         self._displays.show(self.status())

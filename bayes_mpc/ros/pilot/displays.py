@@ -78,7 +78,7 @@ class Displays:
         for topic, poses in (ROUTE, _evenly(pilot.route)), (PLAN, pilot.plan):
             if self._is_new(topic, poses.tobytes()):
                 self._publishers[topic].publish(messages.path(stamp, poses[:, :3].tolist()))
-        if self._is_new(SEEN, (points := node.world.seen.points).tobytes()):
+        if self._is_new(SEEN, (points := node.sightings.seen.points).tobytes()):
             self._publishers[SEEN].publish(_cloud(points, stamp))
         for topic, draw in (DOUBT, self._doubt), (TEXT, lambda: self._text(status)):
             if node.is_located and self._publishers[topic].get_subscription_count():

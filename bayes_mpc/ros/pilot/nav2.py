@@ -145,5 +145,5 @@ class Nav2Servers:
         return response
 
     def _clear(self, _: object, response: Any) -> Any:
-        self._node.world.forget_scans()
+        self._node.sightings.forget()
         return response

@@ -1,7 +1,7 @@
 """Looks in a laser scan for anything that the car or its trailer would touch before it stands."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +44,7 @@ class Obstacles(Guard):
         self._radius = max(self.body.nose, self._rear + self.body.tail) + max(self.body[1::2])
         self._scan: tuple[ScanSample, float] | None = None
         self._seen: Points | None = None
+        self.is_mapped: Callable[[Points, float], Mask] = lambda at, time: np.zeros(len(at), bool)
 
     def add(self, scan: ScanSample, hitch: float) -> None:
         self._scan, self._seen = (scan, hitch), None
@@ -121,6 +122,7 @@ class Obstacles(Guard):
             edge = free[(np.searchsorted(free, hidden) + side) % free.size]
             guess = scan.origin + scan.beams[hidden] * ranges[edge]
             close = abs(guess - points[edge]) < max(self.body[1::2]) + self._margin
+            close &= ~self.is_mapped(points[edge], scan.time)  # the map says how that goes on
             found.append(guess[close & ~self.own(guess, hitch)])
         return np.concatenate(found)
 
