@@ -2,7 +2,7 @@
 
     ./run exec python tools/goal_animation.py
 
-The pilot and the stand-in run as under drive.launch.py, in real time. Matplotlib draws it, not RViz.
+The pilot and the stand-in run as under drive.launch.py, in real time. Matplotlib draws them.
 """
 
 import math
@@ -38,9 +38,14 @@ BACKGROUND, ROUTE, PLAN = "#1e2026", "#5aff73", "#40ccff"
 def watch(folder: Path, namespace: str) -> list[dict[str, Any]]:
     """The newest message of each topic, for each picture."""
     newest: dict[str, Any] = {}
-    with NodeProcesses(["pilot", "standin_car"], folder, namespace), visiting("gif", namespace) as v:
+    with (
+        NodeProcesses(["pilot", "standin_car"], folder, namespace),
+        visiting("gif", namespace) as v,
+    ):
         for t in displays.MAP, displays.ROUTE, displays.PLAN, displays.STATUS:
-            v.node.create_subscription(t.type, t.name, partial(newest.__setitem__, t.name), t.qos(1))
+            v.node.create_subscription(
+                t.type, t.name, partial(newest.__setitem__, t.name), t.qos(1)
+            )
         v.node.create_subscription(PoseArray, GROUND_TRUTH, partial(newest.__setitem__, "truth"), 1)
         clicks = v.node.create_publisher(PoseStamped, "goal_pose", 1)
 

@@ -41,8 +41,8 @@ def exported(pilot: Pilot, folder: Path) -> list[float]:
 def measured(car: MujocoCar, values: list[float], wheelbase: float) -> tuple[float, float, float]:
     """The steering's gain and offset, and the speed's gain."""
     (gain, offset, erpm), (old_gain, old_offset, old_erpm) = values, STOCK.values()
-    told, rows = 0.2 * np.array([-1, -0.5, 0, 0.5, 1, 1.1, 1, 0.5, 0, -0.5, -1]), []
-    for angle in [-0.22, *told]:
+    told, rows = 0.18 * np.array([-1, -0.5, 0, 0.5, 1]), []
+    for angle in [-0.26, *told, 0.26, *told[::-1]]:  # so that any play cancels
         command = 0.5 * erpm / old_erpm, (gain * angle + offset - old_offset) / old_gain
         poses = []
         for _ in range(6):

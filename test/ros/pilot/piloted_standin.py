@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayes_mpc import Pilot
+from bayes_mpc.errors import DataError
 from bayes_mpc.loading.piloted import piloted_scenario
 from bayes_mpc.ros.pilot.sightings import Sightings
 from bayes_mpc.ros.pilot.task import Errand, Piloting
@@ -54,8 +55,11 @@ class PilotedStandin:
 
     def _hear(self, time, said):
         for key, reading in said:
-            for sample in self._intake.samples(key, time, reading):
-                self.car.hear(sample)
+            try:
+                for sample in self._intake.samples(key, time, reading):
+                    self.car.hear(sample)
+            except DataError as error:
+                self.car.distrust(self.now, key, str(error))
 
     def _after_step(self):
         self.sightings.update()

@@ -173,3 +173,16 @@ def test_a_killed_pilot_comes_back_stopping_and_an_ended_one_answers(yard):
     assert sent.outcome() == ended(ABORTED, 100)
     yard.pilot.finish()
     yard.graph.until(lambda: not yard.commands[-1].speed)
+
+
+@pytest.mark.slow
+def test_a_dead_motor_and_a_search_that_gives_up_have_their_codes(graph):
+    yard = Yard(graph, {"standin.speed_gain": 0.0, "car.speed_tolerance": 10})
+    yard.reset()
+    for name, fields in driving_goals():
+        sent = yard.send(name, **fields)
+        assert sent.outcome() == ended(ABORTED, 905 if name == "dock_robot" else 106), sent.result
+    yard.map.publish(room((3, 9, -3, -0.4), (3, 5, 0.4, 3), (5.8, 9, -0.4, 3)))  # a tight bend
+    yard.wait(0.5)
+    sent = yard.send("compute_path_to_pose", goal=pose(5.4, 2, math.pi / 2))
+    assert sent.outcome() == ended(ABORTED, 207), sent.result
