@@ -41,7 +41,9 @@ TROUBLES = {
     "frozen sensors": Trouble("frozen", spoiled="frozen"),
     "a sensor that freezes for a while": Trouble("frozen", True, spoiled="stuck"),
     "sensor noise not declared": Trouble("measurement_noise", noise=0.02),
-    "the same, with learned noise ": Trouble("measurement_noise", noise=0.02, keys={"learn_noise": True}),
+    "the same, with learned noise ": Trouble(
+        "measurement_noise", noise=0.02, keys={"learn_noise": True}
+    ),
     "held still": Trouble("excitation", noise=0.005, is_still=True, keys={"learn_noise": True}),
     "faint friction from episode 6": Trouble("does not explain", friction=0.15),
 }
@@ -63,7 +65,11 @@ def systems(trouble: Trouble, numbers: range) -> Iterator[tuple[bool, list[str]]
             for k in range(scenario.steps + 1):
                 rows.append(x + [0, trouble.noise * rng.normal()])
                 if k < scenario.steps:
-                    u = -8 * rows[-1].sum() if trouble.is_still else mpc.solve(k, rows[-1], theta).inputs[0, 0]
+                    u = (
+                        -8 * rows[-1].sum()
+                        if trouble.is_still
+                        else mpc.solve(k, rows[-1], theta).inputs[0, 0]
+                    )
                     inputs.append(u)
                     felt = np.interp(k - trouble.delay, np.arange(-1, k + 1), [0, *inputs])
                     felt -= trouble.friction * (episode >= 5) * np.tanh(50 * x[1])
@@ -90,7 +96,9 @@ def main() -> None:
     print(f"{'':38}covered  named  either  other findings")
     for name, trouble in TROUBLES.items():
         if arguments.only in name:
-            results = list(systems(trouble, range(arguments.first, arguments.first + arguments.systems)))
+            results = list(
+                systems(trouble, range(arguments.first, arguments.first + arguments.systems))
+            )
             covered = np.array([inside for inside, _ in results])
             named = np.array([any(trouble.cause in f for f in said) for _, said in results])
             others = [[f for f in said if trouble.cause not in f] for _, said in results]

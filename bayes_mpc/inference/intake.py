@@ -51,13 +51,12 @@ def without_faults(scenario: Scenario, trajectory: Trajectory) -> tuple[Trajecto
     if samples and scenario.sensors.calibration:  # hardware watches its own sensors
         return trajectory, []
     y = samples.outputs if samples else trajectory.states
-    # Both repeat a value, which is quickly seen. So may a state that has no noise.
-    ordered = np.sort(y, axis=0)
-    repeats = ordered[1:] == ordered[:-1]
-    if np.count_nonzero(repeats) < 2 or not (
-        samples or repeats[:, scenario.process_noise > 0].any()
-    ):
-        return trajectory, []
+    # Both repeat a value, or stand far apart, which is quickly seen. A state with no noise may too.
+    ordered = np.sort(y if samples else y[:, scenario.process_noise > 0], axis=0)
+    with np.errstate(invalid="ignore"):
+        gaps = ordered[1:] - ordered[:-1]
+        if not ((gaps == 0) | (gaps > 0.9 * (np.fmax.reduce(ordered) - ordered[0]))).any():
+            return trajectory, []
     if np.isinf(y).any():  # to be refused
         return trajectory, []
     names = scenario.output_names if samples else scenario.state_names

@@ -19,6 +19,7 @@ LEAST_PERSISTENCE = 0.3  # the correlation of successive errors; averaged sample
 # Of a pattern that the parameters absorb, this share of the variance stays, as no fit is perfect.
 # With samples it is more, since their fit also serves the filter's variances.
 LEFT_OVER = {True: 0.01, False: 0.04}  # by whether states are exact
+LEAST_ERRORS = 0.3  # times the noise, for that to matter
 SIGN_WIDTH = 0.25  # of a covariate's mean size
 FEWEST_ROWS = 16
 MOST_NAMED = 3
@@ -117,6 +118,7 @@ def _patterns(
     lagged, spread = (before * e[1:]).sum(axis=0), (before**2).sum(axis=0) + 1e-300
     persistence = lagged / np.maximum(spread, (e[1:] ** 2 * present[:-1]).sum(axis=0))
     is_sure = lagged**2 / spread > chdtri(1, FALSE_ALARMS / channels)
+    is_sure &= spread > LEAST_ERRORS**2 * counts
     least_alternation = LEAST_PERSISTENCE / (2 if isinstance(residuals.source, Exact) else 1)
     persistence *= is_sure & (
         (persistence > LEAST_PERSISTENCE) | (persistence < -least_alternation)

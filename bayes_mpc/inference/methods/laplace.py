@@ -163,14 +163,27 @@ def laplace_mixture(
 def likely_starts(
     likelihood: Likelihood, around: Mixture, candidates: int, count: int, modes: Array
 ) -> Array:
-    """The best of some draws, and of the mirror images of known modes in each parameter's 0."""
+    """Of some draws, and the mirror images of known modes in each parameter's 0: the best.
+
+    First come those with a hill between them and all better ones (Ursem's hill-valley test).
+    """
     walk = likelihood.prior
     z = around.place(normal_points(candidates, walk.size))
     if modes.any():
         m, zero = walk.normal(modes[:1]), walk.each.mixing @ walk.each.normal(0 * walk.each.stated)
         z = np.vstack([z, walk.latent(np.where(np.eye(len(zero)), 2 * zero - m, m))])
-    energy = likelihood.energy(z) + (z**2).sum(axis=1) / 2
-    return z[np.argsort(energy, kind="stable")[:count]]
+
+    def height(z: Array) -> Array:
+        return np.asarray(likelihood.energy(z) + (z**2).sum(axis=1) / 2)
+
+    energy = height(z)
+    order = np.argsort(energy, kind="stable")
+    left, chosen = order[: len(order) // 2], list[int]()
+    while len(left) and len(chosen) < count:
+        chosen.append(left[0])
+        left = left[1:]
+        left = left[height((z[left] + z[chosen[-1]]) / 2) > energy[left]] if len(left) else left
+    return z[[*dict.fromkeys([*chosen, *order[: min(count, 3)]])][:count]]
 
 
 def mixture_of(minima: Minima, apart: float = 1.0, most: int = 12) -> Mixture:
