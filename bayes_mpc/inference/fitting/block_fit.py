@@ -189,7 +189,7 @@ class BlockFit:
         laplace = self.laplace.padded(walk.size)
         if self.block.is_large:
             return Gaussian(walk, laplace)
-        likelihood = self.likelihood(None if self._is_faithful else self._summarised(), True, walk)
+        likelihood = self._best_likelihood(walk)
         count = self._score_count() * self._has_few_scores
         broad = self._without_scores.padded(walk.size) if count else None
         slow = functools.partial(Particles, likelihood, laplace, broad)
@@ -267,8 +267,12 @@ class BlockFit:
             self._rows_searched = self._added
         known = walk.latent(self._modes)
         exact = functools.partial(self.likelihood, scores=False)
+        if (exact_likelihood := exact(batches)).work > AFFORDABLE:  # the others differ in the goal
+            known = known[
+                : len(self._without_scores.shares) * (1 + (exact_likelihood.work < 10 * AFFORDABLE))
+            ]
         found = find_modes(exact, batches, known, afresh and not self.block.is_large)
-        path, exact_likelihood = walk.path(found.centres), exact(batches)
+        path = walk.path(found.centres)
         precision = self._precision(exact_likelihood, path)
         self._summaries = [
             Summary.of(terms, prior, anchors, precision) if terms else None
@@ -276,12 +280,22 @@ class BlockFit:
             for terms in [self._model.terms(self._at(knot, batches))]
         ]
         summarised, self._is_faithful = exact(), True
-        self._without_scores = mixture_of(minimize(summarised.linearize, found.centres, 1e-3))
-        self.shortfall = walk.theta(self._without_scores.centre) - walk.theta(found.centre)
-        if batches and exact_likelihood.work < AFFORDABLE and not self.block.is_large:
-            z = self._without_scores.place(normal_points(PILOT, walk.size))
-            errors = exact_likelihood.energy(z) - summarised.energy(z)
-            self._is_faithful = bool(errors.std() < FAITHFUL)
+        polished = mixture_of(minimize(summarised.linearize, found.centres, 1e-3))
+        has_strayed = (
+            np.linalg.norm(found.whiteners[0] @ (polished.centres - found.centre).T, axis=0).min()
+            > 3
+        )
+        if (
+            batches
+            and exact_likelihood.work < AFFORDABLE * (30 if has_strayed else 1)
+            and not self.block.is_large
+        ):
+            z = polished.place(normal_points(PILOT, walk.size))
+            self._is_faithful = bool(
+                (exact_likelihood.energy(z) - summarised.energy(z)).std() < FAITHFUL
+            )
+        self._without_scores = polished if self._is_faithful else found
+        self.shortfall = has_strayed * (walk.theta(polished.centre) - walk.theta(found.centre))
         if self._has_few_scores and self._score_count() or self._scores:
             self._find_joint_modes(True, self._without_scores.centres)
         else:
@@ -289,8 +303,8 @@ class BlockFit:
             self._modes = walk.normal(self.laplace.centres)
 
     def _find_joint_modes(self, after_scores: bool, more: Array | None = None) -> None:
-        """On the summaries and the scores, which is cheap."""
-        likelihood, z = self.likelihood(), self._walk.latent(self._modes)
+        """With the scores too."""
+        likelihood, z = self._best_likelihood(self._walk), self._walk.latent(self._modes)
         if self._carries_particles():
             prior = Mixture.standard(self._walk.size)
             last = self._particles
@@ -309,6 +323,9 @@ class BlockFit:
         else:
             self.laplace = mixture_of(minimize(likelihood.linearize, z, 1e-3))
         self._modes = self._walk.normal(self.laplace.centres)
+
+    def _best_likelihood(self, walk: Walk) -> Likelihood:
+        return self.likelihood(None if self._is_faithful else self._summarised(), True, walk)
 
     def _carries_particles(self) -> bool:
         """Verdicts leave plateaus, of which modes say little, and each changes little."""

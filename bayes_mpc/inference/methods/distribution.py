@@ -4,6 +4,7 @@ import functools
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.special import ndtri
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.belief import INTERVAL_PROBABILITY
@@ -62,6 +63,16 @@ def normal_points(count: int, size: int) -> Array:
     points = np.concatenate([half, -half])
     points.flags.writeable = False
     return points
+
+
+@functools.lru_cache(maxsize=32)
+def even_points(count: int, size: int) -> Array:
+    """Standard normal points of which any run is evenly spread: Richtmyer's, in opposite pairs."""
+    half = normal_points(count, size)[: count // 2].copy()
+    roots = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19][:size])  # more would be no better than random
+    if size <= len(roots):
+        half = ndtri(np.outer(np.arange(1, len(half) + 1), roots) % 1)
+    return np.stack([half, -half], axis=1).reshape(count, size)
 
 
 def normalized(energy: Array) -> Array:

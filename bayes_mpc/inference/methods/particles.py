@@ -15,6 +15,7 @@ from bayes_mpc.inference.likelihood.likelihood import Likelihood
 from bayes_mpc.inference.methods.distribution import (
     Cloud,
     Spread,
+    even_points,
     normal_points,
     normalized,
     systematic_picks,
@@ -23,10 +24,11 @@ from bayes_mpc.inference.methods.laplace import Mixture, laplace_mixture
 from bayes_mpc.inference.methods.tempering import KEPT_SHARE, Path, effective_size
 
 # Effort follows a count of operations, never the clock, so that results repeat.
-BUDGET = 20_000_000  # operations for one evaluation of all particles
+BUDGET = 64_000_000  # operations for one evaluation of all particles
 FEWEST, MOST = 256, 2048
 CHEAP = 1_500  # operations for one particle, up to which tempering from the prior is affordable
 FEW = 4  # dimensions, in which that is also worth it when the modes are known
+ENOUGH = 600  # effective particles
 PILOT = 32
 NEARLY_GAUSSIAN = 0.1  # spread of the pilot's log weights
 GAUSSIAN_POINTS = 4096
@@ -71,10 +73,7 @@ class Particles:
 
     def moments(self) -> Mixture:
         """The Gaussian with the particles' mean and covariance."""
-        centre = self._cloud.probability @ self._z
-        covariance = ((self._z - centre).T * self._cloud.probability) @ (self._z - centre)
-        root = np.linalg.cholesky(covariance + 1e-14 * np.eye(len(centre)))
-        return Mixture(centre[None], np.linalg.inv(root)[None], np.ones(1))
+        return _matched(self._z, self._cloud.probability)
 
     @functools.cached_property
     def _energy(self) -> Array:
@@ -112,13 +111,16 @@ class Particles:
         if len(laplace.shares) == 1 and pilot.gap().std() < NEARLY_GAUSSIAN:
             return _equally(laplace.place(normal_points(GAUSSIAN_POINTS, size)))
 
-        self._path = Path(likelihood, laplace.widened(1 + 3 / np.sqrt(size), 0.2))
-        swarm = self._path.swarm(
-            self._path.start.place(rng.permutation(normal_points(count, size)))
-        )
-        probability = normalized(swarm.gap())
-        if effective_size(probability) >= KEPT_SHARE * count:
-            return swarm.z, probability
+        for _ in range(2):
+            self._path = Path(likelihood, laplace.widened(1 + 3 / np.sqrt(size), 0.2))
+            start = self._path.start.place(even_points(count, size))
+            swarm = self._path.swarm(start)
+            probability = normalized(swarm.gap())
+            if (effective := effective_size(probability)) >= min(KEPT_SHARE * count, ENOUGH):
+                return swarm.z, probability
+            if len(laplace.shares) > 1 or not effective > max(count / 20, 10 * size):
+                break
+            laplace = _matched(swarm.z, probability)  # adaptive importance sampling
 
         if is_cheap or self._broad:
             self._path = Path(likelihood, self._broad or Mixture.standard(size))
@@ -127,6 +129,15 @@ class Particles:
             raise DataError("the model is not finite on this data for any likely parameters")
         swarm, self._scale = self._path.temper(swarm, 3 + size // 2 if is_cheap else 2, rng)
         return _equally(swarm.z)
+
+
+def _matched(z: Array, probability: Array) -> Mixture:
+    """The Gaussian with their mean and covariance."""
+    centre = probability @ z
+    root = np.linalg.cholesky(
+        (z - centre).T * probability @ (z - centre) + 1e-14 * np.eye(len(centre))
+    )
+    return Mixture(centre[None], np.linalg.inv(root)[None], np.ones(1))
 
 
 def _equally(z: Array) -> tuple[Array, Array]:
