@@ -24,7 +24,7 @@ from bayes_mpc.inference.methods.laplace import Mixture, laplace_mixture
 from bayes_mpc.inference.methods.tempering import KEPT_SHARE, Path, effective_size
 
 # Effort follows a count of operations, never the clock, so that results repeat.
-BUDGET = 64_000_000  # operations for one evaluation of all particles
+BUDGET = 20_000_000  # operations for one evaluation of all particles
 FEWEST, MOST = 256, 2048
 CHEAP = 1_500  # operations for one particle, up to which tempering from the prior is affordable
 FEW = 4  # dimensions, in which that is also worth it when the modes are known
