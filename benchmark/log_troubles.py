@@ -87,7 +87,7 @@ def trial(trouble: str, seed: int) -> tuple[float, bool, bool]:
         journal = Journal(fit(file, keys, "", Account()))
         belief = next(journal.records_of(StartingBelief)).belief
         said = " ".join(finding for _, finding in findings_of(journal))
-    covered = np.mean((belief.lower <= truth) & (truth <= belief.upper))
+    covered = np.mean((belief.lower[:2] <= truth) & (truth <= belief.upper[:2]))
     return float(covered), bool(said and re.search(CAUSES[trouble], said)), bool(said)
 
 
