@@ -162,12 +162,11 @@ def _at_bounds(scenario: Scenario, belief: Belief) -> tuple[str, ...]:
 def _unexcited(scenario: Scenario, prior: Belief, belief: Belief) -> tuple[str, ...]:
     """Those of the plant's own parameters that the log leaves uncertain by a tenth or more."""
     lacking = belief.std > np.maximum(0.8 * prior.std, 0.1 * np.abs(belief.mean))
-    names = np.array(prior.names)[[i for i in physical_parameters(scenario) if lacking[i]]]
-    own = [name for name in names if f"prior.{name}.mean" in scenario.settings]
+    own = [prior.names[i] for i in physical_parameters(scenario) if lacking[i : i + 1].any()]
     return (
         f"There is too little excitation for {', '.join(own)}: the log hardly narrows the prior. "
         "Record inputs that vary more, and an output that shows it.",
-    ) * bool(own)
+    ) * bool(own and not scenario.functions)  # a function may stand in for a parameter
 
 
 def _discard(folder: Path) -> None:

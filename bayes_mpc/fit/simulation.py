@@ -16,6 +16,7 @@ from bayes_mpc.model.sensor_model import SensorModel
 from bayes_mpc.model.trajectory import Trajectory
 
 _SETTLING = 50  # rows, and at most a fifth of a stretch, from which its first state is estimated
+_FEWEST_DRAWS, _MOST_NUMBERS = 21, 10_000_000  # a very long stretch gets fewer draws
 _BAND = 1.645  # standard deviations, for 90 %
 
 
@@ -89,12 +90,13 @@ def _stretch(
     if piece.samples:
         rows = min(len(outputs) // 5 + 2, _SETTLING) + model.past_inputs
         start, root = first_state(model, step, samples, q, rows)
-    mean, variance = run(start, known, q[0], 0)[1].full().T, np.zeros(outputs.shape)
-    for theta in q[1:]:
+    mean, noise = (part.full().T for part in run(start, known, q[0], 0)[1:])
+    drawn = q[1 : max(_FEWEST_DRAWS, _MOST_NUMBERS // outputs.size)]
+    strays = np.empty((len(drawn), *outputs.shape), np.float32)
+    for stray, theta in zip(strays, drawn, strict=True):
         e = rng.standard_normal((len(start), len(outputs) + 1))
-        y, noise = (a.full().T for a in run(start + root @ e[:, 0], known, theta, e[:, 1:])[1:])
-        variance += ((y - mean) ** 2 + noise**2) / (len(q) - 1)
+        stray[:] = np.abs(run(start + root @ e[:, 0], known, theta, e[:, 1:])[1].full().T - mean)
+    # A quantile, and not a variance, since a few draws may run away.
+    band = np.hypot(np.sort(strays, axis=0)[int(0.9 * len(drawn))], _BAND * noise)
     turns = np.nan_to_num(outputs - mean - wrapped(outputs - mean)) * model.wrapping_outputs
-    return np.array(
-        [outputs, np.where(np.isnan(mean), np.inf, mean + turns), _BAND * variance**0.5]
-    )
+    return np.array([outputs, np.where(np.isnan(mean), np.inf, mean + turns), band])

@@ -27,4 +27,4 @@ class Belief:
 
     @property
     def std(self) -> Array:
-        return np.sqrt(np.diag(self.covariance))
+        return np.sqrt(np.diag(self.covariance)).ravel()  # an empty one is stored with no shape

@@ -1,10 +1,12 @@
 """Small plants that are only fitted, and logs of them."""
 
+from dataclasses import replace
+
 import casadi as ca
 import numpy as np
 from scipy.signal import lfilter
 
-from bayes_mpc import Prior, Problem
+from bayes_mpc import Prior, Problem, Unknown
 
 
 def lag():
@@ -19,6 +21,11 @@ def lag():
         process_noise=0.001,
         measurement_noise=0.02,
     )
+
+
+def leak():
+    parameters = {"loss": Unknown(size=0.1, over=[(-0.2, 2.2)])}
+    return replace(lag(), parameters=parameters, ode=lambda x, u, p: [0.1 * u.u - p.loss(x.y)])
 
 
 def lag_log(seed=0, gain=2.0, dead_time=0, rows=600):

@@ -87,7 +87,7 @@ def test_halves_that_disagree_are_named_with_their_place(fit):
     )
 
 
-@pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.parametrize("gaps", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_dry_friction_with_a_hidden_speed(fit, gaps):
     scenario, rng = load_scenario(f"{PLANTS}:slide"), np.random.default_rng(0)
     force = (rng.uniform(3, 9, (4, 3)) * [[1], [-1], [1], [-1]]).repeat(400)
@@ -187,6 +187,14 @@ def test_a_wrong_model_is_fitted_to_simulate_as_well_as_least_squares_can(tmp_pa
             float(re.search(r"y +(\S+) +\+/- ", command_line("fit", *words, *flags)[1])[1])
         )
     assert errors[0] < 1.05 * np.sqrt(np.mean(best**2)) < errors[1]
+
+
+@pytest.mark.slow
+def test_a_problem_whose_only_parameter_is_a_function_is_fitted_and_tested(tmp_path):
+    files = [written(tmp_path / f"{seed}.csv", lag_log(seed)) for seed in (0, 1)]
+    words = files[0], "--test", files[1], "--scenario", f"{PLANTS}:leak", "--set", "report=false"
+    code, text = command_line("fit", *words, "--out", tmp_path / "out")
+    assert (code, float(re.search(r"y +(\S+) +\+/- ", text)[1]) < 0.025) == (0, True)
 
 
 def test_an_output_with_an_odd_name_is_refused_for_that():
