@@ -6,10 +6,9 @@ position by quadrature. Every walk and noise level is a coordinate of the chain.
 
 import emcee
 import numpy as np
-from posterior_mixed import DT, EPISODES, FEEDBACK, LOG_SPREAD, PROCESS, SENSOR, Case, problem_of
+from posterior_mixed import DT, EPISODES, FEEDBACK, LOG_SPREAD, PROCESS, SENSOR, Case
 from scipy.special import ndtr
 
-from bayes_mpc import load_scenario
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.belief import Belief
 
@@ -27,22 +26,20 @@ def paths(case: Case, z: Array) -> Array:
     return theta
 
 
-def log_likelihood(case: Case, z: Array, before: tuple[float, float]) -> Array:
-    """`before` is the mean and variance of the input before an episode."""
+def log_likelihood(case: Case, z: Array) -> Array:
     gain, drag, push, scale, goal, lag = np.moveaxis(paths(case, z)[:, :-1], 2, 0)
     levels = np.exp(LOG_SPREAD * z[:, -5:, None]).swapaxes(0, 1)
     q, r = (PROCESS[:, None, None] * levels[:2]) ** 2, (SENSOR[:, None, None] * levels[2:4]) ** 2
     x, v, xx, xv, vv, total = np.zeros((6, *gain.shape))
     keep, late = 1 - DT * drag, lag / DT
     for k, u in enumerate(case.inputs.T):
-        force = u + late * ((case.inputs[:, k - 1] if k else before[0]) - u)
+        force = u + late * ((case.inputs[:, k - 1] if k else 0.0) - u)
         x, v = x + DT * v, keep * v + DT * (gain * force - push**2)
         xx, xv, vv = (
             xx + 2 * DT * xv + DT**2 * vv + q[0],
             keep * (xv + DT * vv),
             keep**2 * vv + q[1],
         )
-        vv = vv + (not k) * (DT * gain * late) ** 2 * before[1]
         for j, y in enumerate(case.outputs[:, k + 1].T):
             h, seen = (scale, 1.0)[j], ~np.isnan(y)
             a, b = (h * xx, h * xv) if j == 0 else (xv, vv)
@@ -64,8 +61,6 @@ def log_likelihood(case: Case, z: Array, before: tuple[float, float]) -> Array:
 def draws(case: Case, seed: int) -> Array:
     """Of the next episode's parameters. The chain holds only one sign of push."""
     rng, priors = np.random.default_rng(seed), list(case.priors.values())
-    sensors = load_scenario(problem_of(case)).sensors
-    before = sensors.start_mean[-1], sensors.start_covariance[-1, -1]
     walks = np.repeat([priors[0].drift > 0, priors[4].drift > 0], EPISODES)
     free = np.array([*(not p.known for p in priors), *walks, *["noise" in case.features] * 5])
     zero = -priors[2].mean / (priors[2].std or np.inf)
@@ -79,7 +74,7 @@ def draws(case: Case, seed: int) -> Array:
         z = whole(some)
         mirror = np.logaddexp(0, (z[:, 2] ** 2 - (2 * zero - z[:, 2]) ** 2) / 2)
         with np.errstate(all="ignore"):
-            value = log_likelihood(case, z, before) / heat - (z**2).sum(axis=1) / 2 + mirror
+            value = log_likelihood(case, z) / heat - (z**2).sum(axis=1) / 2 + mirror
         return np.where(np.isfinite(value) & (z[:, 2] >= zero), value, -np.inf)
 
     walkers, moves = rng.normal(size=(WALKERS, len(free))), [(emcee.moves.DEMove(), 0.9)]

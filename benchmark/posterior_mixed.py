@@ -92,7 +92,6 @@ def random_case(number: int) -> Case:
 
 
 def problem_of(case: Case) -> Problem:
-    """The input before is a state, so the delay is `lag`, within one step."""
     names = ["position"] if "hidden" in case.features else ["position", "speed"]
     more: dict[str, Any] = {"delays": {"force": "lag"}} if "delay" in case.features else {}
     if not case.is_exact:

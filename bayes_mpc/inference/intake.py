@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayes_mpc.arrays import Array
 from bayes_mpc.data.faults import episode_faults, left_out
+from bayes_mpc.inference.filtering.recordings import Recordings, Sensors
 from bayes_mpc.inference.likelihood.sources import score_batch, step_batches
 from bayes_mpc.inference.log import Batch
 from bayes_mpc.inference.structure.analysis import Structure
@@ -73,6 +75,21 @@ def without_faults(scenario: Scenario, trajectory: Trajectory) -> tuple[Trajecto
     return dataclasses.replace(trajectory, measured=measured, samples=samples), [
         f.text() for f in faults
     ]
+
+
+def from_rest(sensors: Sensors, batch: Batch, draws: Array) -> Batch:
+    """With the inputs before it at rest, if that is likelier than an unknown level, under `draws`.
+
+    A level that is always taken as unknown, but is always rest, makes a delay seem too short.
+    """
+    model, n = sensors.model, sensors.model.past_inputs
+    first = len(model.state_names) - len(model.disturbed) - n
+    spread = np.sqrt(model.start_covariance.diagonal())
+    spread[first : first + n] = 0.0
+    both = batch, dataclasses.replace(batch, start=np.array([model.start_mean, spread]))
+    with np.errstate(all="ignore"):
+        energies = [Recordings(sensors, sensors.own, [one]).energy(draws)[0] for one in both]
+    return both[int(np.logaddexp.reduce(-np.array(energies), axis=1).argmax())]
 
 
 def fingerprint(trajectory: Trajectory) -> bytes:

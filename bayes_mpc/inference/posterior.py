@@ -17,7 +17,14 @@ from bayes_mpc.inference.fitting.fit import Fit
 from bayes_mpc.inference.functions.bands import Band, Bands
 from bayes_mpc.inference.functions.learning import FunctionLearning
 from bayes_mpc.inference.functions.ranges import within_ranges
-from bayes_mpc.inference.intake import Stretch, fingerprint, plant_batches, scored, without_faults
+from bayes_mpc.inference.intake import (
+    Stretch,
+    fingerprint,
+    from_rest,
+    plant_batches,
+    scored,
+    without_faults,
+)
 from bayes_mpc.inference.joint_prior import is_weight
 from bayes_mpc.inference.log import Batch, Surprise, forked
 from bayes_mpc.inference.reading import belief_of, described, drawn, means
@@ -217,6 +224,12 @@ class Posterior:
                 trajectory, is_scored = within_ranges(scenario, trajectory, self.mean())
                 added, feedback = [*added, trajectory], feedback if is_scored else None
             batches, at = plant_batches(self._structure, trajectory, self._episodes, time)
+            if batches and at.samples and at.samples.start is None and scenario.sensors.past_inputs:
+                self._include(True)
+                batches = [
+                    from_rest(self._structure.sensors, at.samples, self.fit.rough_draws(256, time))
+                ]
+                at = at._replace(samples=batches[0])
             at = at._replace(has_true_states=not faults or trajectory.samples is not None)
             plant, self._episodes = plant + batches, self._episodes + 1
             lasted = 1.0 if given.first_step is None else given.steps / scenario.steps
