@@ -26,7 +26,7 @@ HEATER = Path(__file__).parents[1] / "examples" / "heater.py"
 class Heater:
     """From 21 C to 50 C, behind 30 s of dead time. At step 400 the room turns 8 K colder."""
 
-    source, steps, change = str(HEATER), 800, 400
+    source, steps, change, shown = str(HEATER), 800, 400, (46, 54)
     limits, move_weight, first_gains = (0, 100), 0.002, [3.0, 0.1, 5.0]
 
     def __init__(self, seed):
@@ -80,7 +80,7 @@ def reactor():
 class Reactor:
     """pcgym's `cstr`. The target changes unannounced, and at step 200 the feed turns 5 K warmer."""
 
-    source, steps, change = staticmethod(reactor), 400, 200
+    source, steps, change, shown = staticmethod(reactor), 400, 200, (0.85, 0.92)
     limits, move_weight, first_gains = (290, 305), 1e-6, [-100.0, -20.0, -50.0, 1.0]
     step = None
 
@@ -172,12 +172,28 @@ def show(name, kind, runs):
     )
 
 
+def draw(path, kind, runs):
+    import matplotlib.pyplot as plt
+
+    figure, panels = plt.subplots(2, sharex=True, figsize=(8, 3.6), layout="constrained")
+    targets = list(map(kind(0).target, range(kind.steps)))
+    for name, (errors, inputs) in runs.items():
+        panels[0].plot(errors + targets, lw=1, label=name)
+        panels[1].plot(inputs, lw=0.6)
+    panels[0].plot(targets, "k:", lw=1)
+    panels[0].set(ylabel="output", ylim=kind.shown)
+    panels[0].legend(ncol=2, frameon=False)
+    panels[1].set(xlabel="step", ylabel="input")
+    figure.savefig(path, dpi=100)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("plant", choices=["heater", "reactor"])
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=100)
     parser.add_argument("--tries", type=int, default=200, help="runs in which to tune the PID")
+    parser.add_argument("--picture", help="a file for the first seed's runs")
     arguments = parser.parse_args()
     kind = {"heater": Heater, "reactor": Reactor}[arguments.plant]
     seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
@@ -189,7 +205,10 @@ def main():
         print(f"  {name}: {values.min():.4g} to {values.max():.4g}")
     print(f"  {sum(bool(c.findings) for c in controllers)} of {len(seeds)} end with a finding")
     gains = tuned(kind, arguments.tries)
-    show(f"PID {gains.round(3)}", kind, [course(kind, seed, pid(kind, gains)) for seed in seeds])
+    others = [course(kind, seed, pid(kind, gains)) for seed in seeds]
+    show(f"PID {gains.round(3)}", kind, others)
+    if arguments.picture:
+        draw(arguments.picture, kind, {"PID": others[0], "Controller": runs[0]})
 
 
 if __name__ == "__main__":

@@ -338,3 +338,17 @@ def test_an_unknown_function_is_learned_on_the_way(tmp_path):
     controller.save(tmp_path)
     loaded = Controller.load(tmp_path, load(problem))
     assert loaded.step(plant.read()) == pytest.approx(controller.step(plant.read()), abs=1e-3)
+
+
+def test_it_recovers_from_a_sample_at_which_the_model_is_not_finite():
+    def drained(x, u, p):
+        return [x.level - 0.1 * x.level**0.5 + p.gain * u.flow]
+
+    controller = Controller(load(dataclasses.replace(TANK, dynamics=drained, start=[0.5])))
+    level, found = 0.5, set()
+    for k in range(100):
+        (flow,) = controller.step(-0.2 if k == 60 else level)
+        level += 0.3 * flow - 0.1 * level**0.5
+        found.update(controller.findings)
+    assert any("not finite" in finding for finding in found)
+    assert level == pytest.approx(1, abs=0.02) and holds(controller.belief(), gain=0.3)

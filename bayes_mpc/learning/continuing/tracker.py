@@ -169,6 +169,7 @@ class Tracker:
         foreseen = running.kalman.run(np.tile(self._backup, (len(q), 1)), q, *rows, before)
         predicted = foreseen.predicted[:, 0]
         misses = np.where(self._scenario.stated_sensors.wrapping_outputs, 0, outputs - predicted[0])
+        misses[~np.isfinite(predicted[0])] = 0.0  # the model is at fault, not the sample
         misses[np.abs(outputs) >= MAX_MAGNITUDE] = np.inf
         variances = np.nan_to_num(running.variances, posinf=0) + _scatter(predicted)
         is_first = self._backup[-len(outputs) :] == 0  # as the filter's gates show
@@ -185,24 +186,26 @@ class Tracker:
         if self.blind:
             self.fault = self.fault or "there has been no sample yet"
         elif not surprise < SURPRISE:
-            self._history.start = self._anywhere(self._history.start[0])
+            self._history.start = self._anywhere()
             self._refilter()
 
     def _recover(self) -> None:
-        """The past cannot be filtered, so its samples go, and it begins again at the last state."""
+        """The past cannot be filtered, so its samples go, and this one counts as a first."""
         self.fault = "the state cannot be estimated, since the model is not finite there"
-        mean = self._backup[: self._size]
-        start = self._anywhere(mean if is_usable(mean) else self._history.start[0])
+        running, start = self._filter, self._anywhere()
         self._history.disown(start)
-        whole = np.hstack([start, self._followed.start(0)])
-        self._filter.memory[...] = self._filter.kalman.memory(1, whole)[0]
-        self._history.correct(self._filter.state)
+        fresh = running.kalman.memory(1, np.hstack([start, self._followed.start(0)]))[0]
+        running.memory[...] = fresh
+        running.begin()
+        if not is_usable(running.state):
+            running.memory[...] = fresh
+        self._history.correct(running.state)
 
-    def _anywhere(self, mean: Array) -> Array:
-        spread = np.sqrt(self._scenario.stated_sensors.start_covariance.diagonal())
-        sizes = scales_of(self._scenario).states
+    def _anywhere(self) -> Array:
+        model, sizes = self._scenario.stated_sensors, scales_of(self._scenario).states
+        spread = np.sqrt(model.start_covariance.diagonal())
         spread[: len(sizes)] += sizes
-        return np.array([mean, spread])
+        return np.array([model.start_mean, spread])
 
     def _refilter(self) -> None:
         running = self._filter
