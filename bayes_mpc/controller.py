@@ -29,7 +29,7 @@ from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.reading import conformed, read_observations, require_same_plant
 from bayes_mpc.storage.records import Handover, Header, Record, StartingBelief, encode
 from bayes_mpc.storage.replay import replay
-from bayes_mpc.storage.spool import Spool
+from bayes_mpc.storage.spool import Spool, save_records
 
 _SAVED = "controller"  # in place of a run's id: such a folder may be saved over
 _LEAST_PATIENCE = 10  # steps with no sample, or a horizon, after which it brakes
@@ -41,6 +41,10 @@ class Controller:
     The run falls into stretches. The call that ends one also learns from it and draws anew, and
     so takes longer. Nothing here reads a clock: each call is one `dt` after the last.
     """
+
+    _inputs: Array  # as last returned
+    _ungiven: set[str]  # signals that the problem only draws
+    _patience: int
 
     def __init__(self, scenario: Scenario) -> None:
         earlier = scenario.settings["start_from"]
@@ -109,7 +113,8 @@ class Controller:
             last.append(StartingBelief(self._agent.belief, self.findings))
             signals = tracker.forecast.held(tracker.now.step + 1)
             last.append(Handover(self._inputs, signals, self._checkpoints.plain()))
-            self._spool.save(folder, self._header, last)
+            lines = itertools.chain(self._spool.lines(), map(encode, last))
+            save_records(folder, self._header, lines)
 
     @classmethod
     def load(cls, folder: str | Path, scenario: Scenario | None = None) -> "Controller":

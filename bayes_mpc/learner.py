@@ -26,8 +26,6 @@ from bayes_mpc.loading.scenarios import scenario_from
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.report.tables import aligned, as_html, parameter_rows
-from bayes_mpc.settings.parameter_file import parameter_file_text
-from bayes_mpc.storage.files import Claim, write_atomically
 from bayes_mpc.storage.journal import Journal
 from bayes_mpc.storage.reading import conformed, read_observations, require_same_plant
 from bayes_mpc.storage.records import (
@@ -40,6 +38,7 @@ from bayes_mpc.storage.records import (
     encode,
 )
 from bayes_mpc.storage.replay import lessons, own_number, replay
+from bayes_mpc.storage.spool import save_records
 
 _SAVED = "learner"  # in place of a run's id: such a folder may be saved over
 
@@ -162,18 +161,8 @@ class Learner:
 
     def save(self, folder: str | Path) -> None:
         """Writes all that was told, as a folder that `load`, `start_from` and `report` open."""
-        claim = Claim(str(folder))
-        try:
-            journal = Journal(claim.folder)
-            if not (journal.exists() and journal.header().run_id == _SAVED):
-                claim.require_unused()
-            records = [self._header, *self._records, StartingBelief(self._agent.posterior.belief())]
-            write_atomically(journal.path, map(encode, records))
-            write_atomically(
-                claim.folder / "config.yaml", [parameter_file_text(self._header.config)]
-            )
-        finally:
-            claim.release()
+        records = [*self._records, StartingBelief(self._agent.posterior.belief())]
+        save_records(folder, self._header, map(encode, records))
 
     @classmethod
     def load(cls, folder: str | Path, scenario: Scenario | None = None) -> "Learner":

@@ -87,8 +87,8 @@ def conformed(
             samples = record.trajectory.samples
             if samples and samples.start is not None:
                 given = dict(zip(stored, samples.start.T, strict=False))
-                columns = map(given.get, model.state_names, usual.T)
-                samples = replace(samples, start=np.column_stack(list(columns)))
+                columns = [given.get(name, usual[:, i]) for i, name in enumerate(model.state_names)]
+                samples = replace(samples, start=np.column_stack(columns))
                 record = replace(record, trajectory=replace(record.trajectory, samples=samples))
         yield record
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from bayes_mpc.settings.parameter_file import parameter_file_text
 from bayes_mpc.storage.files import Claim, write_atomically
 from bayes_mpc.storage.journal import Journal
-from bayes_mpc.storage.records import Header, Record, encode
+from bayes_mpc.storage.records import Header, encode
 
 
 class Spool:
@@ -32,15 +32,15 @@ class Spool:
         while self._file.tell() < self._size:
             yield self._file.readline().decode()
 
-    def save(self, folder: str | Path, header: Header, last: Iterable[Record]) -> None:
-        """Only a folder that has the same run id is saved over."""
-        claim = Claim(str(folder))
-        try:
-            journal = Journal(claim.folder)
-            if not (journal.exists() and journal.header().run_id == header.run_id):
-                claim.require_unused()
-            lines = itertools.chain([encode(header)], self.lines(), map(encode, last))
-            write_atomically(journal.path, lines)
-            write_atomically(claim.folder / "config.yaml", [parameter_file_text(header.config)])
-        finally:
-            claim.release()
+
+def save_records(folder: str | Path, header: Header, lines: Iterable[str]) -> None:
+    """Writes a whole run folder. Only one that has the same run id is saved over."""
+    claim = Claim(str(folder))
+    try:
+        journal = Journal(claim.folder)
+        if not (journal.exists() and journal.header().run_id == header.run_id):
+            claim.require_unused()
+        write_atomically(journal.path, itertools.chain([encode(header)], lines))
+        write_atomically(claim.folder / "config.yaml", [parameter_file_text(header.config)])
+    finally:
+        claim.release()

@@ -3,6 +3,7 @@
 import csv
 import dataclasses
 import itertools
+import runpy
 from collections import deque
 from pathlib import Path
 
@@ -115,6 +116,7 @@ def test_offset_free_takes_away_the_offset_of_a_load_in_a_controller_and_in_an_e
     assert (without > 0.25).all() and (with_it < 0.03).all()
 
 
+@pytest.mark.slow
 def test_the_horizon_recedes_as_a_long_episodes_does_and_k_counts_on_for_ever():
     def cost(k, x, u, p):
         return (x.level - np.sin(0.1 * k)) ** 2
@@ -314,6 +316,7 @@ def test_a_long_run_is_loaded_from_a_summary_unless_the_model_has_changed(
         Controller.load(tmp_path / "second", load(TANK, {**keys, "prior.gain.std": 0.3}))
 
 
+@pytest.mark.slow
 def test_its_data_serves_a_problem_with_other_delays_and_no_disturbances(heater, tmp_path):
     controller = Controller(heater)
     run(controller, Heater(), 130)
@@ -323,6 +326,7 @@ def test_its_data_serves_a_problem_with_other_delays_and_no_disturbances(heater,
     assert later.belief().std[0] < 0.01
 
 
+@pytest.mark.slow
 def test_an_unknown_function_is_learned_on_the_way(tmp_path):
     problem = dataclasses.replace(
         TANK,
@@ -340,6 +344,7 @@ def test_an_unknown_function_is_learned_on_the_way(tmp_path):
     assert loaded.step(plant.read()) == pytest.approx(controller.step(plant.read()), abs=1e-3)
 
 
+@pytest.mark.slow
 def test_it_recovers_from_a_sample_at_which_the_model_is_not_finite():
     def drained(x, u, p):
         return [x.level - 0.1 * x.level**0.5 + p.gain * u.flow]
@@ -352,3 +357,18 @@ def test_it_recovers_from_a_sample_at_which_the_model_is_not_finite():
         found.update(controller.findings)
     assert any("not finite" in finding for finding in found)
     assert level == pytest.approx(1, abs=0.02) and holds(controller.belief(), gain=0.3)
+
+
+def test_with_continuing_tell_takes_a_stretch_to_begin_anywhere():
+    learner, plant = Learner(load(HEATER, {"continuing": True})), Heater()
+    inputs = np.repeat(plant.rng.uniform(30, 100, 20), 20)
+    rows = [plant.read(), *((plant.apply([u]), plant.read())[1] for u in inputs)]
+    for first in 100, 200, 300:
+        assert learner.tell(rows[first : first + 101], inputs[first : first + 100]).ok
+    assert holds(learner.belief(), gain=0.6, quick=20, slow=140, late=30)
+
+
+def test_the_gallerys_heater_is_short_and_holds_tclabs_model():
+    assert len(Path(HEATER).read_text().splitlines()) < 40
+    pytest.importorskip("tclab", reason="pip install tclab")
+    assert abs(runpy.run_path(HEATER, run_name="__main__")["lab"].T1 - 50) < 0.7

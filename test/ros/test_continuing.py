@@ -20,6 +20,7 @@ from bayes_mpc_msgs.msg import Signals
 HEATER = Path(__file__).with_name("quick_heater.py")
 
 
+@pytest.mark.slow
 def test_a_resumed_sim_equals_learn(graph):
     keys = "continuing=true", "offset_free=true", "prior.gain.drift=0.01"
     flags = ["--scenario", f"{HEATER}:quick_heater", *(f"--set={key}" for key in keys)]

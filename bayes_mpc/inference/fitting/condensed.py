@@ -68,7 +68,7 @@ def _statistics(plain: dict[str, Any], like: Statistics) -> Statistics:
     return Statistics(tuple(counts), {i: _array(values, old) for (i, old), values in pairs})
 
 
-def _array(values: Any, like: Array | None = None) -> Array:
+def _array(values: Any, like: Any = None) -> Array:
     array = np.array(values, dtype=np.float64)
     if not np.isfinite(array).all() or (like is not None and array.shape != like.shape):
         raise ValueError("its numbers do not fit")

@@ -17,7 +17,7 @@ from bayes_mpc.learning.continuing.followed import Followed
 from bayes_mpc.learning.continuing.forecast import Forecast
 from bayes_mpc.learning.continuing.history import History
 from bayes_mpc.learning.continuing.screen import Screen
-from bayes_mpc.model.numerics.scales import scales_of
+from bayes_mpc.learning.plants.told import anywhere
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Samples, Trajectory
 from bayes_mpc.model.walks import drifting_parameters
@@ -186,13 +186,13 @@ class Tracker:
         if self.blind:
             self.fault = self.fault or "there has been no sample yet"
         elif not surprise < SURPRISE:
-            self._history.start = self._anywhere()
+            self._history.start = anywhere(self._scenario)
             self._refilter()
 
     def _recover(self) -> None:
         """The past cannot be filtered, so its samples go, and this one counts as a first."""
         self.fault = "the state cannot be estimated, since the model is not finite there"
-        running, start = self._filter, self._anywhere()
+        running, start = self._filter, anywhere(self._scenario)
         self._history.disown(start)
         fresh = running.kalman.memory(1, np.hstack([start, self._followed.start(0)]))[0]
         running.memory[...] = fresh
@@ -200,12 +200,6 @@ class Tracker:
         if not is_usable(running.state):
             running.memory[...] = fresh
         self._history.correct(running.state)
-
-    def _anywhere(self) -> Array:
-        model, sizes = self._scenario.stated_sensors, scales_of(self._scenario).states
-        spread = np.sqrt(model.start_covariance.diagonal())
-        spread[: len(sizes)] += sizes
-        return np.array([model.start_mean, spread])
 
     def _refilter(self) -> None:
         running = self._filter

@@ -1,5 +1,6 @@
 """Rows of outputs from outside, as a trajectory that can be learned from."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,11 @@ from numpy.typing import ArrayLike
 from bayes_mpc.arrays import Array, checked_mask
 from bayes_mpc.errors import DataError
 from bayes_mpc.learning.plants.observer import Observer
+from bayes_mpc.model.numerics.scales import scales_of
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
+
+_ELSEWHERE = 3.0  # times as far as a state moves within a horizon
 
 
 def told_trajectory(
@@ -36,7 +40,20 @@ def told_trajectory(
     observer = Observer(scenario, theta, known, lossy=True)
     for outputs, applied in zip(y, [None, *u], strict=True):
         observer.see(outputs, applied)
-    return observer.trajectory()
+    seen = observer.trajectory()
+    if seen.samples and scenario.settings["continuing"]:
+        # Wider still, or the way from there to the first samples would pass for a misfit.
+        start = anywhere(scenario) * [[1], [_ELSEWHERE]]
+        return replace(seen, samples=replace(seen.samples, start=start))
+    return seen
+
+
+def anywhere(scenario: Scenario) -> Array:
+    """The mean and spread of a start, for a plant that is already under way."""
+    model, sizes = scenario.stated_sensors, scales_of(scenario).states
+    spread = np.sqrt(model.start_covariance.diagonal())
+    spread[: len(sizes)] += _ELSEWHERE * sizes
+    return np.array([model.start_mean, spread])
 
 
 def _continuous(states: Array, scenario: Scenario) -> Array:
