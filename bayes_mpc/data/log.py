@@ -65,7 +65,9 @@ class Log:
             return place
         ends = self.at(np.array([first, last]))
         times = ends.times - np.nan_to_num(ends.get("pause")) - self.zero
-        return f"{span(*np.round(times, 3))} s ({place})"
+        return (
+            f"{span(*(np.round(times, 3) if times.max() > 1 or self.zero else times))} s ({place})"
+        )
 
     def screen(
         self, outputs: Sequence[str], inputs: Mapping[str, tuple[float, float]], account: Account

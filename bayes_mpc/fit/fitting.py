@@ -61,7 +61,8 @@ def fit(
         raise DataError("\n".join([str(error), *account.lines(finished=False)])) from None
     scenario, observations, posterior = data.scenario, data.observations, run.agent.posterior
     more = *account.findings, *_at_bounds(scenario, belief := posterior.belief())
-    more += _unexcited(scenario, Journal(run.folder).header().prior, belief)
+    if run.check.ok:  # or else the intervals are wide because the model is wrong
+        more += _unexcited(scenario, Journal(run.folder).header().prior, belief)
     more += speed_findings(observations, scenario, belief)
     if more := more + halves_findings(data, account, run.check.ok):
         new = tuple(finding for finding in more if finding not in run.check.findings)

@@ -117,19 +117,21 @@ def _episode(
     log: Log, pieces: Pieces, scenario: Scenario, account: Account
 ) -> tuple[list[Trajectory], int]:
     """Its trajectories, and their rows if they can be scored. Inputs act from their row's time."""
-    t, dt, set_gap = log.times, scenario.dt, scenario.settings["fit.max_gap"]
+    unit = min(scenario.dt / (1000 * SLACK), 1.0)  # s, so that a fast plant's step dwarfs the slack
+    t, dt = log.times / unit, scenario.dt / unit
+    set_gap = (scenario.settings["fit.max_gap"] or 0) / unit
     if not (clock := Signal(t, np.zeros(len(t)))):
         account.drop(len(t), "row", "alone in their episode")
         return [], 0
     gap, times, steps = set_gap or clock.max_gap(dt), clock.times, np.diff(clock.times) / dt
-    account.drop(int(np.sum(steps * dt > gap)), "gap", f"no row for more than {gap:.2g} s")
+    account.drop(int(np.sum(steps * dt > gap)), "gap", f"no row for more than {gap * unit:.2g} s")
     on_steps = np.abs(steps - np.maximum(np.round(steps), 1)) < JITTER
     if on_steps.mean() > 0.9 and abs(clock.period / dt - 1) < JITTER / 5:
         # A controller's own log has a row for each step, whatever the jitter in its times.
         t = dt * np.interp(t, times, np.append(0, np.cumsum(np.round(steps))))
         times = np.unique(t)
     elif clock.period < gap:
-        account.notes.append(f"the rows are resampled to steps of {dt:g} s")
+        account.notes.append(f"the rows are resampled to steps of {scenario.dt:g} s")
     runs = np.split(times, np.flatnonzero(np.diff(times) > gap) + 1)
     grids = [run[0] + dt * np.arange((run[-1] - run[0] + SLACK) // dt + 1) for run in runs]
     grid = np.concatenate(grids)

@@ -197,6 +197,15 @@ def test_a_problem_whose_only_parameter_is_a_function_is_fitted_and_tested(tmp_p
     assert (code, float(re.search(r"y +(\S+) +\+/- ", text)[1]) < 0.025) == (0, True)
 
 
+def test_a_log_in_microseconds_is_put_on_steps_as_one_in_seconds_is(tmp_path):
+    log = lag_log()
+    slow = read(written(tmp_path / "slow.csv", log), scenario=LAG)
+    log["time"] = 5e-7 * log["time"]
+    fast = read(written(tmp_path / "fast.csv", log), scenario=LAG, dt=5e-7)
+    np.testing.assert_allclose(fast.numbers, slow.numbers)
+    assert fast.pieces[0].origin.describe(3) == "1.5e-06 s (row 5 of fast.csv)"
+
+
 def test_an_output_with_an_odd_name_is_refused_for_that():
     with pytest.raises(BayesMpcError, match=r"'level \(m\)' needs a name of letters.*fit.columns"):
         load_scenario(replace(lag(), measure=lambda x, p: {"level (m)": x.y}))
