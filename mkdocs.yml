@@ -34,6 +34,7 @@ nav:
       - python-api.md
       - configuration.md
       - parameters.md
+      - mpc-reference.md
       - run-folder.md
       - ros-interface.md
       - nav2.md
@@ -41,5 +42,6 @@ nav:
       - method.md
       - posteriors.md
       - solver.md
+      - results.md
       - performance.md
       - architecture.md
