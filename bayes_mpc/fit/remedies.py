@@ -12,7 +12,7 @@ from bayes_mpc.fit.simulation import simulate
 from bayes_mpc.loading.scenarios import scenario_from
 from bayes_mpc.storage.run import Run
 
-_DRAWS = 20
+_DRAWS, _TRIES = 20, 4
 _STEADY = 1.3  # a random walk's spread grows by 1.5 from a log's second quarter to its last
 _CLEARLY = 0.9  # of the error
 
@@ -49,17 +49,24 @@ def for_simulation(data: Data, run: Run, account: Account) -> Data | None:
     _, early, _, late = (band.mean(axis=0) for band in np.array_split(before.band, 4))
     if not ((late < _STEADY * early).all() and np.isfinite(before.rms).all()):
         return None  # errors add up, as in an integrator
-    for factor in (1, 1.5, 2.5):  # more noise leaves the search fewer false modes
-        noise = [float(f"{factor * level:.2g}") for level in before.rms]
+    best, limit, levels = None, _CLEARLY, before.rms
+    for _ in range(_TRIES):
+        noise = [float(f"{level:.2g}") for level in levels]
         keys = {**data.keys, "learn_noise": False, "measurement_noise": noise}
         other = Data(scenario_from(keys), data.observations, keys)
-        after = simulate(pieces, other.scenario, other.learned()[0], _DRAWS)
-        if (ratio := np.mean(after.rms / before.rms)) < _CLEARLY:
-            account.notes.append(
-                "the model fails its check, so it is fitted to simulate well, with its error taken "
-                f"as measurement_noise={noise}. That lowers the error by {1 - ratio:.0%}. For the "
-                "fit that best predicts the next step, set learn_noise=true"
-            )
-            account.findings += run.check.findings
-            return other
-    return None
+        after = simulate(pieces, other.scenario, other.learned()[0], _DRAWS).rms
+        if not (ratio := np.mean(after / before.rms)) < limit:
+            levels = 1.4 * levels  # more noise leaves the search fewer false modes
+            continue
+        best, limit = other, 1.03 * ratio
+        if (levels < 1.5 * after).all():
+            break
+        levels = 1.2 * after  # the noise should be the error that is left
+    if best:
+        account.notes.append(
+            "the model fails its check, so it is fitted to simulate well, with its error taken as "
+            f"measurement_noise={best.keys['measurement_noise']}. For the fit that best predicts "
+            "the next step, set learn_noise=true"
+        )
+        account.findings += run.check.findings
+    return best
