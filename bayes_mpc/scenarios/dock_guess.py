@@ -9,7 +9,7 @@ import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.errors import ConfigError
-from bayes_mpc.scenarios.dock_yard import parked
+from bayes_mpc.vehicle.geometry.rig import parked
 from bayes_mpc.vehicle.geometry.vehicle import Vehicle
 from bayes_mpc.vehicle.planning.route import Route
 from bayes_mpc.vehicle.planning.search import Limits, NoRoute, plan

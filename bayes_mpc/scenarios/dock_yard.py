@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import logging
 import math
 import subprocess
 import sys
@@ -15,8 +16,8 @@ from bayes_mpc.errors import ConfigError
 from bayes_mpc.settings.key import Key
 from bayes_mpc.vehicle.geometry.occupancy import Occupancy, read_map
 from bayes_mpc.vehicle.geometry.polygons import checked_polygons
-from bayes_mpc.vehicle.geometry.rig import Rig
-from bayes_mpc.vehicle.geometry.vehicle import Body, Vehicle
+from bayes_mpc.vehicle.geometry.rig import Rig, parked
+from bayes_mpc.vehicle.geometry.vehicle import Vehicle
 from bayes_mpc.vehicle.geometry.yard import Yard, signed_distance
 
 _ROOM = 0.4  # widths; the MPC and the search like to keep this far from obstacles
@@ -82,12 +83,6 @@ def make_yard(
     return Yard(tuple(polygons), (x, y, heading), outline, area, spacing, reach)
 
 
-def parked(vehicle: Vehicle) -> Rig:
-    assert vehicle.yard and isinstance(vehicle.body, Body)
-    x, y, heading = map(np.asarray, vehicle.yard.bay)
-    return Rig(x + 1j * y + vehicle.body.tail * np.exp(1j * heading), heading, heading)
-
-
 def starts(vehicle: Vehicle, count: int) -> Rig:
     """So many across each range of the start region."""
     ranges = vehicle.start_x, vehicle.start_y, vehicle.start_heading, vehicle.start_hitch_angle
@@ -145,4 +140,7 @@ def _map_on(topic: str) -> str:
     if result.returncode:
         reason = result.stderr.strip().rpartition("\n")[2]
         raise ConfigError(f"cannot read the map on model.map_topic {topic}: {reason}")
+    for line in result.stderr.splitlines():
+        if "free_thresh" in line:  # the rest is the middleware's
+            logging.getLogger("bayes_mpc").warning(line)
     return result.stdout.strip().rpartition("\n")[2]

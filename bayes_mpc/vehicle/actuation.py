@@ -7,6 +7,7 @@ import numpy as np
 from bayes_mpc.arrays import Array
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.vehicle.guards.hitch_reflex import HitchReflex
+from bayes_mpc.vehicle.guards.yard_watch import YardWatch
 from bayes_mpc.vehicle.keys.drivable import required_vehicle
 from bayes_mpc.vehicle.sensing.estimation import Sensing
 from bayes_mpc.vehicle.sensing.samples import Command
@@ -32,6 +33,7 @@ class Actuation:
         self._speed = 0.0
         self._linkage = sensing.commands.last.steering
         self._reflex = HitchReflex(scenario)
+        self._watch = YardWatch(scenario, sensing) if required_vehicle(scenario).yard else None
         ramps = scenario.state_names.index("x") in scenario.dynamics.jac_sparsity(0, 1).row()
         self._own_delay = scenario.dt / 2 if ramps else scenario.dt
 
@@ -44,6 +46,8 @@ class Actuation:
         believed = self._sensing.believed
         x = self._sensing.state(now + self._sensing.delay - self._own_delay)
         self._reflex.observe(x)
+        if self._watch:
+            self._watch.observe(x)
         x[self._v], x[self._delta] = self._speed, self._steering()
         if required_vehicle(self._scenario).steering_sensor:
             x[self._delta] = (
@@ -58,6 +62,8 @@ class Actuation:
         gain = min(max(believed["speed_gain"], _SPEED_GAINS[0]), _SPEED_GAINS[1])
         fastest = gain * settings["car.max_speed"]
         self._speed = min(max(self._speed + dt * rates["accel"], -fastest), fastest)
+        if self._watch:
+            self._speed = self._watch.allowed(self._speed)
         turn, play = dt * rates["omega"], believed["steering_play"]
         steering = self._steering() + turn + math.copysign(play / 2, turn)
         if abs(turn) < _SMALLEST_TURN * play:

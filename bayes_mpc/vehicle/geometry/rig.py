@@ -40,3 +40,9 @@ class Rig(NamedTuple):
         centres, radii = self.disc_centres(vehicle)
         gaps: Array = (vehicle.yard.distance(centres) - radii).min(axis=-1)
         return gaps
+
+
+def parked(vehicle: Vehicle) -> Rig:
+    assert vehicle.yard and vehicle.body
+    x, y, heading = map(np.asarray, vehicle.yard.bay)
+    return Rig(x + 1j * y + vehicle.body.tail * np.exp(1j * heading), heading, heading)

@@ -22,7 +22,8 @@ from bayes_mpc.vehicle.planning.search import Limits, NoRoute, Search
 from bayes_mpc.vehicle.planning.world import Footprint, World
 from bayes_mpc.vehicle.sensing.samples import Command
 
-_SHARES = ((0.7, 0.85), (0.95, 1.0))  # of the curvature and the hitch angle; the rest corrects
+# Of the curvature and the hitch angle, with the rest left for corrections; and of the least gap.
+_SHARES = ((0.7, 0.85, 1.0), (0.95, 1.0, 0.4))
 _WORK_PER_PERIOD = 3000  # so little that the guards keep running
 _EFFORT = 0.15
 _HITCH_ROOM = 0.05  # rad past the episodes' limit that a trip may steer, and twice that ends it
@@ -76,10 +77,10 @@ class Homing:
     def _search(self, car: Handling, start: Array) -> Generator[Command, None, Route]:
         """The car stands meanwhile."""
         here = self._state
-        for curvature, hitch in _SHARES:
+        for curvature, hitch, gap in _SHARES:
             limits = Limits(
                 curvature * car.max_curvature,
-                self._least_gap,
+                gap * self._least_gap,
                 self._wanted_gap,
                 car.trailer_length,
                 hitch * car.max_hitch_angle,
@@ -136,7 +137,7 @@ def _surroundings(scenario: Scenario) -> tuple[World, Footprint, float, float]:
         body = Footprint.of(car)
         width = max(body.width, body.trailer_width)
         world = World().with_obstacles(car.yard.obstacles).with_area(car.yard.area)
-        return world, body, width / 4, width
+        return world, body, 0.7 * width, 1.5 * width
     # With no yard there is no outline, and the area is for the rear axle: a small square stands in.
     half = car.wheelbase / 4
     body = Footprint(half, half, 2 * half, 0.0, half * car.has_trailer, half)
