@@ -4,6 +4,7 @@ It is a program of its own, so that loading a configuration never starts ROS in 
 """
 
 import contextlib
+import logging
 import math
 import sys
 from pathlib import Path
@@ -74,6 +75,11 @@ def with_unknown_cells(heard: Occupancy, files: list[str]) -> Occupancy:
             blocked = read_map(Path(file)).blocked
             if blocked.shape == heard.blocked.shape and blocked[heard.blocked].all():
                 return heard._replace(blocked=blocked)
+    if files:
+        logging.getLogger("bayes_mpc").warning(
+            f"The map server's file {files[0]} is not here, or shows another map. Unless its "
+            "free_thresh is 0.196 or less, unknown cells have arrived as free."
+        )
     return heard
 
 

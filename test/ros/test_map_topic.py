@@ -1,5 +1,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+
 from bayes_mpc.scenarios.dock_yard import stored_keys
 from bayes_mpc.vehicle.geometry.occupancy import Occupancy
 
@@ -43,3 +45,11 @@ def test_unknown_cells_that_a_map_server_sends_as_free_are_found_in_its_file(
         graph.until(keys.done)
     cells = Occupancy.from_text(keys.result()["model.map_cells"])
     assert cells.blocked.tolist() == [[False, True, True]]
+
+
+def test_a_server_whose_file_is_elsewhere_gets_a_warning(graph, caplog):
+    from bayes_mpc.ros.map_topic import with_unknown_cells
+
+    heard = Occupancy("/map", 0.5, (0, 0, 0), np.zeros((1, 3), bool))
+    assert with_unknown_cells(heard, ["/on/the/robot.yaml"]) is heard
+    assert "free_thresh" in caplog.text

@@ -73,7 +73,9 @@ def read_records(folder: Path) -> list[ErrandRecord]:
 def _plain(name: str, value: object) -> object:
     """JSON has no NaN, so that is null."""
     typed = _typed(name, value)
-    return np.where(np.isfinite(typed), typed.round(4), None).tolist() if name in _SHAPES else typed
+    if name in _SHAPES:
+        return np.where(np.isfinite(typed), typed.round(4), np.array(None)).tolist()
+    return typed
 
 
 def _typed(name: str, value: object) -> Any:

@@ -90,7 +90,7 @@ class SimulatedCar:
             while self._in_flight and self._in_flight[0][0] <= self.time + (i + 0.5) * step:
                 self._obeyed = self._in_flight.popleft()[1:]
             self._actuate(step)
-            state = self._rolled(*state, self.speed * step)
+            state = self._rolled(state, self.speed * step)
         self.time, self.state = self.time + self._dt, np.array(state)
 
     def _actuate(self, step: float) -> None:
@@ -102,8 +102,9 @@ class SimulatedCar:
         self._wheel += (wheel - self._wheel) * _share(step, truth.steering_lag)
         self.speed += (speed - self.speed) * _share(step, truth.motor_lag)
 
-    def _rolled(self, x: float, y: float, phi: float, kappa: float, length: float) -> list[float]:
+    def _rolled(self, state: list[float], length: float) -> list[float]:
         """By the midpoint rule."""
+        x, y, phi, kappa = state
         turn = length * math.tan(self._wheel) / self._car.wheelbase
         middle = phi + turn / 2
 

@@ -36,7 +36,7 @@ def read_image(path: Path) -> MapImage:
         with Image.open(path) as image:
             _check_size(image.width, image.height)
             if image.mode.startswith("I"):  # 16 bits, which `convert` would clip
-                return MapImage(np.asarray(image).astype(np.float32) / 257, True)
+                return MapImage((np.asarray(image) / 257).astype(np.float32), True)
             pixels = np.asarray(image.convert("RGBA"))
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
         reason = getattr(error, "strerror", None) or error

@@ -150,7 +150,7 @@ class World:
 
     def native(self) -> "ctypes.Array[NativeLayer]":
         """It points into this world, which must outlive it."""
-        return (NativeLayer * 4)(*(layer.fields() for layer in self._layers.values()))
+        return (NativeLayer * 4)(*(NativeLayer(*layer.fields()) for layer in self._layers.values()))
 
     def arrays(self) -> dict[str, Any]:
         """All of it, as `np.savez` takes it."""

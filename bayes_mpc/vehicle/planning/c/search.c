@@ -114,7 +114,7 @@ static void try_meeting(Search *s, const Pair *p, Meeting m) {
     return;
   }
   /* A cheaper route may yet turn up. */
-  if (!s->best.knots) s->enough = s->work + clamp(s->pairs[0].work + s->pairs[1].work, 6000, 30000);
+  if (!s->best.knots) s->enough = s->work + lesser(clamp(s->pairs[0].work + s->pairs[1].work, 6000, 30000), s->most_work / 5);
   free(s->best.knots);
   s->best = path, s->best_cost = m.cost;
 }
@@ -183,7 +183,8 @@ static int work_once(Search *s) {
   Pair *p = s->pairs;
   int is_over = s->best.knots ? s->work > s->enough : s->work > s->most_work;
   if (s->pair_count == 1 && (s->best.knots ? is_over && cusps_of(&s->best) > EASY_CUSPS : p->work > EASY_WORK || p->is_spent)) {
-    s->enough = s->work + 2 * EASY_WORK, is_over = 0;
+    if (s->best.knots) s->enough = s->work + lesser(2 * EASY_WORK, s->most_work / 5);
+    is_over = 0;
     start_pair(s);
   }
   if (s->pair_count == 2 && !p[1].is_spent && (p->is_spent || p[1].work < p->work / 2 + EASY_WORK)) p++;
