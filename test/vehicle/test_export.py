@@ -32,10 +32,11 @@ def belief(calibration=None, **values):
 
 @pytest.fixture
 def export(tmp_path, capsys):
-    def run(text, to="vesc", gain=(GAIN, 0.002), speed=(SPEED, 0.003), out="new.yaml"):
+    def run(text, to="vesc", gain=(GAIN, 0.002), speed=(SPEED, 0.003), out="new.yaml", keys=()):
         config = Journal(Path(__file__).parents[1] / "fixtures/format_2/run").config()
         config |= {"model.wheelbase": 0.33, "model.max_steering": 0.3}
         config["prior.steering_gain.lower"] = 0.5
+        config.update(keys)
         prior = belief(steering_gain=(1, 0.2), steering_offset=(0, 0.03))
         header = Header(
             *(FORMAT_VERSION, "abc", config, ("x",), ("u",), ("", "rad"), prior),
@@ -86,6 +87,12 @@ def test_a_corrected_steering_controller(export, lines, driven):
     assert SPEED * 0.05 / new[driven] == pytest.approx(1, abs=1e-4)
     row = next(line for line in said.splitlines() if line.startswith("steering offset"))
     assert math.isclose(GAIN * float(row.split()[2]) + OFFSET, 0, abs_tol=1e-5)
+
+
+def test_an_inverted_steering_keeps_its_sign_and_loses_its_offset(export):
+    copy = export(VESC, keys={"scenario": "vehicle", "car.invert_steering": True})[2]
+    offset = float(yaml.safe_load(copy)["/**"]["ros__parameters"]["steering_angle_to_servo_offset"])
+    assert GAIN * -(offset - 0.52) / -1.2 + OFFSET == pytest.approx(0, abs=1e-4)
 
 
 def test_what_the_data_did_not_determine_is_refused(export):

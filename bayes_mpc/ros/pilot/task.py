@@ -96,11 +96,11 @@ class Piloting(Task):
 
     def tick(self, now: float) -> None:
         self._active = True
-        self._yielding.watch(now)
         self.on_pose(now)
         if now >= self._due + _LATE * self._dt:
             self._step(now, now)
         self._fresh = False
+        self._yielding.watch(now)
 
     def halt(self, now: float, reason: str) -> None:
         self._active, self._yielding.held_by = False, ""

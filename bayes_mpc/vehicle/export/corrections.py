@@ -92,6 +92,8 @@ def _straight_ahead(learned: Learned, scale: float, zero: float) -> Estimate:
     """zero - scale * o / g, with its interval by the delta method."""
     names = "steering_gain", "steering_offset"
     g, o = map(learned.estimate, names)
+    if learned.config["scenario"] == "vehicle" and learned.config.get("car.invert_steering"):
+        scale = -scale  # the driver got the negative of the commands that o refers to
     by_gain = scale * o.mean / g.mean**2 * (g.upper - g.lower) / 2
     by_offset = -scale / g.mean * (o.upper - o.lower) / 2
     both = 2 * learned.correlation(*names) * by_gain * by_offset

@@ -4,7 +4,7 @@ import hashlib
 import itertools
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bayes_mpc.errors import DataError
 from bayes_mpc.inference.belief import Belief
@@ -36,7 +36,7 @@ class Undetermined(DataError):
 class Learned:
     folder: Path
     identity: str  # stays as the run grows
-    config: dict[str, float]
+    config: dict[str, Any]
     belief: Belief
     prior_std: dict[str, float]
     findings: tuple[str, ...]  # of the model check
@@ -45,7 +45,8 @@ class Learned:
     @staticmethod
     def read(folder: Path) -> "Learned":
         journal = Journal(folder)
-        header, belief, simulated = journal.header(), None, False
+        header, belief = journal.header(), None
+        simulated = bool(header.config.get("car.arm_on_goal"))
         if "steering_gain" not in header.prior.names or "model.wheelbase" not in header.config:
             raise DataError(f"{folder} is not a car's run: it has no steering_gain and wheelbase")
         findings: dict[int | None, tuple[str, ...]] = {}
