@@ -69,7 +69,7 @@ class PilotNode(RunNode):
         offer(self, "calibrate", self.calibrate, "calibrating: the car will move")
         offer(self, "cancel", self.cancel, "cancelled: the car stops, and stays armed")
         self._nav2 = self._serve_nav2() if takes_goals else None
-        self.every(self.scenario.dt, lambda: self.armed or self._attend())
+        self.every(self.scenario.dt, self._attend_if_disarmed)
 
     @staticmethod
     def load(given: Mapping[str, object]) -> Scenario:
@@ -185,6 +185,10 @@ class PilotNode(RunNode):
         (then, before), self._clicked = self._clicked, (time.monotonic(), repr(goal))
         if before != self._clicked[1] or self._clicked[0] - then > _TWICE_WITHIN:
             self.begin(Errand("go_to"), lambda: self.poses.goal(goal))
+
+    def _attend_if_disarmed(self) -> None:
+        if not self.armed:
+            self._attend()
 
     def _attend(self) -> None:
         """All that can wait until a command is out."""
