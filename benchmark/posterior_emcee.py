@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from bayes_mpc.arrays import Array
 from bayes_mpc.inference.belief import Belief
 
-WALKERS, STEPS, BURN_IN = 128, 900, 200
+WALKERS, STEPS, BURN_IN = 128, 700, 100
 NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 
 
@@ -82,7 +82,11 @@ def draws(case: Case, seed: int) -> Array:
     walkers[:, 2] = zero + np.abs(walkers[:, 2] - zero)
     state = emcee.State(walkers[:, free], random_state=np.random.RandomState(seed).get_state())
     # Annealed from the prior, so that it needs no hint. Walkers that fall far behind start afresh.
-    for heat, steps in [*((heat, 35) for heat in np.geomspace(1e4, 1, 14)), (1.0, STEPS)]:
+    for heat, steps in [
+        *((heat, 35) for heat in np.geomspace(1e5, 1, 16)),
+        (1.0, 150),
+        (1.0, STEPS),
+    ]:
         sampler = emcee.EnsembleSampler(
             *state.coords.shape, log_density, moves=moves, args=[heat], vectorize=True
         )

@@ -32,7 +32,7 @@ from bayes_mpc.inference.structure.analysis import Layout, Structure
 from bayes_mpc.model.prior import Prior
 
 WINDOW = 8  # the fewest episodes that a check looks back over
-LONGEST_WAIT = 16  # episodes between checks, while nothing surprises
+LONGEST_WAIT = 32  # episodes between checks, while nothing surprises
 COMPARED_FOR = 32  # episodes after inherited data, in which all of them are held against it
 MOST_CHANGES = 3  # in one check
 _RESIDUAL = " If it lacks a term, set `residual: true` to learn that."
@@ -44,8 +44,7 @@ class Monitor:
     def __init__(self, structure: Structure, fit: Fit, dt: float) -> None:
         self._structure, self.fit, self._dt = structure, fit, dt
         prior, middle = structure.prior, np.zeros(structure.prior.size)
-        slopes = prior.jacobian(middle)
-        self._expected = Expectation(prior.theta(middle), slopes @ slopes.T, self._noise(None))
+        self._expected = Expectation(prior.theta(middle), self._noise(None))
         self.since = self._scores_since = 0  # the first episodes that are checked, and judged
         self._checked, self._is_due, self._judges_until = -1, False, 0
         self._inherited_until: int | None = None  # the first episode after inherited data
@@ -89,7 +88,7 @@ class Monitor:
     def screen(self, plant: Sequence[Batch]) -> list[str]:
         """Takes the outliers out of batches that have been added, and names them."""
         local = self.fit.local()
-        expected = Expectation(local.mode, local.covariance, self._noise(local.mode))
+        expected = Expectation(local.mode, self._noise(local.mode))
         kept, outliers, _ = with_steps(self.fit, plant, self._structure, expected)
         if not outliers:
             return []
@@ -119,7 +118,9 @@ class Monitor:
             if self._was_inherited and not inherited:
                 self.since = self._inherited_until = first
             self._was_inherited = inherited
-        wait = min((last - self.since) // 3, LONGEST_WAIT, 4 if self.widths is not None else last)
+        wait = min(
+            (last - self.since + 2) // 3, LONGEST_WAIT, 4 if self.widths is not None else last
+        )
         drifts = any(fit.drifts for fit in self.fit.blocks)
         if not (self._is_due or self._is_troubled or drifts or last - self._checked >= wait):
             return []
@@ -207,7 +208,7 @@ class Monitor:
 
     def _residuals(self, begin: int) -> tuple[Local, list[Residuals]]:
         local = self._local = self.fit.local()
-        self._expected = Expectation(local.mode, local.covariance, self._noise(local.mode))
+        self._expected = Expectation(local.mode, self._noise(local.mode))
         recent = self.fit.log.since(begin)
         recent = [b for b in recent if not (b.stated and b.episode < self._scores_since)]
         return local, residuals_of(recent, local, self._expected.noise)

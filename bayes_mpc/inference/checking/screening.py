@@ -23,7 +23,6 @@ class Expectation(NamedTuple):
     """What the last check found, against which new data is held."""
 
     theta: Array
-    covariance: Array
     noise: Mapping[str, Array]
 
 
@@ -37,27 +36,25 @@ def with_steps(
             is_surprising = True  # beside a pass of the filter, a check costs little
         else:
             rows = _residuals(batch, expected)
-            sizes = np.abs(rows[..., 0])
-            if not sizes.max() <= DOUBTED:
-                noise = expected.noise.get("transitions", np.ones(sizes.shape[1]))
+            e, rows = rows[..., 0], rows.reshape(-1, size + 1)
+            if not np.abs(e).max() <= DOUBTED:
+                noise = expected.noise.get("transitions", np.ones(e.shape[1]))
                 prior = structure.prior_under(fit.layout)
                 batch, own = screened_steps(batch, prior, expected.theta[:size], noise)
                 outliers, is_surprising = outliers + own, True
             else:
-                excess = (sizes * sizes).sum(axis=0).max() - len(sizes)
-                rows = rows.reshape(-1, size + 1)
-                pulls, weights = rows[:, 0] @ rows, (rows * rows).sum(axis=0)
-                is_surprising |= excess > SURPRISE * np.sqrt(2 * len(sizes)) + 6
-                is_surprising |= (pulls**2 > SURPRISE**2 * weights)[1:].any()
+                products = rows.T.dot(rows)
+                pulls = zip(products[0, 1:].tolist(), products.diagonal()[1:].tolist(), strict=True)
+                excess = max(e.T.dot(e).diagonal().tolist()) - len(e)
+                is_surprising |= excess > SURPRISE * (2 * len(e)) ** 0.5 + 6
+                is_surprising |= any(pull * pull > SURPRISE**2 * weight for pull, weight in pulls)
         kept.append(batch)
     return kept, outliers, is_surprising
 
 
 def is_surprising_score(batch: Batch, expected: Expectation) -> bool:
     rows = _residuals(batch.plain or batch, expected)[:, 0]
-    size = rows.shape[1] - 1
-    variance = 1 + ((rows[:, 1:] @ expected.covariance[:size, :size]) * rows[:, 1:]).sum(axis=1)
-    return not (rows[:, 0] ** 2 < SURPRISE**2 * np.minimum(variance, 2)).all()
+    return not np.abs(rows[:, 0]).max() < SURPRISE
 
 
 def with_scores_judged(

@@ -1,7 +1,7 @@
 """The posterior of one block, at a cost that does not grow with its data.
 
 Data goes through three stages. New batches are added to a `Summary` about the modes. Each time
-that the data has grown by half, the modes are found again on all kept batches, and the summary is
+that the data has doubled, the modes are found again on all kept batches, and the summary is
 made anew. The oldest batches are at last folded into the *past* for good, and dropped.
 
 Scores stay out of the summary while they are few, since they leave rings and ridges.
@@ -26,6 +26,7 @@ from bayes_mpc.inference.methods.laplace import (
     Gaussian,
     Mixture,
     Resampled,
+    followed,
     laplace_mixture,
     mixture_of,
 )
@@ -33,7 +34,7 @@ from bayes_mpc.inference.methods.least_squares import minimize, newton_step
 from bayes_mpc.inference.methods.particles import PILOT, Particles
 from bayes_mpc.inference.structure.block import Block
 
-GROWTH = 1.5  # of the rows, from one refit to the next
+GROWTH = 2  # of the rows, from one refit to the next
 KNOTS = 8  # times with their own parameters, under drift; 2 where the data is costly
 FEW_SCORES, FEW_SCORE_ROWS = 64, 4096
 SEARCHED_SCORES = 8  # up to this many, each may bring a new mode
@@ -263,7 +264,7 @@ class BlockFit:
         """Finds the modes on the data itself, and summarises it about them."""
         batches, walk, prior = self._summarised(), self._walk, self.block.prior
         self._rows_fitted = self._added
-        if afresh := self._added >= 2 * self._rows_searched:
+        if afresh := self._added >= (2 if self._added < 256 else 4) * self._rows_searched:
             self._rows_searched = self._added
         known = walk.latent(self._modes)
         exact = functools.partial(self.likelihood, scores=False)
@@ -321,7 +322,7 @@ class BlockFit:
             searches = MOST_STARTS * is_open * (not self.block.is_large)
             self.laplace = laplace_mixture(likelihood, 128, searches, z, 1e-3, self._without_scores)
         else:
-            self.laplace = mixture_of(minimize(likelihood.linearize, z, 1e-3))
+            self.laplace = followed(likelihood, z)
         self._modes = self._walk.normal(self.laplace.centres)
 
     def _best_likelihood(self, walk: Walk) -> Likelihood:

@@ -19,7 +19,7 @@ from bayes_mpc.inference.methods.distribution import (
     normalized,
     systematic_picks,
 )
-from bayes_mpc.inference.methods.least_squares import TOLERANCE, Minima, minimize
+from bayes_mpc.inference.methods.least_squares import TOLERANCE, Minima, minimize, newton_step
 
 NEGLIGIBLE = 12.0  # in log mass, below the largest mode's
 PROPOSALS = 128
@@ -158,6 +158,15 @@ def laplace_mixture(
         more = likely_starts(likelihood, around, candidates, searches - 1, starts[:0])
         starts = np.vstack([starts, more])
     return mixture_of(minimize(likelihood.linearize, starts, tolerance))
+
+
+def followed(likelihood: Likelihood, modes: Array) -> Mixture:
+    """After a little more data, for which one Gauss-Newton step mostly serves."""
+    if len(modes) == 1:
+        step, whitener = newton_step(modes[0], likelihood.linearize(modes))
+        if np.linalg.norm(whitener @ step) < 1 and np.abs(step).max() < 0.2:
+            return Mixture(modes + step, whitener[None], np.ones(1))
+    return mixture_of(minimize(likelihood.linearize, modes, 1e-3))
 
 
 def likely_starts(
