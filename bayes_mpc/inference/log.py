@@ -19,7 +19,7 @@ class Source(Protocol):
 
     names: Sequence[str]  # of its channels
     covariate_names: Sequence[str]  # of what a residual might go with
-    inputs: Mapping[str, int]  # the column of `Batch.points` that holds each of the plant's inputs
+    inputs: dict[str, int]  # the column of `Batch.points` that holds each of the plant's inputs
     remedy: str  # for residuals that are too large, and have no pattern
 
     def residuals(self, batches: Sequence["Batch"], theta: Array, slopes: bool = True) -> Array:

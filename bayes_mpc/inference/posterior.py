@@ -215,7 +215,7 @@ class Posterior:
         screens: bool,
     ) -> list[str]:
         scenario, first, time = self._scenario, self._episodes, self.fit.now
-        plant, scores, findings, lasted = [], [], [], 0.0
+        plant, scores, findings, lasted = list[Batch](), [], list[str](), 0.0
         added: list[Trajectory] = []
         for given, feedback in pieces:
             trajectory, faults = without_faults(scenario, given) if screens else (given, [])
@@ -281,8 +281,9 @@ class Posterior:
         if at := self._unscored.get(fingerprint(trajectory)):
             return at
         last, time = max(self._episodes - 1, 0), max(self.fit.now - 1, 0.0)
-        samples = trajectory.samples and self._structure.sensors.batch(trajectory, last, time)
-        return Stretch(last, time, samples)
+        if trajectory.samples is None:
+            return Stretch(last, time)
+        return Stretch(last, time, self._structure.sensors.batch(trajectory, last, time))
 
     def _add(self, plant: list[Batch], scores: list[tuple[Batch, Stretch]]) -> list[str]:
         monitor, scores = self._monitor, [pair for pair in scores if pair[1].has_true_states]

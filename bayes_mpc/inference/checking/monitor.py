@@ -134,7 +134,7 @@ class Monitor:
     def _findings(
         self, begin: int, first: int, last: int, inherited: bool, only_scores: bool
     ) -> list[str]:
-        structure, layout, findings = self._structure, self.fit.layout, []
+        structure, layout, findings = self._structure, self.fit.layout, list[str]()
         names, own = layout.names, structure.prior.size
         stated = [name for name in names[:own] if not is_weight(name)]
         # Noise levels act on the variances too, of which the residuals say nothing.
@@ -176,8 +176,10 @@ class Monitor:
                 faults[-1] += _RESIDUAL * any("go with" in f or "lean" in f for f in faults)
             is_wrong |= bool(faults)
             if part.batches[0].stated or not only_scores:
-                new = [outlier for outlier in part.outliers if outlier.batch.episode >= first]
-                findings += faults + named(new, first == last)
+                own_outliers = [
+                    outlier for outlier in part.outliers if outlier.batch.episode >= first
+                ]
+                findings += faults + named(own_outliers, first == last)
             if part.source is structure.steps and begin == 0 and "excitation" not in self._said:
                 levels = np.array([channel.noise for channel in structure.channels[:-1]])
                 if still := lack_of_excitation(part, local, stated, levels):

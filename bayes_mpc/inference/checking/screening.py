@@ -30,7 +30,7 @@ def with_steps(
     fit: Fit, batches: Sequence[Batch], structure: Structure, expected: Expectation
 ) -> tuple[list[Batch], list[Outlier], bool]:
     """The batches to learn from, their outliers, and whether a check is called for."""
-    kept, outliers, is_surprising, size = [], [], False, structure.prior.size
+    kept, outliers, is_surprising, size = [], list[Outlier](), False, structure.prior.size
     for batch in batches:
         if batch.source is not structure.steps:
             is_surprising = True  # beside a pass of the filter, a check costs little

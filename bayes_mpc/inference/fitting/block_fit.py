@@ -38,6 +38,7 @@ GROWTH = 2  # of the rows, from one refit to the next
 KNOTS = 8  # times with their own parameters, under drift; 2 where the data is costly
 FEW_SCORES, FEW_SCORE_ROWS = 64, 4096
 SEARCHED_SCORES = 8  # up to this many, each may bring a new mode
+RING_SCORES = 2  # so few may leave a ring, which no mixture of modes covers
 FAITHFUL = 0.12  # the spread of a summary's error in energy, over the posterior
 AFFORDABLE = 100_000  # operations for a particle
 
@@ -56,7 +57,8 @@ class BlockFit:
         self._has_few_scores = True
         # At the first knot: the data that was dropped, and the prior.
         self._past: Summary | None = None
-        self._dropped, self._root = block.model.no_data, prior.mixing
+        self._dropped = block.model.no_data
+        self._root: Array = np.asarray(prior.mixing)
         # For each knot:
         self._times, self._statistics = [time], [block.model.no_data]
         self._summaries: list[Summary | None] = [None]
@@ -111,7 +113,7 @@ class BlockFit:
             new._refit()
             while len(new._times) > 1:
                 new._drop_knot()
-            new._drop_knot(1.0 - changed, 1.0 * changed)
+            new._drop_knot(np.where(changed, 0.0, 1.0), np.where(changed, 1.0, 0.0))
             new._rows_searched, new._has_few_scores = 0, True
             new._arrange()
             new._refit()
@@ -192,7 +194,7 @@ class BlockFit:
             return Gaussian(walk, laplace)
         likelihood = self._best_likelihood(walk)
         count = self._score_count() * self._has_few_scores
-        broad = self._without_scores.padded(walk.size) if count else None
+        broad = self._without_scores.padded(walk.size) if 0 < count <= RING_SCORES else None
         slow = functools.partial(Particles, likelihood, laplace, broad)
         if len(laplace.shares) > 1 or 0 < count <= SEARCHED_SCORES:
             return slow()

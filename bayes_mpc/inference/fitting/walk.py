@@ -23,11 +23,11 @@ class Walk:
         self, each: JointPrior, root: Array | None = None, steps: Sequence[Array] = ()
     ) -> None:
         """`root` gives the first m, by default as the prior does."""
-        self.each, root = each, each.mixing if root is None else root
+        self.each = each
         self._steps = [(np.flatnonzero(step), step[step > 0]) for step in steps]
         self.size = each.size + sum(len(moving) for moving, _ in self._steps)
         self.maps, first = np.zeros((len(steps) + 1, each.size, self.size)), each.size
-        self.maps[:, :, :first] = root
+        self.maps[:, :, :first] = each.mixing if root is None else root
         for knot, (moving, step) in enumerate(self._steps, 1):
             self.maps[knot:, moving, first + np.arange(len(moving))] = step
             first += len(moving)

@@ -96,7 +96,7 @@ def step_batches(source: Exact, trajectory: Trajectory, episode: int, time: floa
         return []
     signals = () if trajectory.signals is None else (trajectory.signals[:-1],)
     points = np.concatenate((x[:-1], trajectory.inputs, *signals, x[1:]), axis=1)
-    weight = None if count == measured.size else 1.0 * measured
+    weight = None if count == measured.size else measured.astype(np.float64)
     batch = Batch(source, episode, time, points, weight, False, trajectory)
     source.rows(batch)
     return [batch]

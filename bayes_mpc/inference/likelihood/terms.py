@@ -21,7 +21,10 @@ OWN_NOISE = -1  # the channel of a term whose noise level is not learned apart f
 class Term(Protocol):
     """Each result has an entry for each channel, and in that, one for each row of theta."""
 
-    channels: Sequence[int]  # places among its block's
+    @property
+    def channels(self) -> Sequence[int]:
+        """Places among its block's."""
+
     work: int  # roughly the operations that one theta takes
 
     def energy(self, theta: Array) -> Sequence[Array] | Array: ...

@@ -25,10 +25,11 @@ from bayes_mpc.inference.methods.tempering import KEPT_SHARE, Path, effective_si
 
 # Effort follows a count of operations, never the clock, so that results repeat.
 BUDGET = 20_000_000  # operations for one evaluation of all particles
-FEWEST, MOST = 256, 2048
+FEWEST, MOST = 512, 2048
 CHEAP = 1_500  # operations for one particle, up to which tempering from the prior is affordable
 FEW = 4  # dimensions, in which that is also worth it when the modes are known
 ENOUGH = 600  # effective particles
+COLLAPSED = 0.6  # times the spread of the Laplace approximation
 PILOT = 32
 NEARLY_GAUSSIAN = 0.1  # spread of the pilot's log weights
 GAUSSIAN_POINTS = 4096
@@ -127,8 +128,13 @@ class Particles:
             swarm = self._path.swarm(self._path.start.place(normal_points(count, size)))
         if not np.isfinite(swarm.energy).any():
             raise DataError("the model is not finite on this data for any likely parameters")
-        swarm, self._scale = self._path.temper(swarm, 3 + size // 2 if is_cheap else 2, rng)
-        return _equally(swarm.z)
+        swarm, self._scale = self._path.temper(swarm, 3 + size // 2 if is_cheap else 3, rng)
+        # On a rugged likelihood, such as a filter's with kinks, particles gather on one spike.
+        smooth = laplace.place(normal_points(GAUSSIAN_POINTS, size))
+        has_collapsed = (
+            not is_cheap and np.median(swarm.z.std(axis=0) / smooth.std(axis=0)) < COLLAPSED
+        )
+        return _equally(smooth if has_collapsed else swarm.z)
 
 
 def _matched(z: Array, probability: Array) -> Mixture:
