@@ -11,7 +11,7 @@ import numpy as np
 
 from bayes_mpc.arrays import Array, Mask
 
-_CUSTOMARY = re.compile(r"-?(9{2,}(\.\d+)?|3276[78]|65535|214748364[78]|\S+e\+[2-9]\d)")
+_CUSTOMARY = re.compile(r"-?(9{2,}(\.\d{1,4})?|3276[78]|65535|214748364[78]|\S+e\+[2-9]\d)")
 _JUMP = 6  # times a column's ordinary change
 _SHORTEST_FREEZE = 6  # equal samples
 _NEIGHBOURS = 10  # samples on each side of a run, which show how the sensor behaves there
