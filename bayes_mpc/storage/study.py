@@ -1,4 +1,4 @@
-"""A study's folder. docs/study.md describes the format."""
+"""A study's folder. docs/run-folder.md describes the format."""
 
 import contextlib
 import json

@@ -38,6 +38,8 @@ def probability(
     from scipy.special import ndtr
 
     scale, z, noise = scale_of(word), yardstick.badness(costs), traits["person.noise"]
+    centre: Array | float
+    spacing: Array | float
     if scale is COMPARISONS:
         z, noise = z[:, 1] - z[:, 0], np.sqrt(2) * noise
         centre, spacing = 0.0, 2 * traits["person.indifference"]

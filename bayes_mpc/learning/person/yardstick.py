@@ -72,4 +72,4 @@ def _crossed_costs(scenario: Scenario) -> Array:
         if len(played) < 3:
             raise DataError("a person's words have no scale: most simulated episodes diverge")
         thetas = np.array([theta for theta, _, _ in played])
-        return np.array([preview.costs(*episode, thetas).sum(axis=1) for _, *episode in played])
+        return np.array([preview.costs(e, signals, thetas).sum(axis=1) for _, e, signals in played])
