@@ -134,7 +134,7 @@ class Pilot(View):
 
     def belief(self) -> Belief:
         """The posterior now. Its `calibration` has the delay, lags and sensors' errors."""
-        belief = self._ride.knowledge.current_belief()
+        belief = self._ride.knowledge.belief()
         return PrintableBelief(**vars(belief), rows=parameter_rows(self._header, belief))
 
     def save(self, path: str | Path) -> None:
@@ -157,7 +157,7 @@ class Pilot(View):
             raise ConfigError('a Pilot needs the scenario vehicle: Pilot(load_scenario("vehicle"))')
         super().__init__(Navigator(scenario, background))
         self._scenario, self._keys = scenario, scenario.settings
-        self._header = folder.header(scenario, self._ride.knowledge.belief)
+        self._header = folder.header(scenario, self._ride.knowledge.belief())
         self._command_signs = self._sign("speed"), self._sign("steering")
 
     def _learn_from(self, path: Path) -> None:

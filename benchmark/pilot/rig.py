@@ -102,6 +102,7 @@ class KinematicCar:
             turn = way * math.tan(self.wheel) / keys["model.wheelbase"]
             if length:
                 hitch, aside = kappa - phi - turn / 2, keys["model.hitch_offset"] * turn
+                hitch -= (way * math.sin(hitch) + aside * math.cos(hitch)) / length / 2
                 kappa -= (way * math.sin(hitch) + aside * math.cos(hitch)) / length
             x, y = x + way * math.cos(phi + turn / 2), y + way * math.sin(phi + turn / 2)
             phi += turn

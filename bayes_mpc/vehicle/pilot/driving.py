@@ -122,8 +122,9 @@ def drive(
         yield speed, wheel
         if follower.leg != leg and not ride.command.speed:
             leg = follower.leg
-            is_roomy = ride.caution.margin < ride.settings["car.goal_tolerance"] / 4
-            yield from ride.learn(growth=6.0 if is_roomy else 1.0)
+            room = follower.course.room[follower.course.s >= follower.place.s].min(initial=math.inf)
+            if ride.caution.margin > min(room / 2, 0.6 * ride.settings["car.goal_tolerance"]):
+                yield from ride.learn(growth=1.0)
 
 
 def _objection(ride: Ride, follower: Follower, lookout: Lookout, speed: float) -> End | None:

@@ -27,7 +27,7 @@ def header(scenario: Scenario, prior: Belief) -> Header:
 def write(path: Path, first: Header, knowledge: Knowledge, world: World) -> None:
     """The laser's points are left out, since they are of the moment."""
     stretches = [*knowledge.fitted, *knowledge.unfitted]
-    belief = StartingBelief(knowledge.current_belief(), tuple(knowledge.findings))
+    belief = StartingBelief(knowledge.belief(), tuple(knowledge.findings))
     records: list[Record] = [first, *map(Observation, stretches), belief]
     claim = Claim(str(path))
     try:

@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from statistics import NormalDist
 
 import numpy as np
@@ -53,36 +53,37 @@ class JointFilter:
         if "kappa" not in self._names:
             self._signs = self._signs[::2]
         self.sign_test = SignTest(self._signs)
-        self.believe(None)
+        self.believe((), np.empty(0), np.empty((0, 0)))
         self._walk = np.diag(self._seed[1]) * _WALK**2 * STEP
-        self.prior_spreads = self.spreads
         self.state, self.ahead, self.covariance = np.zeros(4), np.zeros(4), np.zeros((4, 4))
         self.coasting, self._joint_covariance = 0.0, np.eye(self._size)
         self._memory: Array = np.empty(0)
 
-    def believe(self, belief: Belief | None) -> None:
-        """Takes a fit's posterior, or else the priors. It holds from the next `restart` on."""
-        self._fitted = {name: float(prior.mean) for name, prior in self.priors.items()}
-        covariance = np.diag([self.priors[name].std ** 2 for name in self.followed])
-        for part in filter(None, (belief, belief and belief.calibration)):
-            self._fitted |= dict(zip(part.names, part.mean.tolist(), strict=True))
-            for name, upper in zip(part.names, part.upper.tolist(), strict=True):
-                if name in _LEVELS:  # a filter that expects too little noise learns from it
-                    self._fitted[name] = upper
-            shared = [name for name in self.followed if name in part.names]
-            own, its = ([names.index(n) for n in shared] for names in (self.followed, part.names))
-            covariance[np.ix_(own, own)] = part.covariance[np.ix_(its, its)]
-        self._fitted = {name: self._fitted[name] for name in self.priors}
+    def believe(self, names: Sequence[str], mode: Array, covariance: Array) -> None:
+        """Takes a fit's Gaussian, for the next `restart`. What it leaves out keeps its prior."""
+        values = {name: float(prior.mean) for name, prior in self.priors.items()}
+        spread = np.diag([self.priors[name].std ** 2 for name in self.followed])
+        for i, name in enumerate(names):
+            values[name] = float(mode[i])
+            if name in _LEVELS and mode[i] > 0:  # a filter that expects too little learns noise
+                values[name] *= math.exp(min(_INTERVAL * covariance[i, i] ** 0.5 / mode[i], 1.5))
+        shared = [name for name in self.followed if name in names]
+        own, its = ([each.index(name) for name in shared] for each in (self.followed, names))
+        spread[np.ix_(own, own)] = covariance[np.ix_(its, its)]
         timing = [self.followed.index(name) for name in ("delay", "motor_delay")]
-        roughness = min(max(math.sqrt(covariance.diagonal()[timing].max()) / STEP, 0.15), 1.0)
-        for name in _UNDERWEIGHTING.keys() & self._fitted.keys():
-            self._fitted[name] = max(self._fitted[name], roughness * _UNDERWEIGHTING[name])
-        mean = np.array([self._fitted[name] for name in self.followed])
+        roughness = min(max(math.sqrt(spread.diagonal()[timing].max()) / STEP, 0.15), 1.0)
+        for name in _UNDERWEIGHTING.keys() & values.keys():
+            values[name] = max(values[name], roughness * _UNDERWEIGHTING[name])
+        mean, self._fitted = np.array([values[name] for name in self.followed]), values
         scale = np.where(self._is_log, np.maximum(mean, 1e-3), 1.0)
-        self._seed = (
-            np.where(self._is_log, np.log(scale), mean),
-            covariance / np.outer(scale, scale),
-        )
+        self._seed = np.where(self._is_log, np.log(scale), mean), spread / np.outer(scale, scale)
+        self.forget()
+
+    def keep(self) -> None:
+        """The next `restart` begins with what has been learned since the last."""
+        self._seed = self._learned
+
+    def forget(self) -> None:
         self._take(*self._seed)
 
     def restart(self, begin: float) -> None:
@@ -188,6 +189,7 @@ class JointFilter:
         return self._kalman.run(memory, q, outputs, known, self._before, with_states)
 
     def _take(self, mean: Array, covariance: Array) -> None:
+        self._learned = mean, covariance
         values = np.where(self._is_log, np.exp(mean.clip(-6, 6)), mean)
         slopes = np.where(self._is_log, values, 1.0)
         self._parameter_covariance = covariance * np.outer(slopes, slopes)

@@ -1,5 +1,6 @@
 """What the pilot knows of its vehicle: fitted while it stands, and filtered in between."""
 
+import functools
 import math
 from collections.abc import Sequence
 from statistics import NormalDist
@@ -22,8 +23,20 @@ DEFAULT_RISK = 0.01
 _REPLAYED = 4.0  # s of samples from which the filter finds the state again, after a fit
 _LONGEST_STRETCH, _SHORTEST_STRETCH = 60.0, 0.8  # s
 _MOST_UNFITTED = 4  # stretches
+_DOUBTED = 0.3  # of the proof of a wrong sign, past which nothing is learned
 _REACTION = 0.3  # s from an error until the commands answer it
 _UNMODELLED = 0.15  # of the way that is driven meanwhile
+
+
+class Fit:
+    """A posterior that learns no more. Its summary is slow, so that waits until it is asked for."""
+
+    def __init__(self, posterior: Posterior, findings: Sequence[str]) -> None:
+        self._posterior, self.findings, self.gaussian = posterior, findings, posterior.gaussian()
+
+    @functools.cached_property
+    def belief(self) -> Belief:
+        return self._posterior.belief()
 
 
 class Knowledge:
@@ -36,7 +49,7 @@ class Knowledge:
         self.recording = Recording(scenario)
         self.filter = JointFilter(scenario, self.recording)
         self._posterior = Posterior(scenario, memory=8192)
-        self.belief, self.findings = self._posterior.belief(), list[str]()
+        self._fit, self.findings = Fit(self._posterior.fork(), ()), list[str]()
         self.fitted: list[Trajectory] = []
         self.unfitted: list[Trajectory] = []
         self.min_speed: float = self._settings["car.min_speed"]  # of the commands
@@ -53,8 +66,9 @@ class Knowledge:
         due = min(max(3.0, growth * self._driven_before), growth * _LONGEST_STRETCH)
         return not growth or self._driven >= due
 
-    def current_belief(self) -> Belief:
-        return self.filter.revised(self.belief) if self._driven else self.belief
+    def belief(self) -> Belief:
+        belief = self._fit.belief
+        return self.filter.revised(belief) if self._driven else belief
 
     def begin(self, since: float) -> None:
         self._since = since
@@ -64,6 +78,9 @@ class Knowledge:
         """What comes next is no part of this stretch."""
         if keep:
             self.cut(now)
+        if keep and self.filter.sign_test.doubt < _DOUBTED:
+            self.filter.keep()
+        self.filter.forget()
         self._since = None
 
     def update(self, now: float, driven: float) -> None:
@@ -79,7 +96,7 @@ class Knowledge:
         if self._since is None or now - self._since < _SHORTEST_STRETCH:
             return
         is_news = self.recording.last_moved > self._since or not (self.fitted or self.unfitted)
-        if is_news and self.filter.sign_test.doubt < 0.3:
+        if is_news and self.filter.sign_test.doubt < _DOUBTED:
             q = np.array(list(self.filter.believed.values()))
             stretch = self.recording.stretch(self._since, now, q)
             self.unfitted = [*self.unfitted, stretch][-_MOST_UNFITTED:]
@@ -92,18 +109,18 @@ class Knowledge:
         self._driven, self._driven_before = 0.0, self._driven_before + self._driven
         return stretches
 
-    def fit(self, stretches: Sequence[Trajectory]) -> tuple[Belief, Sequence[str]]:
+    def fit(self, stretches: Sequence[Trajectory]) -> Fit:
         try:
             findings = self._posterior.learn_together([(each, None) for each in stretches]).findings
         except DataError as error:
             findings = (f"A stretch of driving was not learned from: {error}",)
-        return self._posterior.belief(), findings
+        return Fit(self._posterior.fork(), findings)
 
-    def adopt(self, belief: Belief, findings: Sequence[str], began: float) -> None:
-        """The result of a `fit`. `began` is since when the vehicle has been tracked."""
-        self.belief = belief
-        self.note(*findings)
-        self.filter.believe(belief)
+    def adopt(self, fit: Fit, began: float) -> None:
+        """`began` is since when the vehicle has been tracked."""
+        self._fit = fit
+        self.note(*fit.findings)
+        self.filter.believe(*fit.gaussian)
         if self._since is not None:
             self.filter.restart(max(self._since - _REPLAYED, began))
 

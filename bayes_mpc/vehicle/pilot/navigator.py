@@ -99,7 +99,6 @@ class Navigator:
                     *[f"{failure.reason.capitalize()}."] * (failure.cause == "wrong_sign")
                 )
                 self.lose_track(keep=failure.cause == "bad_pose")
-                ride.filter.believe(self._knowledge.belief)
                 ride.filter.sign_test.reset()
                 ride.override(Command(0.0, ride.command.steering))
             motion = ride.braking()
@@ -116,6 +115,8 @@ class Navigator:
         if self._knowledge.is_tracking:
             if now > self._busy_until + _IDLE:
                 self._knowledge.end(now)
+                if self._knowledge.has_grown(1.0):
+                    ride.begin_fit()
             elif not is_seen:
                 raise Failure("bad_pose", "the pose or the hitch angle has stopped coming")
         elif self._task and is_seen and not ride.command.speed:

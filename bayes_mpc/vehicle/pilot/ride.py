@@ -3,17 +3,18 @@
 import math
 from collections.abc import Callable, Generator
 from concurrent.futures import Executor, Future
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.model.scenario import Scenario
+from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.vehicle.pilot.clearance import sure_gaps
 from bayes_mpc.vehicle.pilot.follower import BRAKING, Follower, toward
 from bayes_mpc.vehicle.pilot.handling import Caution
 from bayes_mpc.vehicle.pilot.joint_model import FOLLOWED
-from bayes_mpc.vehicle.pilot.knowledge import Knowledge
+from bayes_mpc.vehicle.pilot.knowledge import Fit, Knowledge
 from bayes_mpc.vehicle.pilot.routing import Needs
 from bayes_mpc.vehicle.pilot.tracker import Tracker
 from bayes_mpc.vehicle.planning.world import World
@@ -43,7 +44,7 @@ class Ride:
         self.command = Command(0.0, 0.0)  # the last one
         self.aim = 0.0  # its steering, if there were no play
         self._side = 0.0  # from -1 to 1: the end of the play that the servo presses on
-        self._fitting: Future[Any] | None = None
+        self._fitting: Future[Fit] | None = None
 
     @property
     def motion(self) -> Motion:
@@ -55,7 +56,7 @@ class Ride:
         """Brings all estimates up to `now`."""
         if self._fitting and self._fitting.done():
             fit, self._fitting = self._fitting, None
-            self.knowledge.adopt(*fit.result(), self.tracked_since)
+            self.knowledge.adopt(fit.result(), self.tracked_since)
         if self.knowledge.is_tracking:
             self.knowledge.update(self.now, elapsed * bool(self.command.speed))
         if np.isfinite(self.filter.state).all():
@@ -134,7 +135,7 @@ class Ride:
         if not self._fitting:
             self.knowledge.cut(self.now)
             if stretches := self.knowledge.take_unfitted():
-                self._fitting = self.submit(lambda: self.knowledge.fit(stretches))
+                self._fitting = self.submit(lambda: self._fit(stretches))
 
     def end_fit(self) -> None:
         """Waits for it."""
@@ -156,6 +157,12 @@ class Ride:
         """As they are believed to be, and as they are sure to be."""
         covariance, sigmas = self.filter.covariance, self.knowledge.sigmas
         return sure_gaps(self.world, self.body, states, covariance, sigmas)
+
+    def _fit(self, stretches: list[Trajectory]) -> Fit:
+        fit = self.knowledge.fit(stretches)
+        if self.has_background:
+            _ = fit.belief  # here, so that whoever asks for it need not wait
+        return fit
 
     def _rolling_time(self) -> float:
         p = self.filter.believed

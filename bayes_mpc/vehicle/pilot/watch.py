@@ -29,7 +29,7 @@ def check_signs(ride: Ride) -> Steps[None]:
     keeps within a circle that is free.
     """
     test, recording, ride.follower = ride.filter.sign_test, ride.knowledge.recording, None
-    ride.filter.believe(ride.knowledge.belief)
+    ride.filter.forget()
     car = ride.knowledge.handling()
 
     def bend() -> float:
