@@ -134,15 +134,20 @@ def _with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
         "prior.position_noise.std": 0.04,
         "prior.position_wander.mean": 0.01,
         "prior.position_wander.std": 0.02,
+        # No model is finer, so a simulator's exact poses would only give findings.
+        "prior.position_wander.lower": 0.0005,
+        "prior.heading_wander.lower": 0.0003,
+        "prior.slip.lower": 0.005,
     }
     if "car.delay" not in given:
         defaults["prior.delay.mean"] = 0.15
     if "model.tail" not in given or size("model.tail", 0.0):
-        # No model of a hitch is finer, so a simulator's exact angles would only give findings.
         defaults |= {"prior.hitch_noise.lower": 0.001, "prior.trailer_slip.lower": 0.004}
     for level in ("steering_lag", "motor_lag", "position_noise", "position_wander"):
         if f"prior.{level}.mean" in given:
             defaults[f"prior.{level}.std"] = size(f"prior.{level}.mean", 0.1)
+    stated = {key.rpartition(".")[0] for key in given if key.endswith(".mean")}
+    defaults = {k: v for k, v in defaults.items() if k.removesuffix(".lower") not in stated}
     return {**defaults, **given}
 
 

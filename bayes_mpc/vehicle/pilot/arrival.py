@@ -62,11 +62,13 @@ def remark(ride: Ride, goal: Goal) -> str:
 
 def given_up(ride: Ride, end: End, lookout: Lookout, miss: Miss) -> Failure:
     tolerances = "car.goal_tolerance and car.goal_angle_tolerance"
-    if end is End.UNSURE:
+    if end is End.UNSURE and (follower := ride.follower):
+        ahead = follower.course.room[follower.course.s >= follower.place.s]
+        spare = float(ahead.min(initial=lookout.gap - ride.clearance))
         return Failure(
             "unsure",
-            f"it is not sure enough of itself for a gap of {lookout.gap:.3f} m, since its outline "
-            f"may be off by {ride.caution.margin:.3f} m: {ride.knowledge.lacking()}",
+            f"it is not sure enough of itself for a gap of {spare + ride.clearance:.3f} m, since its outline "
+            f"may be off by {ride.caution.margin:.3f} m: {ride.knowledge.lacking(spare)}",
         )
     if end is End.DONE and miss.doubt > 0.6:
         return Failure(

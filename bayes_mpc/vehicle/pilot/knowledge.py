@@ -191,12 +191,12 @@ class Knowledge:
         )
         return self.sigmas * math.sqrt(max(((slopes @ covariance) * slopes).sum(axis=1).max(), 0))
 
-    def lacking(self) -> str:
-        """What keeps the margin from being smaller, as the end of a sentence."""
+    def lacking(self, spare: float = math.inf) -> str:
+        """What keeps the margin from being smaller, or within `spare`, as a clause."""
         whole, known = self.margin(self.filter.covariance), self.filter.covariance_given
         least = self.margin(known(tuple(self.filter.followed)))
-        if least > 0.8 * whole:
-            return "its sensors are too noisy for that, so it needs better ones, or a higher risk"
+        if least > min(0.8 * whole, spare):
+            return "no calibration would be enough, so it needs better sensors or a higher risk"
         left = {name: self.margin(known((name,))) for name in self.filter.followed}
         best = sorted(left, key=left.__getitem__)[:3]
         names = best[:1] + [name for name in best[1:] if left[name] < 0.95 * whole]

@@ -30,6 +30,7 @@ class Navigator:
         self._task: Task | None = None
         self._steps: Steps[str] | None = None
         self._inquiry: Steps[None] | None = None  # into a wrong sign; the task waits for it
+        self._stray: PoseSample | None = None
         self._jumps, self._busy_until = 0, -math.inf
 
     @property
@@ -48,18 +49,21 @@ class Navigator:
         self._task = self._steps = self._inquiry = self.ride.waits_for = None
 
     def hear(self, sample: PoseSample | AngleSample | Correction) -> None:
-        before = self._recording.pose
+        """A pose that jumps is left out, unless the next one bears it out."""
+        ride, before = self.ride, self._recording.pose
         if isinstance(sample, PoseSample) and before:
-            silence = sample.time - before.time
-            if not -_GAP < silence < self.ride.dt + _GAP:
+            stray, self._stray = self._stray, None
+            if not -_GAP < sample.time - before.time < ride.dt + _GAP:
                 self.lose_track()
-            elif has_jumped(self.ride, before, sample):
+                self._jumps += bool(stray)
+            elif has_jumped(ride, before, sample):
+                if self._knowledge.is_tracking and (not stray or has_jumped(ride, stray, sample)):
+                    self._stray = sample
+                    return
                 self.lose_track()
                 self._jumps += 1
-                if self._task and self._jumps > _MOST_JUMPS:
-                    self.end(
-                        "failed", "bad_pose", "the pose keeps jumping by more than car.max_jump"
-                    )
+        if self._task and self._jumps > _MOST_JUMPS:
+            self.end("failed", "bad_pose", "the pose keeps jumping by more than car.max_jump")
         self._recording.add(sample)
 
     def distrust(self, reason: str) -> None:
