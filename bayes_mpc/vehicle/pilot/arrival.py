@@ -67,8 +67,9 @@ def given_up(ride: Ride, end: End, lookout: Lookout, miss: Miss) -> Failure:
         spare = float(ahead.min(initial=lookout.gap - ride.clearance))
         return Failure(
             "unsure",
-            f"it is not sure enough of itself for a gap of {spare + ride.clearance:.3f} m, since its outline "
-            f"may be off by {ride.caution.margin:.3f} m: {ride.knowledge.lacking(spare)}",
+            f"it is not sure enough of itself for a gap of {spare + ride.clearance:.3f} m, "
+            f"since its outline may be off by {lookout.margin:.3f} m: "
+            f"{ride.knowledge.lacking(spare)}",
         )
     if end is End.DONE and miss.doubt > 0.6:
         return Failure(

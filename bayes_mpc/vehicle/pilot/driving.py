@@ -35,7 +35,7 @@ class Lookout:
         (gap,), (sure,) = ride.gaps(ride.filter.state[None])
         self._allowed = (0.7 * gap, sure - 0.3 * gap) if sure < ride.clearance else None
         self._hitch = math.inf  # the least since it last stopped for that
-        self.gap = float(gap)  # the least that was last seen ahead
+        self.gap, self.margin = float(gap), 0.0  # the least that was last seen ahead, and its doubt
 
     def objection(self, states: Array, speed: float) -> End | None:
         """To driving through these states."""
@@ -44,7 +44,7 @@ class Lookout:
         if self._allowed and math.dist(self._start, states[0, :2]) < ride.body.length:
             least, least_sure = min(self._allowed[0], least), self._allowed[1]
         gaps, sure = ride.gaps(states)
-        self.gap = float(gaps[1:].min())
+        self.gap, self.margin = float(gaps[1:].min()), float(gaps.min() - sure.min())
         if self.gap <= 0 or self.gap < min(least, gaps[0]):
             return End.TIGHT
         if sure[1:].min() < min(least_sure, sure[0]) or sure[1:].min() <= min(least_sure, 0):

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_mpc.arrays import Array
 
-_CRAWL = 0.03  # wheelbases a second
+_CRAWL = 0.045  # wheelbases a second
 _AMPLE = 0.5  # wheelbases of room, beyond which more allows no more speed
 
 
@@ -74,10 +74,11 @@ class Caution(NamedTuple):
     """What the vehicle does not know of itself, as the room that this takes up."""
 
     margin: float = 0.0  # m, at rest
+    side_margin: float = 0.0  # the same, but for errors along the way
     margin_per_speed: float = 0.1  # s
     steering_doubt: float = 0.0  # the spread of the steering's gain, as a share of it
 
     def speeds(self, room: Array, car: Handling) -> Array:
         """Those at which the margin fills the room, but at least a crawl."""
-        spare = np.minimum(room - self.margin, _AMPLE * car.wheelbase)
+        spare = np.minimum(room - self.side_margin, _AMPLE * car.wheelbase)
         return np.clip(spare / self.margin_per_speed, _CRAWL * car.wheelbase, car.max_speed)

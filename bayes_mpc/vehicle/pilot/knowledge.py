@@ -173,11 +173,12 @@ class Knowledge:
         doubt = math.hypot(late, blind * std["speed_gain"], blind * aside)
         return Caution(
             margin=self.margin(self.filter.covariance),
+            side_margin=self.margin(self.filter.covariance, along=False),
             margin_per_speed=self.sigmas * doubt + _UNMODELLED * blind,
             steering_doubt=std["steering_gain"] / p["steering_gain"],
         )
 
-    def margin(self, covariance: Array) -> float:
+    def margin(self, covariance: Array, along: bool = True) -> float:
         """How far the nose or the tail may be from where it is believed to be, by `risk`."""
         body, (phi, kappa) = self.footprint, self.filter.state[2:]
         across = np.array([[-math.sin(a), math.cos(a)] for a in (phi, kappa)])
@@ -186,7 +187,7 @@ class Knowledge:
             [
                 [*across[0], body.nose, 0.0],
                 [*across[1], *behind],
-                [math.cos(phi), math.sin(phi), 0.0, 0.0],
+                [along * math.cos(phi), along * math.sin(phi), 0.0, 0.0],
             ]
         )
         return self.sigmas * math.sqrt(max(((slopes @ covariance) * slopes).sum(axis=1).max(), 0))
@@ -195,7 +196,7 @@ class Knowledge:
         """What keeps the margin from being smaller, or within `spare`, as a clause."""
         whole, known = self.margin(self.filter.covariance), self.filter.covariance_given
         least = self.margin(known(tuple(self.filter.followed)))
-        if least > min(0.8 * whole, spare):
+        if least > min(0.8 * whole, 1.5 * spare):
             return "no calibration would be enough, so it needs better sensors or a higher risk"
         left = {name: self.margin(known((name,))) for name in self.filter.followed}
         best = sorted(left, key=left.__getitem__)[:3]

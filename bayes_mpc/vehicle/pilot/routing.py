@@ -30,20 +30,17 @@ class Found(NamedTuple):
 def find(world: World, body: Footprint, needs: Needs, start: Array, goal: Array) -> Found:
     """Raises Failure. The last try asks for the clearance alone, so its "blocked" is true."""
     car, tracking = needs.handling, _TRACKING * needs.handling.wheelbase
-    tries = (
-        (
-            0.88 - min(needs.caution.steering_doubt, 0.2),
-            needs.caution.margin + 2 * tracking,
-            0.3 if body.tail else 0.03,
-        ),
-        (0.93, needs.least_margin + tracking, 0.4 if body.tail else 0.15),
+    caution, towing = needs.caution, 1 + 4 * bool(body.tail)
+    tries = [  # the share of the curvature, the gap beyond the clearance, and the effort
+        (0.88 - min(caution.steering_doubt, 0.2), caution.margin + 2 * tracking, 0.03 * towing),
+        *((0.93, share * (needs.least_margin + tracking), 0.06 * towing) for share in (1, 0.7, 0.4)),
         (0.96, 0.0, 1.0),
-    )
+    ]
     for share, extra, effort in tries:
         limits = Limits(
             curvature=share * car.max_curvature,
             least_gap=needs.clearance + extra,
-            wanted_gap=needs.clearance + needs.caution.margin + _COMFORT * car.wheelbase,
+            wanted_gap=needs.clearance + caution.margin + _COMFORT * car.wheelbase,
             trailer_length=car.trailer_length,
             hitch_angle=_HITCH_SHARE * car.max_hitch_angle,
         )

@@ -40,6 +40,7 @@ def test_it_docks_a_trailer_that_it_does_not_know():
     assert learned["steering_gain"] == pytest.approx(0.8, abs=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dt", [0.04, 0.2])
 def test_any_period_will_do(dt):
     pilot, car = pair({**FULL_SIZE, "dt": dt}, **FLAWS)
@@ -89,6 +90,7 @@ def test_it_waits_while_the_only_way_is_shut(task):
     assert arrived(pilot, drive(pilot, car), (22, 0, 0))
 
 
+@pytest.mark.slow
 def test_it_reverses_a_trailer_along_a_circle_and_keeps_its_speed_for_a_new_path():
     turn = np.linspace(0, -2 * math.pi, 150)
     poses = np.column_stack([2.5 * np.sin(turn), 2.5 * (1 - np.cos(turn)), turn])
@@ -104,6 +106,7 @@ def test_it_reverses_a_trailer_along_a_circle_and_keeps_its_speed_for_a_new_path
     assert trip.miss(poses[-1])[0] < 0.1
 
 
+@pytest.mark.slow
 def test_it_follows_a_path_of_grid_cells_that_begins_elsewhere():
     x = np.arange(12, 45, 0.25)
     cells = np.column_stack([x, np.round(12 * np.sin((x - 12) / 6)) / 4, 0 * x])
@@ -143,6 +146,22 @@ def test_commands_go_on_while_a_background_searches_and_fits():
         assert second not in (14, 15) or trip.commands[:, 0].min() > 0.5
         later.work()
     assert arrived(pilot, trip, (45, 8, 0))
+
+
+def test_it_takes_a_gate_with_three_centimetres_on_each_side():
+    pilot, car = pair(FULL_SIZE, gate := wall(1.942 + 0.06))
+    pilot.go_to(22, 0, 0)
+    trip = drive(pilot, car)
+    assert arrived(pilot, trip, (22, 0, 0))
+    assert trip.least_gap(FULL_SIZE, gate) > 0.01
+
+
+def test_a_wild_pose_does_not_stop_it():
+    pilot, car = pair(FULL_SIZE)
+    pilot.go_to(30, 0, 0)
+    drive(pilot, car, 6)
+    car.advance(*pilot.step(car.now, (50.0, 9.0, 2.0)), 0.1)
+    assert drive(pilot, car, 3).commands[:, 0].min() > 1
 
 
 def test_it_finds_itself_again_after_it_was_carried_and_the_clock_began_anew():

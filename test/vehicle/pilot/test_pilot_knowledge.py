@@ -65,7 +65,7 @@ def test_a_smaller_risk_keeps_a_larger_margin_and_a_lower_speed():
     assert (np.array(seen[0]) > seen[1]).all()
 
 
-@pytest.mark.parametrize("heading", [0.0, math.pi / 2])
+@pytest.mark.parametrize("heading", [pytest.param(0.0, marks=pytest.mark.slow), math.pi / 2])
 @pytest.mark.parametrize("sign", ["hitch", "steering", "speed", "heading"])
 def test_a_wrong_sign_is_named_before_harm(sign, heading):
     room = [box(-4, 4, 3.5, 4), box(-4, 4, -4, -3.5), box(-4, -3.5, -4, 4), box(3.5, 4, -4, 4)]
@@ -79,6 +79,7 @@ def test_a_wrong_sign_is_named_before_harm(sign, heading):
     assert trip.least_gap(ONE_TENTH, room) > 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sign", ["hitch", "steering", "speed", "heading"])
 def test_the_key_that_is_named_mends_it(sign):
     pilot, car = pair({**ONE_TENTH, f"car.invert_{sign}": True}, start=(0, 0, 0.3), wrong_sign=sign)
@@ -117,6 +118,7 @@ def test_a_bad_sample_stops_it_at_once_and_the_next_task_works(pose, hitch):
     assert drive(pilot, car).miss((3, 0, 0))[0] < 0.05
 
 
+@pytest.mark.slow
 def test_it_finds_a_dead_band_and_gives_up_on_a_car_that_is_stuck():
     keys = {**ONE_TENTH, "car.min_speed": 0.0}
     pilot, car = pair(keys, **FLAWS, dead_band=0.3)
