@@ -33,7 +33,10 @@ def find(world: World, body: Footprint, needs: Needs, start: Array, goal: Array)
     caution, towing = needs.caution, 1 + 4 * bool(body.tail)
     tries = [  # the share of the curvature, the gap beyond the clearance, and the effort
         (0.88 - min(caution.steering_doubt, 0.2), caution.margin + 2 * tracking, 0.03 * towing),
-        *((0.93, share * (needs.least_margin + tracking), 0.06 * towing) for share in (1, 0.7, 0.4)),
+        *(
+            (0.93, share * (needs.least_margin + tracking), 0.06 * towing)
+            for share in (1, 0.7, 0.4)
+        ),
         (0.96, 0.0, 1.0),
     ]
     for share, extra, effort in tries:
