@@ -1,4 +1,7 @@
-"""Which signals the model fails on, and what their errors go with."""
+"""Which signals the model fails on, and what their errors go with.
+
+Each pattern has Rao's score test, and errors that last have that of Breusch and Godfrey.
+"""
 
 from collections.abc import Sequence
 

@@ -127,9 +127,10 @@ class Monitor:
         begin = max(min(first, self._checked + 1, last + 1 - WINDOW), self.since)
         if self.since == self._inherited_until and last < self.since + COMPARED_FOR:
             begin = self.since
-        self._checked, self._is_due = last, False
         with np.errstate(all="ignore"):
-            return self._findings(last if drifts else begin, first, last, inherited, only_scores)
+            found = self._findings(last if drifts else begin, first, last, inherited, only_scores)
+        self._checked, self._is_due = last, False
+        return found
 
     def _findings(
         self, begin: int, first: int, last: int, inherited: bool, only_scores: bool
@@ -169,7 +170,9 @@ class Monitor:
         is_wrong, has_cause = False, False
         for part in parts:
             faults, explained = misfits(part, local, stated, first)
-            delay = find_delay(part, local)
+            # Between exact states of known noise, a delay shows in the other tests first.
+            is_plain = part.source is structure.steps and not layout.certain.learn_noise
+            delay = None if is_plain and not (faults or self._is_due) else find_delay(part, local)
             if delay and delay.gain > 0.7 * explained:
                 faults, has_cause = [delay_named(delay, self._dt, local, stated)], True
             elif faults and structure.offers_residual and not part.batches[0].stated:

@@ -1,4 +1,7 @@
-"""How much wider than the model says the parameters really scatter, and intervals to match."""
+"""How much wider than the model says the parameters really scatter, and intervals to match.
+
+This is the sandwich covariance of Huber (1967) and White (1982), with the data summed in blocks.
+"""
 
 from collections.abc import Sequence
 

@@ -1,8 +1,8 @@
 """A score is of the true states, and the filter has only estimates, which depend on theta.
 
-That dependence is taken as x = mean + G (theta - centre), by statistical linear regression: G is
-fitted to the filter's states under draws from the posterior. What the cost still differs by along
-possible paths is a bias, which is taken off the score, and a noise, which is added to it.
+That dependence is taken as x = mean + G (theta - centre), by statistical linear regression on the
+filter's states under draws from the posterior (García-Fernández and others, 2015). What the cost
+still differs by along possible paths is a bias, which is taken off the score, and a noise.
 """
 
 from dataclasses import replace

@@ -112,12 +112,14 @@ class Particles:
         if len(laplace.shares) == 1 and pilot.gap().std() < NEARLY_GAUSSIAN:
             return _equally(laplace.place(normal_points(GAUSSIAN_POINTS, size)))
 
-        for _ in range(2):
+        for enough in (count, ENOUGH):
             self._path = Path(likelihood, laplace.widened(1 + 3 / np.sqrt(size), 0.2))
             start = self._path.start.place(even_points(count, size))
             swarm = self._path.swarm(start)
             probability = normalized(swarm.gap())
-            if (effective := effective_size(probability)) >= min(KEPT_SHARE * count, ENOUGH):
+            if (effective := effective_size(probability)) >= min(KEPT_SHARE * count, enough):
+                return swarm.z, probability
+            if len(laplace.shares) > 1 and effective >= ENOUGH:
                 return swarm.z, probability
             if len(laplace.shares) > 1 or not effective > max(count / 20, 10 * size):
                 break

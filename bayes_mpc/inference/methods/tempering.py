@@ -2,7 +2,8 @@
 
 Each step is small enough to keep half of the effective particles, and is followed by Metropolis
 moves that make the copies distinct again. Step sizes come from fixed ladders and from counts,
-so that rounding errors in the data are not amplified.
+so that rounding errors in the data are not amplified. See Del Moral, Doucet and Jasra (2006), and
+for the moves, ter Braak (2006).
 """
 
 from typing import NamedTuple
