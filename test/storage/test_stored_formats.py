@@ -41,7 +41,8 @@ def test_a_run_gives_its_posterior_back_and_carries_on(run_folder, tmp_path):
     folder = shutil.copytree(run_folder, tmp_path / "run")
     before = rows(folder / "episodes.csv")
     with Run(scenario_to_run({"out": folder, "resume": True})) as run:
-        assert run.agent.posterior.mean() == pytest.approx(last_mean(folder), abs=0.01)
+        stated = pytest.approx(last_mean(folder), abs=0.01, rel=0.01)  # some are in the thousands
+        assert run.agent.posterior.mean() == stated
     assert main(["learn", "--resume", f"--out={folder}", "--episodes=3", "--set=report=true"]) == 0
     after = rows(folder / "episodes.csv")
     assert (len(before), len(after)) == (2, 3)
