@@ -138,6 +138,12 @@ def test_a_door_with_two_centimetres_to_spare_is_taken():
     checked(room(1.88), CAR, CAR_LIMITS, state(0, 3, 2), state(18, -4, 1))
 
 
+def test_a_narrow_gate_is_taken_in_its_middle():
+    gate = World().with_obstacles([box(14, 15, 0.93, 9), box(14, 15, -9, -0.93)])
+    route = checked(gate, CAR, Limits(0.3, 0.01, 0.8), state(0, 0, 0), state(22, 0, 0))
+    assert route.gaps.min() > 0.027
+
+
 @pytest.mark.parametrize(
     "world, start, goal, cause",
     [

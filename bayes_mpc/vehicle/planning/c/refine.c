@@ -71,6 +71,10 @@ static void add_gaps(Band *b, const Task *t, int i, const Knot *k, double smooth
         add_one_sided(b, &row);
         row.weight *= 20, row.value = c->gap - (0.6 * keep + 0.4 * t->wanted_gap); /* the last of it is dear */
         add_one_sided(b, &row);
+        /* Newton's step on a logarithmic barrier, which centres the vehicle where centimetres count. */
+        double left = greater(c->gap - keep, t->slack), narrow = lesser(t->body.width / 10, t->wanted_gap - keep);
+        row.weight = CRAMPED * step_length(t) * t->curvature / samples / square(left), row.value = left * (left / narrow - 1);
+        if (left < narrow) add_row(b, &row);
       }
     }
     if (!n) samples = clamp(ceil(moved / greater(spare, t->slack)), 1, 8);
