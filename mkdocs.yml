@@ -27,6 +27,7 @@ nav:
       - rehearsal.md
       - deployment.md
       - dock.md
+      - pilot.md
       - navigation.md
       - rviz.md
       - troubleshooting.md

@@ -98,10 +98,9 @@ class Navigator:
             motion = self._advance()
         except Failure as failure:
             self.end("failed", failure.cause, failure.reason)
+            if failure.cause == "wrong_sign":
+                self._knowledge.note(f"{failure.reason[0].upper()}{failure.reason[1:]}.")
             if failure.cause in ("bad_pose", "wrong_sign", "no_control"):
-                self._knowledge.note(
-                    *[f"{failure.reason.capitalize()}."] * (failure.cause == "wrong_sign")
-                )
                 self.lose_track(keep=failure.cause == "bad_pose")
                 ride.filter.sign_test.reset()
                 ride.override(Command(0.0, ride.command.steering))

@@ -9,6 +9,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from bayes_mpc.arrays import Array, as_floats, is_usable
 from bayes_mpc.errors import DataError
+from bayes_mpc.vehicle.geometry.yard import Points
 from bayes_mpc.vehicle.pilot.failure import Failure
 from bayes_mpc.vehicle.pilot.handling import Handling
 
@@ -46,7 +47,7 @@ def states_along(rows: Array, has_headings: bool, car: Handling) -> Array:
     if has_headings:
         directions = np.where((chords / _mean_headings(rows)).real < 0, -1.0, 1.0)
     ends = [0, *(np.flatnonzero(np.diff(directions)) + 1).tolist(), len(chords)]
-    legs = []
+    legs: list[Array] = []
     for first, last in zip(ends, ends[1:], strict=False):
         own, direction = slice(first, last + 1), directions[first]
         tangents = direction * np.exp(1j * rows[own, 2]) if has_headings else None
@@ -75,7 +76,7 @@ def _mean_headings(rows: Array) -> Array:
     return np.asarray(np.exp(1j * (headings[:-1] + headings[1:]) / 2))
 
 
-def _curve(places: Array, tangents: Array | None, car: Handling) -> tuple[Array, Array]:
+def _curve(places: Points, tangents: Points | None, car: Handling) -> tuple[Points, Points]:
     """Evenly spaced points and tangents of a spline, smoothed as little as the steering allows."""
     s = np.append(0.0, np.cumsum(np.abs(np.diff(places))))
     even = np.linspace(0, s[-1], max(math.ceil(s[-1] / (_SPACING * car.wheelbase)), 4) + 1)

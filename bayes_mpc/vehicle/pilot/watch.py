@@ -60,7 +60,8 @@ class StallWatch:
     """A motor has a dead band, so a slow command that moves nothing is first made faster."""
 
     def __init__(self, ride: Ride) -> None:
-        self._ride, self._from = ride, None
+        self._ride = ride
+        self._from: tuple[PoseSample, float, float] | None = None  # with the command and the time
         self._slowest_seen = math.inf  # of the speeds that did move it
         self._unseen = 0.0  # m that it may have gone, if it is the pose that has stuck
 
