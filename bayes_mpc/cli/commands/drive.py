@@ -40,7 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """1 if an errand has failed. The later ones are still tried."""
-    scenario = scenario_from({"scenario": "vehicle", **given_keys(arguments)})
+    simulated = {"car.arm_on_goal": True}  # by which a real car refuses to start from this run
+    scenario = scenario_from({"scenario": "vehicle", **given_keys(arguments), **simulated})
     if "model.clearance" not in scenario.settings:
         raise ConfigError(f"drive needs the scenario vehicle, not {scenario.settings['scenario']}")
     listed = read_errands(arguments.errands.expanduser() if arguments.errands else ERRANDS)

@@ -1,6 +1,5 @@
 """What drive.launch.py starts."""
 
-import os
 import shlex
 from collections.abc import Collection
 from pathlib import Path
@@ -9,7 +8,6 @@ from typing import Any
 import yaml
 from launch import LaunchContext
 from launch.actions import LogInfo, OpaqueFunction, Shutdown
-from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from bayes_mpc.model.scenario import Scenario
@@ -18,8 +16,7 @@ from bayes_mpc.ros.pilot.setting_up import default_config, drive_scenario
 from bayes_mpc.ros.scene.rviz_launching import LaunchedRviz
 from bayes_mpc.ros.scene.rviz_window import temporary_file
 from bayes_mpc.ros.startup.discovery import checked_namespace, free_namespace, loopback_only
-from bayes_mpc.ros.startup.launching import log_level, typed_keys
-from bayes_mpc.ros.startup.spinning import EXIT_GRACE, LAUNCHER_VARIABLE
+from bayes_mpc.ros.startup.launching import launched_node, typed_keys
 from bayes_mpc.scene.rviz_config import pilot_rviz_config
 from bayes_mpc.settings.key import Key
 from bayes_mpc.settings.parameter_file import parameter_file_text
@@ -44,18 +41,13 @@ def pilot_actions(context: LaunchContext, launch_file: str, own: Collection[str]
     keys = temporary_file("keys.yaml", parameter_file_text(scenario.settings.plain()))
     parameters = {"config": ParameterValue(str(keys), value_type=str), "use_sim_time": use_sim_time}
     nodes = [
-        Node(
-            package="bayes_mpc",
-            executable=name,
-            namespace=space,
-            parameters=[parameters],
-            ros_arguments=["--log-level", log_level(context)],
-            output="screen",
-            additional_env={**environment, LAUNCHER_VARIABLE: str(os.getpid())},
-            sigterm_timeout=str(EXIT_GRACE),
-            respawn=name
-            == "pilot",  # it comes back disarmed, and sends the stops that it could not
-            respawn_delay=0.5,
+        launched_node(
+            context,
+            name,
+            space,
+            parameters,
+            environment,
+            respawn=name == "pilot",  # it comes back disarmed, and sends the stops it could not
             on_exit=_on_exit(name),
         )
         for name in ["pilot", *["standin_car"] * (not hardware)]

@@ -70,22 +70,40 @@ def run_nodes(
     }
     ended: set[str] = set()
     return [
-        Node(
-            package="bayes_mpc",
-            executable=name,
-            namespace=namespace,
-            parameters=[parameters],
-            ros_arguments=["--log-level", log_level(context)],
-            output="screen",
-            additional_env={**environment, LAUNCHER_VARIABLE: str(os.getpid())},
-            sigterm_timeout=str(EXIT_GRACE),
+        launched_node(
+            context,
+            name,
+            namespace,
+            parameters,
+            environment,
             respawn=name in restartable,
-            respawn_delay=0.5,
             on_exit=_on_exit(name, name in restartable, ending, ended),
         )
         for name in nodes
         if name != "recorder" or scenario.settings["record"]
     ]
+
+
+def launched_node(
+    context: LaunchContext,
+    name: str,
+    namespace: str,
+    parameters: Mapping[str, object],
+    environment: Mapping[str, str],
+    **options: Any,
+) -> Node:
+    return Node(
+        package="bayes_mpc",
+        executable=name,
+        namespace=namespace,
+        parameters=[parameters],
+        ros_arguments=["--log-level", log_level(context)],
+        output="screen",
+        additional_env={**environment, LAUNCHER_VARIABLE: str(os.getpid())},
+        sigterm_timeout=str(EXIT_GRACE),
+        respawn_delay=0.5,
+        **options,
+    )
 
 
 def typed_keys(context: LaunchContext, launch_file: str, own: Collection[str]) -> list[str]:
