@@ -28,6 +28,8 @@ nav:
       - deployment.md
       - dock.md
       - pilot.md
+      - errands.md
+      - planning.md
       - navigation.md
       - rviz.md
       - troubleshooting.md
