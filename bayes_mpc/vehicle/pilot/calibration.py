@@ -19,7 +19,7 @@ from bayes_mpc.vehicle.pilot.paths import with_trailer
 from bayes_mpc.vehicle.pilot.ride import Ride, Steps
 
 _BUDGET = 50.0  # s
-_WORTH_A_MOVE = 2.0  # nats
+_WORTH_A_MOVE = 0.5  # nats
 _LENGTHS = (3.5, 2.4, 1.6, 1.0, 0.6, 0.35, 0.2, 0.1)  # from the first axle to the last
 _WEAVES = ((1, -1), (1, -1, 1), (1, -1, 1, -1, 1), (0.4, -0.4, 0.4))  # shares of the amplitude
 
@@ -43,7 +43,7 @@ def calibrate(ride: Ride) -> Steps[str]:
         if len(sent) > 1:
             set_course(ride, _way_back(ride, np.array(sent), hitch))
             for motion in drive(ride, lookout):
-                if ride.now - began > _BUDGET + 5:
+                if ride.now - began > _BUDGET + 3:
                     break
                 yield motion
             yield from ride.stop()
