@@ -193,8 +193,8 @@ class Posterior:
         if not self.functions:
             return []
         before, noise = self.functions, None
-        if self._scenario.settings["learn_noise"]:
-            noise = belief_of(self._scenario, self.fit, None).process_noise
+        if self._scenario.settings["learn_noise"] or self._scenario.sensors.disturbed:
+            noise = belief_of(self._scenario, self.fit, None)
         self.functions, findings = before.after(self._monitor, added, noise)
         if outliers := self._monitor.screen(plant):
             self.functions, more = self.functions.after(self._monitor, [], noise)

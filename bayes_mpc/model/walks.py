@@ -47,8 +47,10 @@ def with_wander(scenario: Scenario) -> Scenario:
     """For the posterior of an unbroken run, in which parameters drift within a stretch too."""
     if not (chosen := drifting_parameters(scenario)):
         return scenario
+    plain = scenario.without_residual and with_wander(scenario.without_residual)
+    sensors = following(scenario, chosen)
     return dataclasses.replace(
-        scenario, sensors=following(scenario, chosen), has_exact_states=False
+        scenario, sensors=sensors, has_exact_states=False, without_residual=plain
     )
 
 
@@ -85,11 +87,11 @@ def following(scenario: Scenario, chosen: list[int]) -> SensorModel:
 
 
 def physical_parameters(scenario: Scenario) -> list[int]:
-    """The places in theta of those that the outputs can tell of."""
+    """The places in theta of the stated ones that the outputs can tell of."""
     model = scenario.stated_sensors
     z, w, q = model.step.sx_in()
     used = ca.which_depends(ca.vertcat(model.step(z, w, q), model.measure(z, w, q)), q, 1, False)
-    return [i for i, is_used in enumerate(used) if is_used]
+    return [i for i, is_used in enumerate(used[: scenario.stated_count]) if is_used]
 
 
 def linearized(scenario: Scenario) -> tuple[Array, Array]:

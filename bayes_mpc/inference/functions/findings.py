@@ -11,6 +11,7 @@ from bayes_mpc.model.functions.unknown import REACH
 from bayes_mpc.model.scenario import Scenario
 
 _LARGER = 10.0  # times a function's learned size: an interval should not rest on its being less
+_SURE = 0.15  # of its prior's spread, below which a parameter seems to be known
 _NOTABLE = 0.05  # of an episode's steps
 
 
@@ -70,6 +71,10 @@ def stand_ins(tuning: Tuning, G: Array, spreads: Array) -> Iterator[tuple[object
         )
         if culprit not in scenario.functions:
             remedy = "state the missing part as an Unknown with an `anchor`"
+        elif scenario.functions[culprit].unknown.anchor is not None:
+            if now[i] > _SURE:  # data near the anchor may yet come
+                continue
+            remedy = f"gather data near the anchor of {culprit}, or move that to where {name} acts"
         yield (
             name,
             f"{name} cannot be told apart from {culprit}, which can stand in for it. Together they "

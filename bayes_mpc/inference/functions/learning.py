@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.inference.belief import Belief
 from bayes_mpc.inference.functions.bands import Bands
 from bayes_mpc.inference.functions.curve import Curve
 from bayes_mpc.inference.functions.findings import ranges_left, stand_ins, terms_found
@@ -42,7 +43,7 @@ class FunctionLearning:
         return FunctionLearning(Tuning.expected(scenario)) if has_functions else None
 
     def after(
-        self, fit: Fit, added: Sequence[Trajectory], noise: Array | None = None
+        self, fit: Fit, added: Sequence[Trajectory], noise: Belief | None = None
     ) -> tuple["FunctionLearning", list[str]]:
         """Restates `fit`, which has just been given the `added` data. Also gives findings."""
         tuning, scenario = self.tuning, self.tuning.scenario
@@ -118,7 +119,7 @@ class FunctionLearning:
         points = arguments_along(scenario, name, self.kept, theta) if self.kept else np.zeros(0)
         return np.nan_to_num(points.reshape(-1, count))
 
-    def _is_surprised(self, added: Sequence[Trajectory], theta: Array, noise: Array | None) -> bool:
+    def _is_surprised(self, added: Sequence[Trajectory], theta: Array, noise: Belief | None) -> bool:
         scenario = self.tuning.scenario
         seen = stretches(scenario, added, theta, noise)
         if not seen:

@@ -7,6 +7,7 @@ with the gain K held fixed. The parameters' own effects go through the same recu
 """
 
 import functools
+import threading
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ import casadi as ca
 import numpy as np
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.inference.belief import Belief
 from bayes_mpc.inference.filtering.kalman import filtered, wrapped
 from bayes_mpc.model.evaluator import Evaluator
 from bayes_mpc.model.scenario import Scenario
@@ -42,23 +44,23 @@ class Stretch(NamedTuple):
 
 
 def stretches(
-    scenario: Scenario, trajectories: Sequence[Trajectory], theta: Array, noise: Array | None = None
+    scenario: Scenario, trajectories: Sequence[Trajectory], theta: Array, learned: Belief | None = None
 ) -> list[Stretch]:
-    """`noise` is the process noise, if it is not as stated."""
-    noise = np.maximum(scenario.process_noise if noise is None else noise, _QUIETEST)
+    """`learned` has the noise levels, if they are not as stated."""
     with np.errstate(all="ignore"):
         found = [
-            (_of_samples if t.samples else _of_states)(scenario, t, theta, noise)
+            (_of_samples if t.samples else _of_states)(scenario, t, theta, learned)
             for t in trajectories
             if t.steps and not (t.samples and scenario.sensors.calibration)
         ]
     return [stretch for stretch in map(_finite, found) if len(stretch.now)]
 
 
-def _of_states(scenario: Scenario, seen: Trajectory, theta: Array, noise: Array) -> Stretch:
+def _of_states(scenario: Scenario, seen: Trajectory, theta: Array, learned: Belief | None) -> Stretch:
+    noise = np.maximum((learned or scenario).process_noise, _QUIETEST)
     signals = seen.with_signals(theta)[:-1, len(theta) :]
-    w = scenario.stated_sensors.known(seen.inputs, signals)
-    following, F, slopes = _linearized(scenario, "step")(seen.states[:-1], w, theta)
+    p = np.hstack([np.tile(theta, (seen.steps, 1)), signals])
+    following, F, slopes = _linearized(scenario.dynamics)(seen.states[:-1], seen.inputs, p)
     misses = seen.states[1:] - following
     weights = seen.measured / noise
     known = _known_variables(scenario, seen.inputs, signals)
@@ -67,23 +69,30 @@ def _of_states(scenario: Scenario, seen: Trajectory, theta: Array, noise: Array)
         np.hstack([following, known]),
         F,
         weights * np.where(scenario.angles, wrapped(misses), misses),
-        weights[..., None] * slopes,
+        weights[..., None] * slopes[..., : len(theta)],
         weights[..., None] * np.eye(len(noise)),
         None,
     )
 
 
-def _of_samples(scenario: Scenario, seen: Trajectory, theta: Array, noise: Array) -> Stretch:
+def _of_samples(scenario: Scenario, seen: Trajectory, theta: Array, learned: Belief | None) -> Stretch:
     model, samples, n = scenario.sensors, seen.samples, len(scenario.state_names)
     assert samples
     first, w = filtered(model, samples, theta), samples.known
     z, P, size = first.states, first.covariances[0], len(model.state_names)
-    following, F, pushes = _linearized(scenario, "step")(z[:-1], w[:-1], theta)
-    _, H, direct = _linearized(scenario, "measure")(following, w[1:], theta)
-    Q = np.diag(np.pad(noise, (0, size - n)) ** 2)
-    R = np.maximum(model.measurement_noise(z[0], w[0], theta).full().ravel(), _QUIETEST) ** 2
+    following, F, pushes = _linearized(model.step)(z[:-1], w[:-1], theta)
+    _, H, direct = _linearized(model.measure)(following, w[1:], theta)
+    levels = learned and learned.calibration
+    by_name = dict(zip(levels.names, levels.mean, strict=True)) if levels else {}
+
+    def variances(kind: str, names: Sequence[str]) -> Array:
+        stated = zip(names, getattr(model, kind)(z[0], w[0], theta).nonzeros(), strict=True)
+        return np.maximum([by_name.get(f"{kind}.{n}", level) for n, level in stated], _QUIETEST) ** 2
+
+    Q = np.diag(variances("process_noise", model.state_names))
+    R = variances("measurement_noise", model.output_names)
     # The first pass only gives the path to linearise about: its noise may not be the one learned.
-    path = _linearized(scenario, "measure")(z[1:], w[1:], theta)[0]
+    path = _linearized(model.measure)(z[1:], w[1:], theta)[0]
     misses = samples.outputs[1:] - path
     misses = np.nan_to_num(np.where(model.wrapping_outputs, wrapped(misses), misses))
     is_seen = ~np.isnan(samples.outputs[1:])
@@ -104,7 +113,7 @@ def _of_samples(scenario: Scenario, seen: Trajectory, theta: Array, noise: Array
     m = len(scenario.input_names)
     inputs = w[:-1, :m]
     if scenario.delays:
-        inputs = scenario.delays.felt(inputs, z[:-1, n:], seen.with_signals(theta)[0])
+        inputs = scenario.delays.felt(inputs, z[:-1, n : n + model.past_inputs], seen.with_signals(theta)[0])
     known = _known_variables(scenario, inputs, w[:-1, m:])
     now, later = np.hstack([z[:-1, :n], known]), np.hstack([following[:, :n], known])
     stretch = Stretch(now, later, F[..., :n], errors, direct, roots @ H, carried)
@@ -138,11 +147,16 @@ class _Linearized:
 
     def __call__(self, z: Array, w: Array, q: Array) -> tuple[Array, Array, Array]:
         rows = np.arange(-(-len(z) // self._ROWS) * self._ROWS).reshape(-1, self._ROWS) % len(z)
-        both = np.vstack([self._evaluate(z[each], w[each], q) for each in rows])[: len(z)]
+        q = np.broadcast_to(q, (len(z), q.shape[-1]))
+        both = np.vstack([self._evaluate(z[each], w[each], q[each]) for each in rows])[: len(z)]
         both = both.reshape(len(z), *self._shape)
         return both[..., 0], both[..., 1 : 1 + self._states], both[..., 1 + self._states :]
 
 
+def _linearized(function: ca.Function) -> _Linearized:
+    return _kept(threading.get_ident(), id(function), function)
+
+
 @functools.lru_cache(maxsize=16)
-def _linearized(scenario: Scenario, name: str) -> _Linearized:
-    return _Linearized(getattr(scenario.stated_sensors, name))
+def _kept(_thread: int, _identity: int, function: ca.Function) -> _Linearized:
+    return _Linearized(function)

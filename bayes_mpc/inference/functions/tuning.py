@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from bayes_mpc.arrays import Array, Mask
+from bayes_mpc.inference.belief import Belief
 from bayes_mpc.inference.functions.marginal_likelihood import Kernel, integrated_out, tuned
 from bayes_mpc.inference.functions.search import Search
 from bayes_mpc.inference.functions.sensitivity import stretches
@@ -68,7 +69,7 @@ class Tuning:
         return tuning
 
     def with_better_terms(
-        self, fit: Fit, trajectories: Sequence[Trajectory], noise: Array | None, revise: bool
+        self, fit: Fit, trajectories: Sequence[Trajectory], noise: Belief | None, revise: bool
     ) -> "Tuning":
         """One round of the search, with which it restates `fit`. Itself, if nothing changes."""
         scenario, theta = self.scenario, fit.normal_equations()[0]

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from bayes_mpc.control.receding import RecedingMpc
 from bayes_mpc.errors import BayesMpcError, DataError
 from bayes_mpc.learning.agent import Agent
@@ -26,7 +28,10 @@ class OnlineAgent(Agent):
         # No feedback comes, so nothing is gained by drawing what only the cost reads.
         physical, settings = physical_parameters(scenario), scenario.settings
         is_plain = settings["strategy"] == "sample" and not settings["risk"]
-        self._undrawn = [i for i in range(len(scenario.priors) * is_plain) if i not in physical]
+        undrawn = [i for i in range(scenario.stated_count) if i not in physical]
+        for function in scenario.functions.values():
+            undrawn += [] if function.is_in_plant else np.r_[function.weights].tolist()
+        self._undrawn = undrawn * is_plain
 
     def absorb(self, trajectory: Trajectory, surprise: float) -> bool:
         """Learns from a stretch. False if it was refused."""
