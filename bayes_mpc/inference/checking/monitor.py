@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from bayes_mpc.arrays import Array
+from bayes_mpc.errors import DataError
 from bayes_mpc.inference.checking.causes import (
     conflicts,
     delay_named,
@@ -34,6 +35,7 @@ from bayes_mpc.model.prior import Prior
 WINDOW = 8  # the fewest episodes that a check looks back over
 LONGEST_WAIT = 32  # episodes between checks, while nothing surprises
 COMPARED_FOR = 32  # episodes after inherited data, in which all of them are held against it
+CLEARLY_WORSE = 15.0  # in the logarithm of the marginal likelihood
 MOST_CHANGES = 3  # in one check
 _RESIDUAL = " If it lacks a term, set `residual: true` to learn that."
 
@@ -100,14 +102,23 @@ class Monitor:
         (theta, G, gradient), own = self.fit.normal_equations(), slice(self._structure.size)
         return theta[own], G[own, own], -gradient[own]
 
-    def restate(self, priors: Mapping[str, Prior], start: Array | None = None) -> None:
-        """Fits the log again with other priors for the functions, setting out from `start`."""
+    def restate(self, priors: Mapping[str, Prior], start: Array | None = None) -> bool:
+        """Fits the log again with other priors for the functions, setting out from `start`.
+
+        Those were chosen on a linearisation. If they prove clearly worse, nothing changes.
+        """
         layout = self.fit.layout.restated(priors)
         mode = layout.stated.copy()
         mode[np.isin([*layout.priors], layout.names)] = self.fit.local().mode
         if start is not None:
             mode[: len(start)] = start
-        self.fit, self._is_due, self._local = self.fit.under(layout, mode), True, None
+        try:
+            fit = self.fit.under(layout, mode)
+        except DataError:
+            return False
+        if is_kept := fit.log_evidence() > self.fit.log_evidence() - CLEARLY_WORSE:
+            self.fit, self._is_due, self._local = fit, True, None
+        return is_kept
 
     def check(self, first: int, last: int, inherited: bool, only_scores: bool) -> list[str]:
         """After the episodes from `first` to `last` have been added.

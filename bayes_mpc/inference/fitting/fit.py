@@ -151,6 +151,16 @@ class Fit:
                     products[np.ix_(at, at)] += scales[channel] ** 2 * rows[0].T @ rows[0]
         return theta, products[:-1, :-1], products[:-1, -1]
 
+    def log_evidence(self) -> float:
+        """The logarithm of the marginal likelihood, by Laplace, of the blocks with functions."""
+        total = 0.0
+        for fit in (fit for fit in self.blocks if fit.block.is_large):
+            z, whitener = fit.laplace.centre, fit.laplace.whiteners[fit.laplace.shares.argmax()]
+            with np.errstate(all="ignore"):
+                total -= fit.likelihood().energy(z[None])[0] + z @ z / 2
+            total -= np.linalg.slogdet(whitener)[1]
+        return total
+
     def noise_ratios(self, likely: Mapping[Block, Array], channels: int) -> tuple[Array, Array]:
         """Each channel's noise over its configured level, and its count of measurements."""
         levels, counts, certain = np.zeros(channels), np.zeros(channels), self.layout.certain

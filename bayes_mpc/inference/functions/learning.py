@@ -119,7 +119,9 @@ class FunctionLearning:
         points = arguments_along(scenario, name, self.kept, theta) if self.kept else np.zeros(0)
         return np.nan_to_num(points.reshape(-1, count))
 
-    def _is_surprised(self, added: Sequence[Trajectory], theta: Array, noise: Belief | None) -> bool:
+    def _is_surprised(
+        self, added: Sequence[Trajectory], theta: Array, noise: Belief | None
+    ) -> bool:
         scenario = self.tuning.scenario
         seen = stretches(scenario, added, theta, noise)
         if not seen:

@@ -44,7 +44,10 @@ class Stretch(NamedTuple):
 
 
 def stretches(
-    scenario: Scenario, trajectories: Sequence[Trajectory], theta: Array, learned: Belief | None = None
+    scenario: Scenario,
+    trajectories: Sequence[Trajectory],
+    theta: Array,
+    learned: Belief | None = None,
 ) -> list[Stretch]:
     """`learned` has the noise levels, if they are not as stated."""
     with np.errstate(all="ignore"):
@@ -56,7 +59,9 @@ def stretches(
     return [stretch for stretch in map(_finite, found) if len(stretch.now)]
 
 
-def _of_states(scenario: Scenario, seen: Trajectory, theta: Array, learned: Belief | None) -> Stretch:
+def _of_states(
+    scenario: Scenario, seen: Trajectory, theta: Array, learned: Belief | None
+) -> Stretch:
     noise = np.maximum((learned or scenario).process_noise, _QUIETEST)
     signals = seen.with_signals(theta)[:-1, len(theta) :]
     p = np.hstack([np.tile(theta, (seen.steps, 1)), signals])
@@ -75,7 +80,9 @@ def _of_states(scenario: Scenario, seen: Trajectory, theta: Array, learned: Beli
     )
 
 
-def _of_samples(scenario: Scenario, seen: Trajectory, theta: Array, learned: Belief | None) -> Stretch:
+def _of_samples(
+    scenario: Scenario, seen: Trajectory, theta: Array, learned: Belief | None
+) -> Stretch:
     model, samples, n = scenario.sensors, seen.samples, len(scenario.state_names)
     assert samples
     first, w = filtered(model, samples, theta), samples.known
@@ -87,7 +94,9 @@ def _of_samples(scenario: Scenario, seen: Trajectory, theta: Array, learned: Bel
 
     def variances(kind: str, names: Sequence[str]) -> Array:
         stated = zip(names, getattr(model, kind)(z[0], w[0], theta).nonzeros(), strict=True)
-        return np.maximum([by_name.get(f"{kind}.{n}", level) for n, level in stated], _QUIETEST) ** 2
+        return (
+            np.maximum([by_name.get(f"{kind}.{n}", level) for n, level in stated], _QUIETEST) ** 2
+        )
 
     Q = np.diag(variances("process_noise", model.state_names))
     R = variances("measurement_noise", model.output_names)
@@ -113,7 +122,9 @@ def _of_samples(scenario: Scenario, seen: Trajectory, theta: Array, learned: Bel
     m = len(scenario.input_names)
     inputs = w[:-1, :m]
     if scenario.delays:
-        inputs = scenario.delays.felt(inputs, z[:-1, n : n + model.past_inputs], seen.with_signals(theta)[0])
+        inputs = scenario.delays.felt(
+            inputs, z[:-1, n : n + model.past_inputs], seen.with_signals(theta)[0]
+        )
     known = _known_variables(scenario, inputs, w[:-1, m:])
     now, later = np.hstack([z[:-1, :n], known]), np.hstack([following[:, :n], known])
     stretch = Stretch(now, later, F[..., :n], errors, direct, roots @ H, carried)

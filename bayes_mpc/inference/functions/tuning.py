@@ -22,7 +22,8 @@ class Fit(Protocol):
     def normal_equations(self) -> tuple[Array, Array, Array]:
         """The mode, and the data's J'J and J'r there, with r = measured - predicted."""
 
-    def restate(self, priors: Mapping[str, Prior], start: Array | None = None) -> None: ...
+    def restate(self, priors: Mapping[str, Prior], start: Array | None = None) -> bool:
+        """False, and no change, if the data is clearly less probable under these."""
 
 
 @dataclass(frozen=True)
@@ -65,8 +66,7 @@ class Tuning:
         kernels = {name: next(best) for name in self.kernels}
         terms = {i: dataclasses.replace(term, kernel=next(best)) for i, term in self.terms.items()}
         tuning = Tuning(self.scenario, kernels, terms)
-        fit.restate(tuning.priors())
-        return tuning
+        return tuning if fit.restate(tuning.priors()) else self
 
     def with_better_terms(
         self, fit: Fit, trajectories: Sequence[Trajectory], noise: Belief | None, revise: bool
@@ -109,8 +109,12 @@ class Tuning:
         lower, upper = np.transpose([prior.support() for prior in scenario.priors.values()])
         start[others] = np.where((lower < start) & (start < upper), start, theta)[others]
         tuning = Tuning(scenario, self.kernels, terms)
-        fit.restate(tuning.priors(), start)
-        return tuning
+        # Where the linearisation does not reach so far, a new term has to grow from 0.
+        timid = np.where(tuning.moments()[1] > 0, theta, start)
+        for weights, placement in parts:
+            timid[weights] *= np.array_equal(start[placement], theta[placement])
+        is_better = any(fit.restate(tuning.priors(), each) for each in (start, timid))
+        return tuning if is_better else self
 
     def _parts(self) -> list[tuple[slice, Kernel]]:
         functions, residual = self.scenario.functions, self.scenario.residual

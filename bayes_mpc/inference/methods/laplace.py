@@ -99,10 +99,12 @@ class Gaussian:
         return self._each.quantiles(self._centre + normal @ self._root)
 
     def mean(self) -> Array:
-        return self._weights @ self._values
+        """The mode stands in: the means of skewed parameters would not suit the weights."""
+        return self._each.quantiles(self._centre)
 
     def spread(self) -> Spread:
-        root = self._root / self._std * np.sqrt(self._weights @ (self._values - self.mean()) ** 2)
+        deviations = self._values - self._weights @ self._values
+        root = self._root / self._std * np.sqrt(self._weights @ deviations**2)
         interval = self._each.quantiles(self._centre + np.outer(ndtri(TAILS), self._std))
         return Spread(root.T @ root, interval, self.mean()[None])
 
