@@ -18,6 +18,7 @@ nav:
   - How-to:
       - install.md
       - own-problem.md
+      - unknown-functions.md
       - continuing.md
       - person.md
       - gallery.md

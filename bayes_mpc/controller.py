@@ -14,6 +14,7 @@ from bayes_mpc.arrays import Array, as_floats, as_vector
 from bayes_mpc.control.receding import RecedingMpc
 from bayes_mpc.errors import ConfigError, DataError
 from bayes_mpc.inference.belief import Belief
+from bayes_mpc.inference.functions.bands import Band
 from bayes_mpc.learner import PrintableBelief
 from bayes_mpc.learning.continuing.checkpoints import Checkpoints
 from bayes_mpc.learning.continuing.forecast import Forecast
@@ -103,6 +104,11 @@ class Controller:
     def findings(self) -> tuple[str, ...]:
         """What the model failed to explain in the last stretch, and why it has braked since."""
         return (*self._agent.findings, *{**self._earlier_events, **self._events}.values())
+
+    def function(self, name: str, points: ArrayLike) -> Band:
+        """As `Learner.function`, from the stretches that have ended."""
+        with self._lock:
+            return self._agent.posterior.function(name, points)
 
     def save(self, folder: str | Path) -> None:
         """Writes all that it has seen, as a folder that `load`, `start_from` and `report` open."""

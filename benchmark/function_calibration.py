@@ -6,7 +6,7 @@
 
 `coverage` draws springs from the prior, functions included, and counts how often 90 % bands and
 intervals hold the truth. `right-models` sets `residual: true` against false on gallery problems.
-`sizes` times a function of many weights; give it an empty BAYES_MPC_CACHE to time the builds too.
+`sizes` times a function of many weights; give it an empty XDG_CACHE_HOME to time the builds too.
 """
 
 import argparse

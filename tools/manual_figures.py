@@ -29,6 +29,7 @@ GALLERY = {
     "hanging_chain": ("ball1_y", "ball1_z", "hand_y"),
     "linear_system": ("level", "inflow", "valve"),
     "heat_pump": ("room", "boiler", "pump"),
+    "race_car": ("offset/distance", "speed/distance", "steer/distance"),
 }
 KEYS = {"heat_pump": {"truth.efficiency": 4.0}}  # a house in which the pump pays
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import pickle
+from pathlib import Path
 
 import casadi as ca
 import numpy as np
@@ -18,7 +19,9 @@ from bayes_mpc import (
     load_scenario,
 )
 from bayes_mpc.cli.main import main
-from bayes_mpc.learning.plants.simulated import draw_truth
+from bayes_mpc.learning.agent import Agent
+from bayes_mpc.learning.loop import run_episodes
+from bayes_mpc.learning.plants.simulated import SimulatedPlant, draw_truth
 
 DT, NOISE = 0.1, [0.001, 0.01]
 
@@ -190,6 +193,7 @@ def test_a_wrong_model_points_to_the_residual_which_changes_nothing_for_a_right_
     assert np.array_equal(padded[:2], plain) and not padded[2:].any()
 
 
+@pytest.mark.slow
 def test_a_controller_learns_a_function_as_it_runs(tmp_path):
     scenario = load_scenario(ANCHORED)
     controller, x, truth = Controller(scenario), np.zeros(2), draw_truth(scenario)
@@ -209,6 +213,15 @@ def test_risk_keeps_a_plan_near_the_data():
         scenario = load_scenario(ANCHORED, {"risk": risk, "strategy": "mean"})
         reach[risk] = Mpc(scenario).solve(0, [0, 0], Learner(scenario).ask()).states[:, 0].max()
     assert reach[0.01] < 0.6 < 0.9 < reach["none"]
+
+
+@pytest.mark.slow
+def test_the_gallerys_race_car_learns_its_tyres():
+    scenario = load_scenario(Path(__file__).parents[2] / "examples" / "race_car.py")
+    mpc = Mpc(scenario)
+    first, _, third = run_episodes(Agent(scenario), mpc, SimulatedPlant(scenario, mpc), range(3))
+    assert third.outcome.regret < 0.02 * first.outcome.regret
+    assert np.abs(third.trajectory.states[:, 1]).max() < 0.2
 
 
 def anchored() -> Problem:
