@@ -50,7 +50,7 @@ def spring(force: Unknown, drag: Unknown | None = None) -> Problem:
 def coverage(systems: int) -> None:
     """One function has an anchor. The other has none, and so can stand in for the damping."""
     problem = spring(Unknown(1.5, [(-2, 2)], anchor=[0.0]), Unknown(0.7, [(-4, 4)]))
-    scenario, held = load_scenario(problem, {"seed": 7}), []
+    scenario, held = load_scenario(problem, {"seed": 8}), []
     mpc = Mpc(scenario)
     for system in range(systems):
         agent, plant = Agent(scenario, system), SimulatedPlant(scenario, mpc, system)

@@ -32,7 +32,7 @@ def triangular(rows: Array) -> Array:
 
 def condensed(rows: Array) -> Array:
     """A stack of fewer rows with the same rows'rows. Columns of zeros cost nothing, and stay so."""
-    used = rows.any(axis=(0, 1))
+    used = np.asarray(rows.any(axis=(0, 1)))
     if rows.shape[1] <= used.sum() or not np.isfinite(rows).all():
         return rows
     fewer = np.zeros((len(rows), used.sum(), len(used)))

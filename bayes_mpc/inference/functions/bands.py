@@ -16,6 +16,7 @@ from bayes_mpc.inference.functions.findings import arguments_of
 from bayes_mpc.inference.functions.marginal_likelihood import Kernel
 from bayes_mpc.inference.functions.terms import Term
 from bayes_mpc.inference.functions.tuning import Tuning
+from bayes_mpc.inference.linear_algebra import Indices
 from bayes_mpc.model.compiling.tracing import call
 from bayes_mpc.model.functions.unknown import REACH
 
@@ -90,7 +91,7 @@ class Bands:
         weights = np.r_[tuple(self._scenario.residual.parts[slot][0] for slot in slots)]
         return self._band(np.hstack([term.features(variables) for term in terms]), weights, unseen)
 
-    def _band(self, features: Array, weights: Array, unseen: ArrayLike) -> Band:
+    def _band(self, features: Array, weights: Indices, unseen: ArrayLike) -> Band:
         mean = features @ self._theta[weights]
         variance = ((features @ self._covariance[np.ix_(weights, weights)]) * features).sum(axis=1)
         reach = ndtri(0.5 + INTERVAL_PROBABILITY / 2) * np.sqrt(np.maximum(variance, 0) + unseen)
@@ -111,7 +112,7 @@ def _slices(
     middle = np.clip(middle, *ranges.T)
     for i, name in enumerate(names):
         points = np.tile(middle, (_POINTS, 1))
-        points[:, i] = np.linspace(*ranges[i], _POINTS)
+        points[:, i] = np.linspace(ranges[i, 0], ranges[i, 1], _POINTS)
         visits = np.histogram(seen[:, i], _POINTS - 1, tuple(ranges[i]))[0].astype(np.float64)
         held = [f"{other} = {middle[j]:.3g}" for j, other in enumerate(names) if j != i]
         yield i, points, visits, name + f", at {', '.join(held)}" * bool(held)

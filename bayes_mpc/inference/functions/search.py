@@ -28,7 +28,8 @@ class Search:
         self._data, self._errors, self._stated, self._slots = data, errors, stated, slots
         self._timings = (0.5, 0.0, 1.0) if is_discrete else (0.5,)
         self._spread = data.spread
-        self._varied = np.flatnonzero(self._spread > 1e-9 * np.abs(data.visited).max(axis=0))
+        varies = self._spread > 1e-9 * np.abs(data.visited).max(axis=0)
+        self._varied: list[int] = np.flatnonzero(varies).tolist()
         self._unit = np.eye(len(self._spread))
         self._trust = np.ones(len(errors))
 
@@ -52,8 +53,8 @@ class Search:
         if len(others) < len(self._slots) and len(self._varied):
             likely = sorted(range(states), key=lambda i: -self._promise(regression, i))
             found = [self._candidates(regression, i, others) for i in likely[:_STATES_SEARCHED]]
-            best = max(itertools.chain(*found), key=_merit, default=None)
-            trials += [best] if best and _merit(best) > CONVINCING else []
+            new = max(itertools.chain(*found), key=_merit, default=None)
+            trials += [new] if new and _merit(new) > CONVINCING else []
         return trials
 
     def weights(self, trials: Sequence[Trial]) -> list[Array]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from bayes_mpc.arrays import Array
+from bayes_mpc.arrays import Array, Mask
 from bayes_mpc.inference.functions.marginal_likelihood import Kernel
 from bayes_mpc.inference.functions.sensitivity import Stretch
 from bayes_mpc.model.functions.basis import EDGE, phase
@@ -63,9 +63,10 @@ class Trial(NamedTuple):
 class Data:
     """The stretches as rows of one regression: errors = columns @ weights + unit noise."""
 
-    def __init__(self, stretches: Sequence[Stretch], angles: Array, dt: float) -> None:
+    def __init__(self, stretches: Sequence[Stretch], angles: Mask, dt: float) -> None:
         self._stretches, self.angles, self._dt = stretches, angles, dt
-        self.now, self.later = (np.vstack([s[i] for s in stretches]) for i in range(2))
+        self.now = np.vstack([s.now for s in stretches])
+        self.later = np.vstack([s.later for s in stretches])
         self._ends = np.cumsum([len(s.now) for s in stretches])[:-1]
         self.errors = np.concatenate([s.errors.ravel() for s in stretches])
         self.slopes = np.vstack([s.slopes.reshape(s.errors.size, -1) for s in stretches])
@@ -131,7 +132,7 @@ class Regression:
         (G, b), trials = self.normal_equations(columns), []
         for length in _LENGTHS:
             logs = np.r_[0, 0, [length] * len(term.directions)]
-            kernel = dataclasses.replace(term.kernel, size=1.0, logs=logs)
+            kernel = dataclasses.replace(term.kernel, size=1.0, logs=logs, allowance=1.0)
             gain, size, weights = best_size(G, b, kernel.variances())
             sized = dataclasses.replace(term, kernel=dataclasses.replace(kernel, size=size))
             trials.append(Trial(sized, gain, weights, columns))

@@ -111,8 +111,8 @@ class Tuning:
         tuning = Tuning(scenario, self.kernels, terms)
         # Where the linearisation does not reach so far, a new term has to grow from 0.
         timid = np.where(tuning.moments()[1] > 0, theta, start)
-        for weights, placement in parts:
-            timid[weights] *= np.array_equal(start[placement], theta[placement])
+        for entries, placement in parts:
+            timid[entries] *= np.array_equal(start[placement], theta[placement])
         is_better = any(fit.restate(tuning.priors(), each) for each in (start, timid))
         return tuning if is_better else self
 

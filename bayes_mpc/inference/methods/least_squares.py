@@ -76,7 +76,7 @@ def newton_step(z: Array, data: Linearized) -> tuple[Array, Array]:
 
 def _local_model(z: Array, data: Linearized) -> tuple[Array, Array, Array, Array]:
     count, size = z.shape
-    if size > WIDE and not (used := data.jacobian.any(axis=(0, 1))).all():
+    if size > WIDE and not (used := np.asarray(data.jacobian.any(axis=(0, 1)))).all():
         return _beside_the_prior(z, data, used)
     residuals = np.concatenate((z, data.residuals), axis=1)
     identity = np.broadcast_to(np.eye(size), (count, size, size))

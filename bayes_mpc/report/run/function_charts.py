@@ -1,6 +1,7 @@
 """The functions that were learned, each with its band and the data behind it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -23,9 +24,9 @@ def functions_figure(curves: Sequence[Curve], is_simulated: bool) -> Figure:
             panel.plot(x, curve.truth, color=GREEN, linestyle="--", label="truth")
         if curve.visits.any():
             heights = _BARS * curve.visits / curve.visits.max()
-            style = {"color": GREY, "alpha": 0.35, "lw": 0, "label": "where the data lies"}
+            style: dict[str, Any] = {"color": GREY, "alpha": 0.35, "label": "where the data lies"}
             along = panel.get_xaxis_transform()
-            panel.fill_between(x, [*heights, 0], step="post", transform=along, **style)
+            panel.fill_between(x, [*heights, 0], step="post", transform=along, lw=0, **style)
         panel.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5]))
         panel.set(title=literal(curve.function), xlabel=literal(curve.argument))
     add_legend(figure)
