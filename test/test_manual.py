@@ -53,11 +53,13 @@ def test_the_tutorial_runs(graph):
         for program, *arguments in map(shlex.split, text.splitlines()):
             assert program == "./run"
             outputs.append(graph.start(*parse(arguments).command).finish())
-    trailer, with_risk, kettle, faulty = outputs
+    trailer, with_risk, kettle, faulty, mended = outputs
     assert "30 episodes" in trailer and (graph.folder / "runs/trailer/report.html").exists()
     assert "broken in 0 episodes" in with_risk
     assert "model check: no findings" in kettle
     assert "does not explain water" in faulty
+    cold, hot = map(float, mended.rpartition("[")[2].partition("]")[0].split())
+    assert abs(cold) < 0.05 and abs(hot + 0.15) < 0.05
 
     script = graph.folder / "loop.py"
     script.write_text(script.read_text().replace("water > 50", "False"))

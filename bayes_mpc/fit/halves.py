@@ -20,7 +20,7 @@ def halves_findings(data: Data, account: Account, fits: bool = True) -> tuple[st
     """
     scenario, observations, _ = data
     halves = _halves([o for o in observations if o.episode is None and not o.inherited], scenario)
-    if not all(halves):
+    if not all(halves) or scenario.residual:  # whose terms would differ, and shift the parameters
         return ()
     first, second = (data._replace(observations=half).learned()[0].belief() for half in halves)
     prior = np.array([scenario.priors[name].std for name in first.names])
