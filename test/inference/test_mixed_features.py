@@ -59,3 +59,9 @@ def test_scores_of_episodes_with_frozen_states_are_not_learned_from():
     assert all("frozen" in finding for finding in posterior.learn(*data[3]).findings)
     assert all(posterior.learn(*episode).ok for episode in data[4:])
     np.testing.assert_allclose(posterior.mean(), expected)
+
+
+@pytest.mark.slow
+def test_scores_of_estimated_states_favour_neither_of_two_signs():
+    belief, _ = MIXED["learned"](MIXED["random_case"](206))  # it has lost samples, drift and a goal
+    assert belief.lower[2] < -0.85 and belief.upper[2] > 0.85

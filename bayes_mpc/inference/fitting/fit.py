@@ -123,14 +123,21 @@ class Fit:
         return Local(covariance, *values)
 
     def rough_draws(self, count: int, time: float) -> Array:
-        """Fixed draws of the unknowns, which never need particles."""
-        draws = np.zeros((count, len(self.layout.names)))
+        """Fixed draws of the unknowns, which never need particles: `count` for each mode.
+
+        Each mode gets the same normal points, so that a regression sees no chance differences.
+        """
+        modes = min(max((len(fit.laplace.shares) for fit in self.blocks), default=1), 4)
+        draws = np.zeros((count * modes, len(self.layout.names)))
         for fit in self.blocks:
             if fit.is_closed_form:
-                values = fit.distribution(time).samples(np.random.default_rng(0), count)
+                values = fit.distribution(time).samples(np.random.default_rng(0), len(draws))
             else:
                 walk, laplace, _ = fit.gaussian(time)
-                values = walk.theta(laplace.place(normal_points(count, walk.size)))
+                own = np.arange(modes) % len(laplace.shares)
+                z = np.linalg.solve(laplace.whiteners[own], normal_points(count, walk.size).T[None])
+                z = z.swapaxes(1, 2) + laplace.centres[own, None]
+                values = walk.theta(z.reshape(len(draws), -1))
             draws[:, fit.block.unknowns] = values
         return draws
 
