@@ -137,7 +137,7 @@ class Fit:
                 own = np.arange(modes) % len(laplace.shares)
                 z = np.linalg.solve(laplace.whiteners[own], normal_points(count, walk.size).T[None])
                 z = z.swapaxes(1, 2) + laplace.centres[own, None]
-                values = walk.theta(z.reshape(len(draws), -1))
+                values = walk.theta(np.asarray(z, np.float64).reshape(len(draws), -1))
             draws[:, fit.block.unknowns] = values
         return draws
 
