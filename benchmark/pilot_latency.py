@@ -34,6 +34,7 @@ def measure(folder: Path, seconds: int) -> dict[str, np.ndarray]:
             began, goal = time.monotonic(), 6.0 - goal if abs(yard.at.x - goal) < 0.3 else goal
             acknowledged.append(yard.send("navigate_to_pose", pose=pose(goal, 0)).acknowledged_in)
             yard.wait(began + 1 - time.monotonic())
+        yard.close()
     sent, (answered, received) = np.array(poses)[:, 0], np.transpose(commands[10:])
     answers = (received - sent[np.searchsorted(sent, answered) - 1]) / 1e9
     return {"goal to acknowledgement": np.array(acknowledged), "pose to command": answers}

@@ -21,12 +21,15 @@ def piloted_scenario(given: Mapping[str, object]) -> Scenario:
     """A config of `car`, `car_trailer` or `dock` gives its car, and not its yard or its goal."""
     if given.get("scenario", "vehicle") != "vehicle":
         given = _as_vehicle(given)
-    scenario = scenario_to_run({**given, "scenario": "vehicle"})
-    check_drivable(scenario, placed=False)
-    settings = scenario.settings
+    keys, folder = {**given, "scenario": "vehicle"}, folder_to_resume(given)
+    stored = Journal(folder).config() if folder and Journal(folder).exists() else {}
+    if stored.get("scenario", "vehicle") != "vehicle":
+        raise ConfigError(f"{folder} is a run of episodes. To use its data, give it as start_from")
+    settings = scenario_from({**stored, **keys}).settings
     least = round(settings["car.scan_margin"] + _RANGE_NOISE, 4) * bool(settings["car.scan_topic"])
-    if settings["model.clearance"] < least:  # or the guard would stop it on its own route
-        return scenario_to_run({**given, "scenario": "vehicle", "model.clearance": least})
+    # With less, the obstacle guard would stop the car on its own route.
+    scenario = scenario_to_run({**keys, "model.clearance": max(settings["model.clearance"], least)})
+    check_drivable(scenario, placed=False)
     return scenario
 
 

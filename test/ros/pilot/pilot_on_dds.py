@@ -95,6 +95,11 @@ class Yard:
         if options.pop("pilot", True):
             self.start_pilot(**options)
 
+    def close(self):
+        """A node does not destroy its action clients, and they must not outlive its context."""
+        while self._clients:
+            self._clients.popitem()[1].destroy()
+
     def start_pilot(self, **options):
         parameters = {"config": self.config, "resume": True}
         self.pilot = self.graph.node("pilot", parameters, **options)

@@ -25,7 +25,8 @@ def ended(status, code=0):
 @pytest.fixture(scope="module")
 def yard(tmp_path_factory):
     with Graph(tmp_path_factory.mktemp("pilot")) as graph:
-        yield Yard(graph, {"car.command_type": "plain_twist"})
+        yield (shared := Yard(graph, {"car.command_type": "plain_twist"}))
+        shared.close()
 
 
 def zeros():
@@ -176,8 +177,9 @@ def test_a_killed_pilot_comes_back_stopping_and_an_ended_one_answers(yard):
 
 
 @pytest.mark.slow
-def test_a_dead_motor_and_a_search_that_gives_up_have_their_codes(graph):
+def test_a_dead_motor_and_a_search_that_gives_up_have_their_codes(graph, request):
     yard = Yard(graph, {"standin.speed_gain": 0.0, "car.speed_tolerance": 10})
+    request.addfinalizer(yard.close)
     yard.reset()
     for name, fields in driving_goals():
         sent = yard.send(name, **fields)
