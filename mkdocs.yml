@@ -15,6 +15,8 @@ validation:
 nav:
   - Overview: index.md
   - Tutorial: tutorial.md
+  - glossary.md
+  - changelog.md
   - How-to:
       - install.md
       - own-problem.md
