@@ -5,6 +5,8 @@ least squares finds by how much, and the MPC plans with the mean over both cases
 how well it explains the steps so far. `offset_free` adds the recent mean of what is left over.
 """
 
+from collections import deque
+
 import casadi as ca
 import numpy as np
 
@@ -17,6 +19,7 @@ _SMOOTHING = 5  # steps; it leaves a third of the noise
 _LARGEST_MISS = 4.0  # noise levels; a jump or a push counts no more than this
 _SHARPEST = 1e3  # a prior's spread in noise levels, since a noise level may be 0
 _OVERSHOOT = 0.05  # of a correction's effect, which it may exceed the motion by
+_REFUTING = 1.7  # noise levels, which is five standard deviations after smoothing
 _PROBATION = 25  # steps for which a refuted correction is left out, and over which it comes back
 
 
@@ -60,6 +63,8 @@ class Adaptation:
         self._conditions.offsets[...] = 0.0
         self._precision, self._pull = np.eye(len(theta)), np.zeros(len(theta))
         self._recent = np.zeros((1 + len(theta), len(self._state)))
+        self._changes: deque[Array] = deque(maxlen=_PROBATION)  # their median is about the noise
+        self._last_miss = np.zeros(len(self._state))
         self._standing = 1.0  # the share of the correction that is used, where above 0
         lowest, highest = 0.9 * self._support + 0.1 * theta  # a prior's bound may be singular
         self._bounds = np.minimum(lowest, theta), np.maximum(highest, theta)
@@ -68,6 +73,8 @@ class Adaptation:
         """Least squares for the error of the given parameters, in the priors' spreads."""
         shift = (self._used - self._given) / np.where(self._spread, self._spread, 1)
         # Lag, play and sensor noise show in quick changes, and would pass for a weaker plant.
+        self._changes.append(miss + shift @ slopes - self._last_miss)
+        self._last_miss = miss + shift @ slopes
         self._recent += (np.vstack([miss + shift @ slopes, slopes]) - self._recent) / _SMOOTHING
         miss, slopes = self._recent[0], self._recent[1:]
         floor = self._noise + np.abs(slopes).max(axis=0, initial=0) / _SHARPEST + 1e-100
@@ -78,7 +85,9 @@ class Adaptation:
         error = np.linalg.solve(self._precision, self._pull)
         evidence = (error @ self._pull - np.linalg.slogdet(self._precision)[1]) / 2
         chance_wrong = (1 + np.tanh((evidence - _TRUST) / 2)) / 2
-        self._judge(error @ slopes / floor, miss / floor)
+        # The noise may be more than was stated, and must not pass for a refutation.
+        level = np.maximum(floor, np.median(np.abs(self._changes), axis=0))
+        self._judge(error @ slopes / level, miss / level)
         corrected = self._given + max(self._standing, 0) * chance_wrong * error * self._spread
         self._used = np.clip(corrected, *self._bounds)
 
@@ -89,6 +98,6 @@ class Adaptation:
         would lure the plan beyond. What no parameter explains, such as lag, does not count.
         """
         size = np.linalg.norm(effect) + 1e-100
-        if size - effect @ miss / size > max(1.0, _OVERSHOOT * size):
+        if size - effect @ miss / size > max(_REFUTING, _OVERSHOOT * size):
             self._standing = -1.0
         self._standing = min(self._standing + 1 / _PROBATION, 1.0)

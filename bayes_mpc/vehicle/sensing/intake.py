@@ -148,7 +148,9 @@ class Intake:
         if mode == "unsigned":
             return reading.speed
         turn = Transform(rotation=mounting.rotation)
-        along = -reading.speed if mode == "inverted" else reading.speed
+        # `inverted` says that x points backwards, which the mounting may have said already.
+        is_unsaid = mode == "inverted" and turn.point((1.0, 0.0, 0.0))[0] > 0
+        along = -reading.speed if is_unsaid else reading.speed
         (_, pitch, yaw), (_, left, up) = turn.point(reading.spin), mounting.position
         return turn.point((along, *reading.across))[0] + yaw * left - pitch * up
 
