@@ -19,7 +19,7 @@ _SMOOTHING = 5  # steps; it leaves a third of the noise
 _LARGEST_MISS = 4.0  # noise levels; a jump or a push counts no more than this
 _SHARPEST = 1e3  # a prior's spread in noise levels, since a noise level may be 0
 _OVERSHOOT = 0.05  # of a correction's effect, which it may exceed the motion by
-_REFUTING = 1.7  # noise levels, which is five standard deviations after smoothing
+_REFUTING = 1.4  # noise levels, which is four standard deviations after smoothing
 _PROBATION = 25  # steps for which a refuted correction is left out, and over which it comes back
 
 
@@ -63,8 +63,7 @@ class Adaptation:
         self._conditions.offsets[...] = 0.0
         self._precision, self._pull = np.eye(len(theta)), np.zeros(len(theta))
         self._recent = np.zeros((1 + len(theta), len(self._state)))
-        self._changes: deque[Array] = deque(maxlen=_PROBATION)  # their median is about the noise
-        self._last_miss = np.zeros(len(self._state))
+        self._misses = deque([np.zeros(len(self._state))] * 2, maxlen=_PROBATION)
         self._standing = 1.0  # the share of the correction that is used, where above 0
         lowest, highest = 0.9 * self._support + 0.1 * theta  # a prior's bound may be singular
         self._bounds = np.minimum(lowest, theta), np.maximum(highest, theta)
@@ -73,8 +72,7 @@ class Adaptation:
         """Least squares for the error of the given parameters, in the priors' spreads."""
         shift = (self._used - self._given) / np.where(self._spread, self._spread, 1)
         # Lag, play and sensor noise show in quick changes, and would pass for a weaker plant.
-        self._changes.append(miss + shift @ slopes - self._last_miss)
-        self._last_miss = miss + shift @ slopes
+        self._misses.append(miss + shift @ slopes)
         self._recent += (np.vstack([miss + shift @ slopes, slopes]) - self._recent) / _SMOOTHING
         miss, slopes = self._recent[0], self._recent[1:]
         floor = self._noise + np.abs(slopes).max(axis=0, initial=0) / _SHARPEST + 1e-100
@@ -86,10 +84,14 @@ class Adaptation:
         evidence = (error @ self._pull - np.linalg.slogdet(self._precision)[1]) / 2
         chance_wrong = (1 + np.tanh((evidence - _TRUST) / 2)) / 2
         # The noise may be more than was stated, and must not pass for a refutation.
-        level = np.maximum(floor, np.median(np.abs(self._changes), axis=0))
+        level = np.maximum(floor, self._roughness())
         self._judge(error @ slopes / level, miss / level)
         corrected = self._given + max(self._standing, 0) * chance_wrong * error * self._spread
         self._used = np.clip(corrected, *self._bounds)
+
+    def _roughness(self) -> Array:
+        """The noise in the latest misses, from second differences, which a trend does not reach."""
+        return np.asarray(np.median(np.abs(np.diff(self._misses, 2, axis=0)), axis=0) / 1.65)
 
     def _judge(self, effect: Array, miss: Array) -> None:
         """Withdraws a correction whose `effect` goes further than the recent `miss` bears out.

@@ -80,6 +80,9 @@ def test_a_twist_in_any_frame_gives_the_rear_axles_speed(on_tf, seed):
     taking.samples("", 0, TfReading([link]))
     (pose,) = taking.samples(POSE, 1.0, pose_from(odometry))
     assert pose.speed == pytest.approx(speed, abs=1e-5)
+    if not on_tf and math.cos(mounting[2]) < 0:  # a frame that faces backwards used to need this
+        (pose,) = intake(odometry_speed="inverted", **keys).samples(POSE, 1.0, pose_from(odometry))
+        assert pose.speed == pytest.approx(speed, abs=1e-5)
 
 
 def test_frames_must_agree_even_when_none_is_named():
