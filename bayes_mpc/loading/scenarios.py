@@ -24,12 +24,11 @@ from bayes_mpc.settings.resolved import Settings
 from bayes_mpc.share import config_folder
 from bayes_mpc.vehicle.geometry.vehicle import vehicle_of
 from bayes_mpc.vehicle.keys.bridge import CAR_KEYS
-from bayes_mpc.vehicle.keys.pilot import PILOT_KEYS
 from bayes_mpc.vehicle.keys.standin import STANDIN_KEYS
 from bayes_mpc.vehicle.sensing.calibration import calibration_keys, calibration_priors
 from bayes_mpc.vehicle.sensing.model import car_sensors
 
-DEVICE_KEYS = CAR_KEYS + PILOT_KEYS + STANDIN_KEYS + FIT_KEYS
+DEVICE_KEYS = CAR_KEYS + STANDIN_KEYS + FIT_KEYS
 
 
 def load_scenario(

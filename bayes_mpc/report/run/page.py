@@ -36,8 +36,8 @@ def run_page(folder: Path) -> str:
         body.append(section("What it learned", *_learning(run, folder)))
     if curves := run.beliefs[-1].curves:
         caption = "Each function is known where the data lies, and its band widens away from there."
-        figure = functions_figure(curves, is_simulated=run.truth is not None)
-        body.append(section("The functions", publish(figure, folder, "functions", caption)))
+        chart = functions_figure(curves, is_simulated=run.truth is not None)
+        body.append(section("The functions", publish(chart, folder, "functions", caption)))
     if run.prediction:
         caption = (
             "In each window, the learned model runs on the recorded inputs alone. Where line and "

@@ -5,6 +5,7 @@ from typing import Any
 
 from bayes_mpc.settings.key import Key
 from bayes_mpc.vehicle.keys.motion import MOTION_KEYS
+from bayes_mpc.vehicle.keys.pilot import PILOT_KEYS
 from bayes_mpc.vehicle.keys.pilot_node import PILOT_NODE_KEYS
 
 DEFAULT_CAR_CONFIG = "f1tenth"  # where a car is meant, and no configuration is named
@@ -170,5 +171,5 @@ _GUARD_KEYS = (
     _text("emergency_stop_topic", "emergency_stop", "Bool: true stops the car until released."),
 )
 
-CAR_KEYS = _COMMAND_KEYS + MOTION_KEYS + _SENSOR_KEYS + _EPISODE_KEYS + _GUARD_KEYS
-CAR_KEYS += PILOT_NODE_KEYS
+_BRIDGE_KEYS = _COMMAND_KEYS + MOTION_KEYS + _SENSOR_KEYS + _EPISODE_KEYS + _GUARD_KEYS
+CAR_KEYS = _BRIDGE_KEYS + PILOT_KEYS + PILOT_NODE_KEYS
