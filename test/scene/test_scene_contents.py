@@ -67,7 +67,10 @@ def test_stray_draws_do_not_push_out_this_episodes(scene):
 def test_the_last_ten_trails_fade_with_age(scene):
     for episode, step in itertools.product(range(15), range(3)):
         scene.see_state(episode, 7, step, state(y=episode, x=5 - step))
-    trails = scene.layers().trails
+    *stop, caption = (shape for shape in scene.layers().trails if shape.group == "last stop")
+    assert caption.position[:2] == (3, 13) and len(stop) == 2
+    assert np.mean([y for _, y, _ in stop[0].points[:4]]) == pytest.approx(13, abs=0.3)
+    trails = [shape for shape in scene.layers().trails if shape.group == "trails"]
     assert [trail.points[0][1] for trail in trails] == list(range(13, 3, -1))
     assert all(new.color.a > old.color.a > 0 for new, old in itertools.pairwise(trails))
 

@@ -102,7 +102,7 @@ def test_it_learns_to_park_with_every_flaw_and_notices_another_trailer():
 
 def driven(rehearsal):
     """An episode from which nothing is learned, which saves time."""
-    rehearsal.agent.learn = lambda trajectory, feedback: Check()
+    rehearsal.agent.learn = lambda *_: Check()
     return rehearsal.run_episode(0)
 
 
