@@ -1,9 +1,9 @@
 """Calibrates a stand-in, exports to a vesc.yaml, and measures the car under the corrected file.
 
-    python -m benchmark.pilot.export [--seeds 20] [--first 0] [--flaws none]
+    python -m benchmark.pilot.export [--seeds 20] [--first 0] [--flaws none] [--seconds 600]
 
 The gain and the offset are those of the line through the wheel angles that the true path shows,
-at steady commands from lock to lock and back.
+at steady commands from lock to lock and back. `--seconds` cuts the calibration short.
 """
 
 import argparse
@@ -18,6 +18,7 @@ import yaml
 
 from bayes_mpc import Pilot
 from bayes_mpc.cli.main import main as command_line
+from bayes_mpc.vehicle.export.learned import Estimate, Learned, Undetermined
 from benchmark.pilot.docking import MujocoCar, scenario_for
 from benchmark.pilot.rig import drive
 
@@ -28,14 +29,16 @@ STOCK = {
 }
 
 
-def exported(pilot: Pilot, folder: Path) -> list[float]:
+def exported(pilot: Pilot, folder: Path) -> tuple[list[float], Estimate]:
+    """The file's new values, and the steering's gain. Raises Undetermined if that is refused."""
     pilot.learn()
     pilot.save(folder / "run")
+    gain = Learned.read(folder / "run").estimate("steering_gain")
     own, copy = folder / "vesc.yaml", folder / "corrected.yaml"
     own.write_text(yaml.safe_dump(STOCK))
     with contextlib.redirect_stdout(io.StringIO()):
         command_line(["export", str(folder / "run"), "--to", "vesc", str(own), "--out", str(copy)])
-    return [yaml.safe_load(copy.read_text())[name] for name in STOCK]
+    return [yaml.safe_load(copy.read_text())[name] for name in STOCK], gain
 
 
 def measured(car: MujocoCar, values: list[float], wheelbase: float) -> tuple[float, float, float]:
@@ -62,26 +65,36 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--flaws", default="none")
-    options, errors = parser.parse_args(), []
+    parser.add_argument("--seconds", type=float, default=600.0)
+    options, errors, covered = parser.parse_args(), [], 0
     print("seed  gain before  after   offset before, mrad  after  speed's gain after")
     for seed in range(options.first, options.first + options.seeds):
         scenario = scenario_for(seed, options.flaws)
         pilot, car = Pilot(scenario), MujocoCar(scenario)
         pilot.calibrate()
-        drive(pilot, car)
-        with tempfile.TemporaryDirectory() as folder:
-            values = exported(pilot, Path(folder))
+        drive(pilot, car, options.seconds)
+        if pilot.status == "driving":
+            pilot.cancel()
+            drive(pilot, car)
+        try:
+            with tempfile.TemporaryDirectory() as folder:
+                values, gain = exported(pilot, Path(folder))
+        except Undetermined as refusal:
+            print(f"{seed:4}  refused: {refusal}", flush=True)
+            continue
         before, after = (
             measured(MujocoCar(scenario), file, scenario.settings["model.wheelbase"])
             for file in (list(STOCK.values()), values)
         )
+        covered += gain.lower <= before[0] <= gain.upper
         errors.append((100 * abs(after[0] - 1), 1e3 * abs(after[1])))
         print(
             f"{seed:4}  {before[0]:11.3f}  {after[0]:.4f}  {1e3 * before[1]:19.1f}  "
             f"{1e3 * after[1]:5.1f}  {after[2]:18.3f}",
             flush=True,
         )
-    for name, column in zip(("gain, %", "offset, mrad"), np.transpose(errors), strict=True):
+    print(f"{len(errors)} of {options.seeds} exported; the gain's 90 % interval held in {covered}")
+    for name, column in zip(("gain, %", "offset, mrad"), np.transpose(errors), strict=False):
         print(f"error of the {name}: median {np.median(column):.2f}, worst {column.max():.2f}")
 
 

@@ -64,6 +64,7 @@ class KinematicCar:
     trailer_length: float = 0.0  # 0: two thirds of the tail
     gain: float = 1.0
     offset: float = 0.0
+    play: float = 0.0  # of the command, end to end
     speed_gain: float = 1.0
     dead_band: float = 0.0
     delay: float = 0.0
@@ -76,6 +77,7 @@ class KinematicCar:
     now: float = 0.0
     speed: float = 0.0
     wheel: float = 0.0
+    _linkage: float = 0.0
     _sent: deque[tuple[float, float]] = field(default_factory=deque)
 
     def __post_init__(self) -> None:
@@ -95,7 +97,8 @@ class KinematicCar:
             self._sent.append((self._sign("speed") * speed, self._sign("steering") * steering))
             motor, servo = self._sent.popleft()
             motor *= self.speed_gain * (abs(motor) >= self.dead_band)
-            servo = self.gain * servo + self.offset
+            self._linkage = min(max(self._linkage, servo - self.play / 2), servo + self.play / 2)
+            servo = self.gain * self._linkage + self.offset
             self.speed += (motor - self.speed) * h / (h + self.motor_lag)
             self.wheel += (servo - self.wheel) * h / (h + self.steering_lag)
             way = self.speed * h

@@ -32,7 +32,9 @@ def belief(calibration=None, **values):
 
 @pytest.fixture
 def export(tmp_path, capsys):
-    def run(text, to="vesc", gain=(GAIN, 0.002), speed=(SPEED, 0.003), out="new.yaml", keys=()):
+    def run(
+        text, to="vesc", gain=(GAIN, 0.002), speed=(SPEED, 0.003), out="new.yaml", keys=(), **more
+    ):
         config = Journal(Path(__file__).parents[1] / "fixtures/format_2/run").config()
         config |= {"model.wheelbase": 0.33, "model.max_steering": 0.3}
         config["prior.steering_gain.lower"] = 0.5
@@ -40,9 +42,10 @@ def export(tmp_path, capsys):
         prior = belief(steering_gain=(1, 0.2), steering_offset=(0, 0.03))
         header = Header(
             *(FORMAT_VERSION, "abc", config, ("x",), ("u",), ("", "rad"), prior),
-            calibration_priors={"speed_gain": (1.0, 0.1, "")},
+            calibration_priors={"speed_gain": (1.0, 0.1, ""), "steering_play": (0.0, 0.03, "rad")},
         )
-        found = belief(belief(speed_gain=speed), steering_gain=gain, steering_offset=(OFFSET, 1e-3))
+        calibration = belief(speed_gain=speed, **more)
+        found = belief(calibration, steering_gain=gain, steering_offset=(OFFSET, 1e-3))
         (tmp_path / "journal.jsonl").write_text(encode(header) + encode(StartingBelief(found)))
         own, copy = tmp_path / "own.yaml", tmp_path / out
         own.write_text(text)
@@ -100,6 +103,21 @@ def test_what_the_data_did_not_determine_is_refused(export):
     assert code == 0 and "speed_to_erpm_gain: 4000 " in copy and "narrowed speed_gain only" in said
     code, said, copy = export(VESC, gain=(0.501, 0.002), speed=(1, 0.1), out="other.yaml")
     assert code and not copy and "held at prior.steering_gain.lower" in said
+
+
+@pytest.mark.parametrize(
+    ("play", "words"),
+    [
+        ((0.011, 0.012), "narrowed steering_play only"),
+        ((0.134, 0.008), "raise prior.steering_play.std"),
+        ((0.078, 0.005), ""),
+        ((0.002, 0.002), ""),
+    ],
+)
+def test_the_steering_is_corrected_only_if_the_data_gave_its_play(export, play, words):
+    code, said, copy = export(VESC, steering_play=play)
+    assert code == 0 and words in said and "speed_to_erpm_gain: 4000 " not in copy
+    assert ("servo_gain: -1.2\n" in copy) == ('"0.52"' in copy) == bool(words)
 
 
 def test_nothing_is_overwritten_or_corrected_twice(export):

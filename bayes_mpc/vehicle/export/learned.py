@@ -38,7 +38,7 @@ class Learned:
     identity: str  # stays as the run grows
     config: dict[str, Any]
     belief: Belief
-    prior_std: dict[str, float]
+    priors: dict[str, tuple[float, float]]  # mean and spread
     findings: tuple[str, ...]  # of the model check
     simulated: bool
 
@@ -62,19 +62,21 @@ class Learned:
                 findings.pop(record.episode, None)
         if belief is None:
             raise DataError(f"{folder} has learned nothing yet: it holds no drive and no data")
-        std = {name: prior[1] for name, prior in header.calibration_priors.items()}
-        std |= dict(zip(header.prior.names, header.prior.std.tolist(), strict=True))
+        priors = {name: (prior[0], prior[1]) for name, prior in header.calibration_priors.items()}
+        moments = zip(header.prior.mean.tolist(), header.prior.std.tolist(), strict=True)
+        priors |= dict(zip(header.prior.names, moments, strict=True))
         said = tuple(dict.fromkeys(sum(findings.values(), ())))
         beginning = "".join(map(encode, itertools.islice(journal.records(), 2)))
         identity = hashlib.sha256(beginning.encode()).hexdigest()[:12]
-        return Learned(folder, identity, journal.config(), belief, std, said, simulated)
+        return Learned(folder, identity, journal.config(), belief, priors, said, simulated)
 
     def estimate(self, name: str) -> Estimate:
         """Raises Undetermined unless it is the data, and not the prior, that gives the value."""
         if not (place := self._place(name)):
             raise Undetermined(f"this run does not learn {name}")
         belief, i = place
-        mean, std, prior_std = float(belief.mean[i]), belief.std[i], self.prior_std.get(name, 0.0)
+        mean, std = float(belief.mean[i]), belief.std[i]
+        _, prior_std = self.priors.get(name, (0.0, 0.0))
         if not prior_std:
             raise Undetermined(f"{name} was taken as known, so nothing was learned of it")
         if not std * _LEAST_NARROWING <= prior_std:
@@ -89,6 +91,8 @@ class Learned:
         estimate = Estimate(mean, float(belief.lower[i]), float(belief.upper[i]))
         if name.endswith("gain") and estimate.lower <= 0:
             raise Undetermined(f"{name} may be 0 or less: first mend the sign of the command")
+        if name == "steering_gain":
+            self._require_play()
         return estimate
 
     def correlation(self, first: str, second: str) -> float:
@@ -98,6 +102,27 @@ class Learned:
             return 0.0
         (belief, i), (_, j) = one, other
         return float(belief.covariance[i, j] / (belief.std[i] * belief.std[j]))
+
+    def _require_play(self) -> None:
+        """Play passes for a lower gain, so a play that rests on its prior gives a wrong gain."""
+        place = self._place("steering_play")
+        prior_mean, prior_std = self.priors.get("steering_play", (0.0, 0.0))
+        if not (place and prior_std):
+            return
+        belief, i = place
+        mean, std = belief.mean[i], belief.std[i]
+        if not std * _LEAST_NARROWING <= prior_std:
+            raise Undetermined(
+                "steering_gain cannot be told from play in the steering: the data has narrowed "
+                f"steering_play only from +/- {prior_std:.2g} to +/- {std:.2g}; drive further, "
+                "with both large and small steering angles to each side"
+            )
+        pull = abs(mean - prior_mean) * (std / prior_std) ** 2  # of a normal prior, to first order
+        if pull > std:
+            raise Undetermined(
+                f"steering_gain cannot be told from play in the steering: steering_play, {mean:.2g}"
+                ", is held back by its prior; raise prior.steering_play.std, or drive further"
+            )
 
     def _place(self, name: str) -> tuple[Belief, int] | None:
         for belief in (self.belief, self.belief.calibration):

@@ -21,7 +21,9 @@ from bayes_mpc.vehicle.pilot.ride import Ride, Steps
 _BUDGET = 50.0  # s
 _WORTH_A_MOVE = 0.5  # nats
 _LENGTHS = (3.5, 2.4, 1.6, 1.0, 0.6, 0.35, 0.2, 0.1)  # from the first axle to the last
-_WEAVES = ((1, -1), (1, -1, 1), (1, -1, 1, -1, 1), (0.4, -0.4, 0.4))  # shares of the amplitude
+# Shares of the amplitude. Each weave has large and small ones: at a single one, play and a lower
+# gain turn the wheels alike, and the filter's linearised measure of worth does not see that.
+_WEAVES = ((1, 0.3, -1, -0.3), (1, -1, 0.3, -0.3), (1, -1, 1, -0.3, 0.3), (0.3, -0.3, 1, -1))
 
 
 def calibrate(ride: Ride) -> Steps[str]:

@@ -34,6 +34,19 @@ def test_calibrate_learns_the_car_within_a_minute_and_comes_back(calibrated):
         assert abs(mean - value) < 3 * std < 0.15 * value, name
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_first_move_of_calibrate_tells_play_from_a_lower_gain(seed):
+    pilot, car = pair(ONE_TENTH, **{**FLAWS, "gain": 0.7, "play": 0.1, "seed": seed})
+    pilot.calibrate()
+    drive(pilot, car, until=lambda: car.now > 5 and car.speed < 0.01)
+    pilot.cancel()
+    drive(pilot, car)
+    pilot.learn()
+    for name, value in {"steering_gain": 0.7, "steering_play": 0.1}.items():
+        mean, std = learned(pilot)[name]
+        assert abs(mean - value) < 3 * std < 0.2 * value, name
+
+
 def test_a_saved_pilot_keeps_its_belief_and_its_walls_and_takes_a_narrow_gap(calibrated):
     pilot = Pilot.load(calibrated[2])
     assert pilot.belief().mean == pytest.approx(calibrated[0].belief().mean, abs=2e-3)
