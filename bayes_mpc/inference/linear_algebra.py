@@ -17,6 +17,7 @@ Indices: TypeAlias = NDArray[np.intp]
 WIDE = 32  # columns, from which it pays to look for those that are 0
 DEPENDENCE_TOLERANCE = 1e-11
 AFFINE_TOLERANCE = 1e-8
+_QR_TAKES_STACKS = np.lib.NumpyVersion(np.__version__) >= "1.22.0"  # Ubuntu 22.04 has 1.21
 
 
 def absorb(factor: Array, rows: Array) -> Array:
@@ -27,6 +28,9 @@ def absorb(factor: Array, rows: Array) -> Array:
 
 def triangular(rows: Array) -> Array:
     """The upper triangular R with R'R = rows'rows, for one matrix or a stack of them."""
+    if rows.ndim > 2 and not _QR_TAKES_STACKS:
+        shape = *rows.shape[:-2], min(rows.shape[-2:]), rows.shape[-1]
+        return np.reshape([triangular(each) for each in rows], shape)
     return np.asarray(np.linalg.qr(rows, mode="r"))
 
 
