@@ -55,6 +55,7 @@ def test_the_sanitizers_find_nothing(problem, tuning, tmp_path):
 @pytest.mark.skipif(
     not all(map(shutil.which, ARM_TOOLS)), reason=f"needs {' and '.join(ARM_TOOLS)}"
 )
+@pytest.mark.slow
 def test_arm_drives_the_same_episodes(tmp_path):
     compiler, emulator = ARM_TOOLS
     check_episodes(

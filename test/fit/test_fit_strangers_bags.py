@@ -77,6 +77,7 @@ def test_uneven_rates_gaps_and_wrapping_headings(plain):
     assert calibration.mean[calibration.names.index("delay")] == pytest.approx(DELAY, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_command_needs_no_ros_and_a_run_starts_from_its_folder(bag, plain, tmp_path):
     no_ros = "import sys; sys.modules.update(rclpy=None, bayes_mpc_msgs=None, rosbag2_py=None)"
     program = f"{no_ros}; from bayes_mpc.cli.main import main; sys.exit(main())"

@@ -32,6 +32,7 @@ def test_car_trailer(kind, systems, episodes):
     assert_calibrated(scenario, systems, episodes)
 
 
+@pytest.mark.slow
 def test_particles_do_not_collapse_after_250_episodes():
     settings = {"posterior": "exact", "model.unknown_weights": True, "horizon": 12}
     assert_calibrated(load_scenario("car_trailer", settings), 25, 250)

@@ -22,7 +22,7 @@ def slider() -> Problem:
     def start(rng):
         gate = Path(os.environ.get("STUDY_GATE", "/no gate"))
         # Starts are also drawn to scale the problem; only an episode's seed has several parts.
-        is_episode = np.ndim(rng.bit_generator.seed_seq.entropy) == 1
+        is_episode = np.ndim(rng.bit_generator._seed_seq.entropy) == 1
         if is_episode and next(begun) >= GATE_AFTER and gate.is_dir():
             (gate / str(os.getpid())).touch()
             while gate.is_dir():

@@ -68,6 +68,7 @@ def test_every_topic_is_there_with_its_definition_hash_and_qos(run):
             reader.deserialize(data, connection.msgtype)  # by the bag's own definitions
     # A quick run has no diagnostics, and this one has no risk, signals or sensors.
     optional = (topics.DIAGNOSTICS, topics.MARGINS, topics.EPISODE_SIGNALS, topics.CALIBRATION)
+    optional += (topics.CONTROL_REQUEST, topics.ANSWER, topics.ANSWER_HEARD)  # nor these
     for topic in declared:
         if topic not in optional or topic.name in connections:
             (qos,) = connections[topic.name].ext.offered_qos_profiles
@@ -121,6 +122,7 @@ def test_begun_with_learn_then_killed_then_interrupted(graph):
     assert np.count_nonzero(np.diff(clock) > 10**8) <= 1  # the episode that the kill cut into
 
 
+@pytest.mark.slow
 def test_a_recorder_that_is_killed_and_restarted_loses_no_step(graph):
     keys = {"episodes": 5, "speed": 10, "node_timeout": 80}
     recorder = graph.node("recorder", keys)

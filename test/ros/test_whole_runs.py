@@ -31,7 +31,7 @@ def test_separate_processes_equal_learn_in_any_order(graph, reference, order):
     present, clock, nodes = heard(graph), graph.collect(topics.CLOCK), []
     for name in order:
         nodes.append(graph.node(name, {"seed": 3, "episodes": 3}))
-        graph.until(lambda name=name: name in present())
+        graph.until(lambda name=name: name in present() or graph.finished_episodes())
     graph.until(lambda: all(node.poll() is not None for node in nodes))
     assert not any("rejected" in node.finish() for node in nodes)
     assert graph.table() == reference(3)

@@ -13,7 +13,7 @@ from bayes_mpc.learning.plants.simulated import SimulatedPlant
 from bayes_mpc.loading.resuming import resumed_scenario
 from bayes_mpc.loading.scenarios import scenario_from
 
-pytest.importorskip("shapely", reason="contact is judged by Shapely")
+pytest.importorskip("shapely", minversion="2", reason="contact is judged by Shapely")
 import shapely
 from exact_outline import gaps, least_gap, parking_error
 

@@ -140,7 +140,7 @@ def test_a_car_between_episodes_moves_without_a_trail_or_a_stale_plan(scene):
 
 
 def test_the_tops_of_obstacles_cover_them_exactly():
-    shapely = pytest.importorskip("shapely")
+    shapely = pytest.importorskip("shapely", minversion="2")
     hook = [[2, 9], [2, 13], [6, 14], [6, 12], [3, 12], [3, 10], [5, 11], [6, 9]]
     yard = Scene(load_scenario("dock", {"model.obstacles": [hook]})).layers().yard
     tops = next(shape for shape in yard if shape.kind == "triangles")

@@ -15,7 +15,7 @@ ROOT = Path(__file__).resolve().parents[2]
 TOOLS = {"cc": "a C compiler", "c++": "a C++ compiler", "cmake": "cmake", "make": "make or ninja"}
 
 under_run = pytest.mark.skipif(
-    not Path(sys.prefix).is_relative_to(ROOT / ".run"),
+    not Path(sys.prefix).match(str(ROOT / ".run" / "*" / "venv")),
     reason="needs the set-up that ./run test makes",
 )
 

@@ -89,6 +89,7 @@ def test_the_wheels_stand_while_the_servo_crosses_the_play():
     assert angles == pytest.approx([0.15, 0.15, 0.05], abs=0.005)
 
 
+@pytest.mark.slow
 def test_it_learns_to_park_with_every_flaw_and_notices_another_trailer():
     keys = {**PLAIN, "seed": 9, "standin.flaws": "all", "standin.swap_episode": 9}
     rehearsal = OfflineRehearsal(load_scenario("f1tenth_trailer", keys))

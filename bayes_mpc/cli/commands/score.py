@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     said, timeout = " ".join(arguments.cost), _TIMEOUT.check(arguments.timeout)
-    if said and not is_word(said):
+    if said and not is_word(said.replace(",", ".")):
         return _send_cost(_COST.check(said), arguments, timeout)
     word = said and _word(said)
     if arguments.episode is not None and not (word and 0 <= arguments.episode < 2**31):

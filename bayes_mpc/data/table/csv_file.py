@@ -120,7 +120,8 @@ class CsvFile:
 
     def _bare_numbers(self, lines: list[str], positions: list[int]) -> Array | None:
         text, cuts = "".join(lines), len(lines) * (len(self.header) - 1)
-        if '"' in text or "#" in text or text.count(self._delimiter) != cuts or not text.strip():
+        is_odd = '"' in text or "#" in text or "_" in text  # NumPy 1.21 would read 1_2 as 12
+        if is_odd or text.count(self._delimiter) != cuts or not text.strip():
             return None
         try:
             values = np.loadtxt(lines, delimiter=self._delimiter, usecols=positions, ndmin=2).T

@@ -50,6 +50,7 @@ class Robot:
         return list(read_episodes(Journal(self.graph.out)))
 
 
+@pytest.mark.slow
 def test_killed_nodes_lose_nothing_and_feedback_comes_by_every_route(graph):
     robot = Robot(graph)
     goal = graph.probe.create_publisher(PoseStamped, "goal", 1)

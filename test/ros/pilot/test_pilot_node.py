@@ -35,6 +35,7 @@ def test_a_click_is_obeyed_once_armed_with_no_nav2_msgs_and_every_display_is_fed
     grid.header.frame_id = goal.header.frame_id
     yard.map.publish(grid)
     assert yard.call("arm").success
+    goal.pose.position.x += 0.01  # the very same message so soon would count as its second copy
     yard.clicks.publish(goal)
     yard.under_way()
     yard.clicks.publish(pose(10 + 1.5 * math.cos(1), 5 + 1.5 * math.sin(1), 1.0))

@@ -62,7 +62,8 @@ def test_the_rviz_config_fits_the_graph_and_a_late_viewer_gets_the_whole_scene(g
     viewer = Viewer(graph)  # no step is taken from here on
     graph.until(lambda: viewer.says("episode 1 of 2: cost") and viewer.says("regret"))
     graph.until(lambda: all(v for k, v in viewer.heard.items() if not k.startswith("signals/")))
-    assert not viewer.markers("ghost") and len(viewer.markers("trails")) == 1
+    assert not viewer.markers("ghost") and len(viewer.markers("trails", "trails")) == 1
+    assert viewer.markers("trails", "last stop")
     assert {m.ns for m in viewer.markers("belief")} == {
         "goal region",
         "drawn goal",
