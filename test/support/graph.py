@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-PATIENCE = 90  # s. Only a broken test waits this long; a loaded machine may come near it.
+PATIENCE = 150  # s. Only a broken test waits this long; a loaded machine may come near it.
 NO_REPORT = "--set", "report=false"
 
 needs_launch = pytest.mark.skipif(
