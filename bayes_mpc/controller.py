@@ -22,12 +22,12 @@ from bayes_mpc.learning.continuing.history import RECALLED
 from bayes_mpc.learning.continuing.online_agent import OnlineAgent
 from bayes_mpc.learning.continuing.tracker import SURPRISE, Tracker
 from bayes_mpc.learning.episode import Observation
-from bayes_mpc.loading.scenarios import scenario_from
+from bayes_mpc.loading.resuming import scenario_to_load
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.report.tables import parameter_rows
 from bayes_mpc.storage.journal import Journal
-from bayes_mpc.storage.reading import conformed, read_observations, require_same_plant
+from bayes_mpc.storage.reading import conformed, read_observations
 from bayes_mpc.storage.records import Handover, Header, Record, StartingBelief, encode
 from bayes_mpc.storage.replay import replay
 from bayes_mpc.storage.spool import Spool, save_records
@@ -126,13 +126,7 @@ class Controller:
     def load(cls, folder: str | Path, scenario: Scenario | None = None) -> "Controller":
         """Carries on from `save`, or begins with the data of a run, a fit or a `Learner`."""
         journal = Journal(Path(folder))
-        if scenario is None:
-            try:
-                scenario = scenario_from(journal.config())
-            except ConfigError as error:
-                advice = "Or give it: Controller.load(folder, scenario)."
-                raise ConfigError(f"{error} {advice}") from None
-        require_same_plant(journal, scenario)
+        scenario = scenario_to_load(journal, scenario, "Controller")
         controller = cls.__new__(cls)
         controller._begin(scenario)
         if journal.header().run_id == _SAVED:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from bayes_mpc.arrays import Array
 from bayes_mpc.control.plan import Tightened
-from bayes_mpc.errors import ConfigError, DataError
+from bayes_mpc.errors import DataError
 from bayes_mpc.inference.belief import Belief
 from bayes_mpc.inference.checking.check import Check
 from bayes_mpc.inference.functions.bands import Band
@@ -22,12 +22,13 @@ from bayes_mpc.learning.plants.told import told_trajectory
 from bayes_mpc.learning.strategies.strategy import Decision
 from bayes_mpc.learning.streams import Purpose, stream
 from bayes_mpc.loading.lookup import SHIPPED
+from bayes_mpc.loading.resuming import scenario_to_load
 from bayes_mpc.loading.scenarios import scenario_from
 from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.model.trajectory import Trajectory
 from bayes_mpc.report.tables import aligned, as_html, parameter_rows
 from bayes_mpc.storage.journal import Journal
-from bayes_mpc.storage.reading import conformed, read_observations, require_same_plant
+from bayes_mpc.storage.reading import conformed, read_observations
 from bayes_mpc.storage.records import (
     Forgotten,
     Header,
@@ -168,12 +169,7 @@ class Learner:
     def load(cls, folder: str | Path, scenario: Scenario | None = None) -> "Learner":
         """Carries on from `save` or from a run, by default with the folder's own scenario."""
         journal = Journal(Path(folder))
-        if scenario is None:
-            try:
-                scenario = scenario_from(journal.config())
-            except ConfigError as error:
-                raise ConfigError(f"{error} Or give it: Learner.load(folder, scenario).") from None
-        require_same_plant(journal, scenario)
+        scenario = scenario_to_load(journal, scenario, "Learner")
         learner = cls.__new__(cls)
         records = journal.records_of(Observation, Episode, LateFeedback, Forgotten)
         learner._begin(scenario, conformed(records, journal, scenario))

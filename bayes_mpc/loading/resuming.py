@@ -10,6 +10,7 @@ from bayes_mpc.model.scenario import Scenario
 from bayes_mpc.settings.keys import RUN_KEYS
 from bayes_mpc.settings.resolved import Settings
 from bayes_mpc.storage.journal import Journal
+from bayes_mpc.storage.reading import require_same_plant
 
 # What runs did before each of these keys existed, where that is not its default.
 _BEFORE_THE_KEY = {"refine_step": False}
@@ -46,3 +47,13 @@ def resumed_scenario(stored: Mapping[str, Any], given: Mapping[str, object]) -> 
 
 def _same_problem_moved(was: str, now: str) -> bool:
     return Path(was).name == Path(now).name and not Path(was.partition(":")[0]).exists()
+
+
+def scenario_to_load(journal: Journal, given: Scenario | None, loader: str) -> Scenario:
+    """For the class `loader`: the folder's own scenario, or a given one of the same plant."""
+    try:
+        scenario = scenario_from(journal.config()) if given is None else given
+    except ConfigError as error:
+        raise ConfigError(f"{error} Or give it: {loader}.load(folder, scenario).") from None
+    require_same_plant(journal, scenario)
+    return scenario
